@@ -1,0 +1,1 @@
+"""Formulas: text is parsed as mathematics, never run as code."""
