@@ -1,0 +1,1 @@
+"""From a Hamiltonian to its Reeb graph and orbits. Knows no PETSc."""

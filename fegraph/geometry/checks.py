@@ -1,0 +1,116 @@
+"""Identities that every true Reeb graph satisfies. They are tested on every run."""
+
+import networkx as nx
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import expit, logit
+
+from fegraph.arrays import Array
+from fegraph.errors import note, warn
+from fegraph.geometry.reeb import Profile, ReebGraph
+from fegraph.geometry.topology import Edge, Inconsistent
+
+TOLERANCE = 1e-6
+_NODES = np.r_[-1, legendre.Legendre.basis(6).deriv().roots().real, 1]
+_WEIGHTS = 2 / (42 * legendre.Legendre.basis(6)(_NODES) ** 2)
+_CUTS = np.array([-17, -11, -7, -4, -2, 0, 2, 4, 7, 11, 17.0])
+
+
+def check_count(graph: ReebGraph) -> None:
+    """minima − saddles + maxima is the number of pieces of the domain less its holes."""
+    index = sum(-1 if point.kind == "saddle" else 1 for point in graph.critical_points)
+    euler = sum(edge.sense for edge in graph.edges if edge.upper == graph.top)
+    tree = graph.to_networkx()
+    degrees = all(
+        tree.degree(number) == (len(vertex.points) + 2 if vertex.kind == "saddle" else 1)
+        for number, vertex in enumerate(graph.vertices)
+    )
+    if index != euler or not degrees or not nx.is_forest(tree):
+        raise Inconsistent(
+            "minima − saddles + maxima does not match the domain", graph.critical_points[-1].point
+        )
+
+
+def checked_profiles(graph: ReebGraph) -> list[Profile]:
+    """Sample every edge until ∫β dz equals the change of the enclosed area on each stretch.
+
+    The variable is s = logit((z − lower)/length), in which β dz is smooth up to the saddles.
+    A missed critical point makes the area jump, and no bisection then meets the tolerance.
+    """
+    panels = []
+    for index, edge in enumerate(graph.edges):
+        end = -logit(edge.margin / edge.length)
+        cuts = np.r_[-end, _CUTS[np.abs(_CUTS) < end - 0.5], end]
+        panels += [(index, start, stop) for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
+    owners, samples = [], []
+    lower, length, sense = np.array([(edge.lower, edge.length, edge.sense) for edge in graph.edges]).T
+    allowed = np.zeros(len(graph.edges))
+    for depth in range(16):
+        owner, start, stop = map(np.array, zip(*panels, strict=True))
+        half = (stop - start)[:, None] / 2
+        s = start[:, None] + half * (1 + _NODES)
+        levels = lower[owner, None] + length[owner, None] * expit(s)
+        orbits = graph.orbits(np.repeat(owner, len(_NODES)), levels.ravel())
+        owners.append(np.repeat(owner, len(_NODES)))
+        samples.append(np.stack([orbits.level, orbits.alpha, orbits.beta, orbits.length, orbits.area]))
+        beta, area = orbits.beta.reshape(s.shape), orbits.area.reshape(s.shape)
+        integral = length[owner] * ((half * beta * expit(s) * expit(-s)) @ _WEIGHTS)
+        if depth == 0:
+            allowed = TOLERANCE * np.bincount(owner, integral)
+        rounding = 1e-9 * area.max(axis=1) + graph.landscape.tie * beta.max(axis=1)
+        bad = np.abs(integral - sense[owner] * (area[:, -1] - area[:, 0])) > allowed[owner] + rounding
+        if not bad.any():
+            return _profiles(np.concatenate(owners), np.hstack(samples))
+        if bad.sum() > 20 * len(graph.edges):
+            break
+        middle = (start + stop) / 2
+        panels = [*zip(owner[bad], start[bad], middle[bad], strict=True)]
+        panels += zip(owner[bad], middle[bad], stop[bad], strict=True)
+    nodes = orbits.nodes[int(np.argmax(np.where(bad[:, None], beta, 0)))]
+    slowest = nodes[np.argmin(np.linalg.norm(graph.hamiltonian.gradient(nodes), axis=1))]
+    raise Inconsistent("∫β dz does not match the enclosed area", slowest)
+
+
+def _profiles(owners: Array, samples: Array) -> list[Profile]:
+    profiles = []
+    for index in range(owners.max() + 1):
+        own = samples[:, owners == index]
+        profiles.append(Profile(*own[:, np.unique(own[0], return_index=True)[1]]))
+    return profiles
+
+
+def check_balance(graph: ReebGraph) -> None:
+    """At each saddle, the α of the edges above add up to the α of the edges below."""
+    for number, vertex in enumerate(graph.vertices):
+        if vertex.kind == "saddle":
+            shares = graph.branching(number)
+            above = sum(share for index, share in shares.items() if graph.edges[index].ends[0] == number)
+            offset = max(graph.edges[index].margin for index in shares) / min(p.depth for p in vertex.points)
+            if abs(above - 0.5) > TOLERANCE + offset:
+                raise Inconsistent("α does not balance at a saddle", vertex.points[0].point)
+
+
+def has_constant_period(edge: Edge, profile: Profile) -> bool:
+    body = _body(edge, profile)
+    return bool(edge.length > 1e4 * edge.margin and np.ptp(profile.beta[body]) < 1e-7 * profile.beta.min())
+
+
+def _body(edge: Edge, profile: Profile) -> Array:
+    return np.minimum(profile.level - edge.lower, edge.upper - profile.level) > 1e-4 * edge.length
+
+
+def report_shear(graph: ReebGraph) -> None:
+    """The limit ε → 0 rests on β′ ≠ 0: say where that fails."""
+    for index, (edge, profile) in enumerate(zip(graph.edges, graph.profiles, strict=True)):
+        if has_constant_period(edge, profile):
+            warn(
+                f"The period β is constant along edge {index}, so nothing mixes along its orbits and the "
+                "plane solution does not tend to the graph solution as ε → 0. Add shear to H for the limit."
+            )
+            continue
+        level, beta = profile.level[_body(edge, profile)], profile.beta[_body(edge, profile)]
+        clear = np.flatnonzero(np.abs(np.diff(beta)) > 1e-7 * beta[1:])
+        turns = clear[1:][np.diff(np.sign(np.diff(beta)[clear])) != 0]
+        if turns.size:
+            where = ", ".join(f"{value:.4g}" for value in level[turns])
+            note(f"β′ changes sign on edge {index} near level {where}: mixing is slower there.")

@@ -1,0 +1,175 @@
+"""The stream function H with its derivatives, from a formula, a callable or values on a grid."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sympy
+
+from fegraph import registry
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError, suggest
+from fegraph.formula.evaluate import Formula, compile_expression, require_affordable
+from fegraph.formula.parser import symbol
+
+type Box = tuple[float, float, float, float]
+type Partials = Callable[[Array, Array], Sequence[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Values of H on a grid: `values[i, j]` is H(x[i], y[j]). A quintic spline joins them."""
+
+    x: Array
+    y: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A named Hamiltonian that brings defaults of its own.
+
+    `meshes` maps a command to its default graph meshes, each (cells per edge, orbit points).
+    """
+
+    source: Any
+    box: Box | None = None
+    meshes: Mapping[str, Sequence[tuple[tuple[int, ...], int]]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Hamiltonian:
+    """H and its derivatives at points of shape (..., 2).
+
+    `precision` is the relative rounding error of the gradient. `rescaled`, if present, gives
+    the same H with difference quotients fitted to features of a given size.
+    """
+
+    _value: Callable[[Array, Array], Any]
+    _first: Partials
+    _second: Partials
+    box: Box | None = None
+    precision: float = 2e-16
+    extended: bool = False
+    rescaled: Callable[[float], "Hamiltonian"] | None = None
+
+    def __call__(self, points: Array) -> Array:
+        return self._stacked(lambda x, y: [self._value(x, y)], np.asarray(points, dtype=float))[..., 0]
+
+    def excess(self, points: Array, levels: Array | float) -> Array:
+        """H − level, in extended precision for formulas: near a vertex most digits cancel."""
+        if not self.extended:
+            return self(points) - levels
+        values = self._stacked(lambda x, y: [self._value(x, y)], points.astype(np.longdouble))
+        with np.errstate(all="ignore"):
+            return (values[..., 0] - levels).astype(float)
+
+    def gradient(self, points: Array) -> Array:
+        return self._stacked(self._first, np.asarray(points, dtype=float))
+
+    def velocity(self, points: Array) -> Array:
+        """∇⊥H = (−H_y, H_x)."""
+        return self.gradient(points)[..., ::-1] * (-1.0, 1.0)
+
+    def hessian(self, points: Array) -> Array:
+        entries = self._stacked(self._second, np.asarray(points, dtype=float))
+        return entries[..., [[0, 1], [1, 2]]]
+
+    @staticmethod
+    def _stacked(function: Partials, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            parts = function(points[..., 0], points[..., 1])
+        stacked = np.empty((*points.shape[:-1], len(parts)), dtype=points.dtype)
+        for index, part in enumerate(parts):
+            stacked[..., index] = part
+        return stacked
+
+
+def preset_of(source: Any) -> Preset:
+    """Look up a registered name; wrap anything else as it is."""
+    if isinstance(source, str):
+        name, known = source.strip(), registry.names("hamiltonian")
+        spelled = name if name in known else name.lower().replace("_", "-")
+        if spelled in known:
+            source = registry.load("hamiltonian", spelled)
+        elif re.fullmatch(r"[A-Za-z]{3,}[\w-]*", name):
+            raise FegraphError(
+                f"There is no Hamiltonian named '{name}'. {suggest(name, known)} Or give a formula in x and y."
+            )
+    return source if isinstance(source, Preset) else Preset(source)
+
+
+def hamiltonian_of(source: Any) -> Hamiltonian:
+    """The Hamiltonian for a formula, a SymPy expression, a callable H(x, y) or a `Grid`."""
+    if isinstance(source, Grid):
+        return _from_grid(source)
+    formula = Formula.of("hamiltonian", source, ("x", "y"))
+    if formula.expression is None:
+        return _from_callable(formula, 1.0)
+    require_affordable(formula.expression)
+    x, y = symbol("x"), symbol("y")
+    first = [sympy.diff(formula.expression, variable) for variable in (x, y)]
+    second = [first[0].diff(x), first[0].diff(y), first[1].diff(y)]
+    if any(part.has(sympy.Derivative) for part in second):
+        return _from_callable(formula, 1.0)
+    partials = (compile_expression(parts, ("x", "y")) for parts in (first, second))
+    return Hamiltonian(formula.function, next(partials), next(partials), extended=_takes_extended(formula))
+
+
+def _takes_extended(formula: Formula) -> bool:
+    try:
+        formula(*np.ones((2, 1), dtype=np.longdouble))
+    except FegraphError:
+        return False
+    return True
+
+
+def _from_callable(function: Formula, size: float) -> Hamiltonian:
+    """Central differences of order eight, with a step that balances truncation and rounding."""
+    step = 2.0 ** np.round(np.log2(size / 100))
+    offsets, weights = step * np.arange(1, 5), np.array([4 / 5, -1 / 5, 4 / 105, -1 / 280]) / step
+
+    def partial(of: Callable[[Array, Array], Array], axis: int) -> Callable[[Array, Array], Array]:
+        def derivative(x: Array, y: Array) -> Array:
+            dx, dy = np.outer((1 - axis, axis), np.r_[offsets, -offsets])
+            xs, ys = x[..., None] + dx, y[..., None] + dy
+            values = of(xs.ravel(), ys.ravel()).reshape(xs.shape)
+            return (values[..., :4] - values[..., 4:]) @ weights
+
+        return derivative
+
+    dx, dy = partial(function, 0), partial(function, 1)
+    second = partial(dx, 0), partial(dx, 1), partial(dy, 1)
+    return Hamiltonian(
+        function,
+        lambda x, y: (dx(x, y), dy(x, y)),
+        lambda x, y: [part(x, y) for part in second],
+        precision=1e-13,
+        rescaled=lambda size: _from_callable(function, size),
+    )
+
+
+def _from_grid(grid: Grid) -> Hamiltonian:
+    from scipy.interpolate import RectBivariateSpline
+
+    x, y, values = (np.asarray(array, dtype=float) for array in (grid.x, grid.y, grid.values))
+    if x.ndim != 1 or y.ndim != 1 or values.shape != (len(x), len(y)) or min(values.shape) < 6:
+        raise FegraphError(
+            f"The grid has axes of shapes {x.shape} and {y.shape} and values of shape {values.shape}. "
+            "Give two 1D axes of six points or more, and values[i, j] = H(x[i], y[j])."
+        )
+    if not all(np.isfinite(array).all() for array in (x, y, values)):
+        raise FegraphError("The grid holds values that are not finite. Fill them in, or crop the grid.")
+    x, columns = np.unique(x, return_index=True)
+    y, rows = np.unique(y, return_index=True)
+    if values.shape != (len(x), len(y)):
+        raise FegraphError("An axis of the grid repeats a coordinate. Remove the duplicates.")
+    spline = RectBivariateSpline(x, y, values[np.ix_(columns, rows)], kx=5, ky=5)
+
+    def partials(*orders: tuple[int, int]) -> Partials:
+        return lambda px, py: [spline.ev(px, py, dx=dx, dy=dy) for dx, dy in orders]
+
+    box = (float(x[0]), float(x[-1]), float(y[0]), float(y[-1]))
+    return Hamiltonian(spline.ev, partials((1, 0), (0, 1)), partials((2, 0), (1, 1), (0, 2)), box, 1e-13)

@@ -1,0 +1,173 @@
+"""Closed orbits of the flow ∇⊥H, traced many at a time.
+
+The integrator is the Dormand-Prince pair of order eight with one step size per orbit. Every step
+ends with a projection onto the level: near a saddle the period depends on the last digits of H.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from fegraph.arrays import Array, cross, dot, norm
+from fegraph.geometry.climb import settle
+from fegraph.geometry.hamiltonian import Box, Hamiltonian
+
+TOLERANCE = 2e-11
+MAX_STEPS = 6000
+MAX_TURN = 0.4
+
+
+class OpenOrbit(Exception):
+    """A level curve left the box, or could not be followed until it closed."""
+
+    def __init__(self, point: Array, level: float, escaped: bool) -> None:
+        super().__init__(point, level, escaped)
+        self.point, self.level, self.escaped = point, level, escaped
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """n closed orbits: α = ∮|∇H| dl, the period β = ∮dl/|∇H|, their lengths and enclosed areas.
+
+    `sense` is +1 where H grows outward and −1 around a hill. `times[i]` and `nodes[i]` are the
+    integrator's steps along orbit i, from time 0 to β.
+    """
+
+    hamiltonian: Hamiltonian
+    level: Array
+    alpha: Array
+    beta: Array
+    length: Array
+    area: Array
+    sense: Array
+    times: list[Array]
+    nodes: list[Array]
+
+    def at(self, times: Array) -> Array:
+        """The points (n, m, 2) that the flow reaches after `times` (n, m)."""
+        times = times % self.beta[:, None]
+        starts, rest = np.empty((*times.shape, 2)), np.empty(times.shape)
+        for index, (known, nodes) in enumerate(zip(self.times, self.nodes, strict=True)):
+            before = np.searchsorted(known, times[index], side="right") - 1
+            starts[index], rest[index] = nodes[before], times[index] - known[before]
+        moved = _Step(self.hamiltonian, starts.reshape(-1, 2), rest.ravel()).end
+        return moved.reshape(starts.shape)
+
+    def points(self, count: int) -> Array:
+        """Midpoint rule in time, (n, count, 2), counted from each orbit's rightmost point.
+
+        The mean of a function over these points is its projection onto the graph.
+        """
+        pairs = zip(self.times, self.nodes, strict=True)
+        origin = np.array([times[np.argmax(nodes[:, 0])] for times, nodes in pairs]).reshape(-1, 1)
+        limit = self.beta[:, None] / 50
+        for _ in range(4):
+            point = self.at(origin)
+            velocity = self.hamiltonian.velocity(point)
+            braking = dot(self.hamiltonian.hessian(point)[..., 1, :], velocity)
+            origin += np.clip(velocity[..., 0] / np.where(braking > 0, braking, np.inf), -limit, limit)
+        return self.at(origin + self.beta[:, None] * (np.arange(count) + 0.5) / count)
+
+    def outline(self, index: int, pieces: int = 4) -> Array:
+        """One orbit as a closed polyline, with `pieces` segments for each integrator step."""
+        times, nodes = self.times[index], self.nodes[index]
+        velocity, step = self.hamiltonian.velocity(nodes), np.diff(times)[:, None, None]
+        s = (np.arange(pieces) / pieces)[None, :, None]
+        chord = np.diff(nodes, axis=0)[:, None]
+        bulge = (1 - s) * (step * velocity[:-1, None] - chord) - s * (step * velocity[1:, None] - chord)
+        return np.vstack([(nodes[:-1, None] + s * chord + s * (1 - s) * bulge).reshape(-1, 2), nodes[:1]])
+
+
+class _Step:
+    """One Runge-Kutta step from each of `start` (n, 2), with what is integrated along it."""
+
+    def __init__(self, hamiltonian: Hamiltonian, start: Array, size: Array) -> None:
+        stages = DOP853.n_stages
+        self.size = size
+        self.offsets = np.zeros((stages, *start.shape))
+        self.slopes = np.empty_like(self.offsets)
+        for stage in range(stages):
+            if stage:
+                self.offsets[stage] = self._sum(DOP853.A[stage, :stage])
+            self.slopes[stage] = hamiltonian.velocity(start + self.offsets[stage])
+        self.move = self._sum(DOP853.B)
+        self.end = start + self.move
+
+    def _sum(self, weights: Array) -> Array:
+        combined = weights @ self.slopes[: len(weights)].reshape(len(weights), -1)
+        return self.size[:, None] * combined.reshape(-1, 2)
+
+    def error(self) -> Array:
+        fifth, third = norm(self._sum(DOP853.E5[:-1])), norm(self._sum(DOP853.E3[:-1]))
+        return fifth * (fifth / np.maximum(np.hypot(fifth, 0.1 * third), 1e-300))
+
+    def integrals(self, arm: Array) -> Array:
+        """Increments (n, 4) of time, α, length, and the area swept about `start − arm`."""
+        speed = norm(self.slopes)
+        rates = np.stack([np.ones_like(speed), speed**2, speed, cross(arm + self.offsets, self.slopes) / 2])
+        return (self.size * (DOP853.B @ rates)).T
+
+
+def trace(hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size: float) -> Orbits:
+    """Follow the flow from `seeds` (n, 2), which lie on `levels`, until each orbit closes.
+
+    `size` is the size of the features of H, which sets the rounding floor of the error control.
+    """
+    count = len(seeds)
+    points, heading = seeds.copy(), hamiltonian.velocity(seeds)
+    curvature = np.linalg.norm(np.nan_to_num(hamiltonian.hessian(seeds)), axis=(1, 2))
+    step = 0.05 / np.maximum(curvature, norm(heading) / size)
+    floor = 4e-16 * norm(seeds) + hamiltonian.precision * size
+    totals, turned = np.zeros((count, 4)), np.zeros(count)
+    history = [(np.arange(count), np.zeros(count), seeds)]
+    active = np.arange(count)
+    for _ in range(MAX_STEPS):
+        if not active.size:
+            break
+        start, home = points[active], seeds[active]
+        with np.errstate(all="ignore"):
+            trial = _Step(hamiltonian, start, step[active])
+            turn = np.arctan2(
+                cross(trial.slopes[0], trial.slopes[-1]), dot(trial.slopes[0], trial.slopes[-1])
+            )
+            strain = trial.error() / (TOLERANCE * norm(trial.move) + floor[active])
+            strain = np.nan_to_num(np.maximum(strain, (turn / MAX_TURN) ** 8), nan=1e9)
+            gained = trial.integrals(start - home)
+        good = strain <= 1
+        # An orbit closes on the step that passes its seed after one whole turn.
+        closing = good & (np.abs(turned[active] + turn) > 1.5 * np.pi)
+        closing &= (dot(start - home, heading[active]) < 0) & (dot(trial.end - home, heading[active]) >= 0)
+        closing &= norm(start - home) + norm(trial.end - home) < 1.2 * norm(trial.move)
+        step[active] *= np.clip(0.85 * np.maximum(strain, 1e-9) ** -0.125, 0.2, 3.0)
+        moving = good & ~closing
+        moved = active[moving]
+        points[moved] = settle(hamiltonian, trial.end[moving], levels[moved], 1)
+        totals[moved] += gained[moving]
+        turned[moved] += turn[moving]
+        history.append((moved, totals[moved, 0], points[moved]))
+        outside = ~((points[moved] >= box[::2]) & (points[moved] <= box[1::2])).all(axis=1)
+        if outside.any():
+            raise OpenOrbit(points[moved[outside][0]], levels[moved[outside][0]], escaped=True)
+        active = active[~closing & (np.abs(turned[active]) < 200)]
+    totals += _last_step(hamiltonian, points, seeds, levels, np.abs(np.abs(turned) - 2 * np.pi) < 1)
+    history.append((np.arange(count), totals[:, 0], seeds))
+    owner, times, nodes = map(np.concatenate, zip(*history, strict=True))
+    order, cuts = np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1]
+    beta, alpha, length, area = totals.T
+    steps = (np.split(array[order], cuts)[:count] for array in (times, nodes))
+    return Orbits(hamiltonian, levels, alpha, beta, length, np.abs(area), np.sign(turned), *steps)
+
+
+def _last_step(hamiltonian: Hamiltonian, points: Array, seeds: Array, levels: Array, closed: Array) -> Array:
+    """The integrals over the step that ends exactly on the seed."""
+    heading = hamiltonian.velocity(seeds)
+    size = np.zeros(len(points))
+    with np.errstate(all="ignore"):
+        for _ in range(7):
+            step = _Step(hamiltonian, points, size)
+            size = size + dot(seeds - step.end, heading) / dot(hamiltonian.velocity(step.end), heading)
+        closed = closed & (norm(step.end - seeds) <= 0.05 * norm(points - seeds) + 1e-12 * norm(seeds))
+    if not closed.all():
+        raise OpenOrbit(points[~closed][0], levels[~closed][0], escaped=False)
+    return step.integrals(points - seeds)

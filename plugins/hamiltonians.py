@@ -1,0 +1,20 @@
+"""The named Hamiltonians."""
+
+from fegraph import Preset
+
+_POTENTIAL = "(2/5*{x}^2 + 4/5*{x} - 3/2*log(1 + {x}^2) - 11/10*arctan({x}) + (3*{x} - 9)/(10*(1 + {x}^2)))"
+
+#: Cui, Li and Sheng, section 5: two unequal wells, with the graph meshes of their experiments.
+PAPER = Preset(
+    f"2*y^2 + {_POTENTIAL.format(x='x')} - {_POTENTIAL.format(x='(-2)')}",
+    meshes={
+        "ap": [((72, 32, 144), 16)],
+        "compare": [((9, 4, 18), 64)],
+        "convergence": [((12, 5, 48), 8), ((24, 10, 96), 16)],
+    },
+)
+HARMONIC = "(x^2 + y^2)/2"
+SHEAR = "(x^2 + y^2)/2 + (x^2 + y^2)^2/4"
+DUFFING = "y^2/2 - x^2/2 + x^4/4"
+TILTED_HAT = "(x^2 + y^2 - 1)^2/4 + x/10"
+HIMMELBLAU = "(x^2 + y - 11)^2 + (x + y^2 - 7)^2"
