@@ -1,0 +1,1 @@
+"""What is to be solved: settings, the problem and the noise field."""

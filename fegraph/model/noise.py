@@ -1,0 +1,134 @@
+"""The noise as one field, W(t, x) = Σ φ_j(x) β_j(t), that every discretization samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError, warn
+from fegraph.formula.evaluate import Formula
+from fegraph.geometry.reeb import ReebGraph
+
+#: The variance that the features may miss at a point, relative to Λ(0): the paper's 1e-7, with room.
+TOLERANCE = 5e-8
+CANDIDATES = 5000
+#: Steps that are drawn at once. Changing it changes every path.
+BLOCK = 32
+
+
+@dataclass(frozen=True)
+class NoiseField:
+    """Features φ(x) = L⁻¹ Λ(pivots, x), where L Lᵀ = Λ(pivots, pivots).
+
+    They depend on the domain and on Λ only. `dropped` is the share of the variance that they
+    miss, as a mean over points that took no part in choosing them.
+    """
+
+    covariance: Formula
+    pivots: Array
+    factor: Array
+    dropped: float = 0.0
+
+    @property
+    def rank(self) -> int:
+        return len(self.pivots)
+
+    def __call__(self, points: Array) -> Array:
+        """The features (n, rank) at `points` (n, 2)."""
+        if not self.rank:
+            return np.zeros((len(points), 0))
+        kernel = self.covariance(cdist(points, self.pivots))
+        return solve_triangular(self.factor, kernel.T, lower=True, check_finite=False).T
+
+
+def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int) -> NoiseField:
+    """Pivoted Cholesky factorization of Λ over the domain, with at most `most` features."""
+    points = scatter(graph, 2 * max(CANDIDATES, 2 * most))
+    rim = np.vstack([curve[:-1:2] for curve in graph.boundary])
+    candidates, witnesses = np.vstack([points[: len(points) // 2], rim]), points[len(points) // 2 :][:1000]
+    variance = _checked_variance(covariance, witnesses[:400])
+    # A slight preference settles near-ties, which rounding would settle differently on each machine.
+    preference = np.linspace(1.001, 1, len(candidates))
+    residual, rows = np.full(len(candidates), variance), np.empty((most, len(candidates)))
+    chosen: list[int] = []
+    while len(chosen) < most and residual.max() > tolerance * variance:
+        rank, pivot = len(chosen), int(np.argmax(residual * preference))
+        column = covariance(cdist(candidates, candidates[[pivot]]))[:, 0] - rows[:rank, pivot] @ rows[:rank]
+        rows[rank] = column / np.sqrt(residual[pivot])
+        residual -= rows[rank] ** 2
+        if not residual.min() >= -1e-6 * variance:
+            raise _indefinite()
+        chosen.append(pivot)
+    field = NoiseField(covariance, candidates[chosen], np.tril(rows[: len(chosen), chosen].T))
+    dropped = (
+        max(0.0, float(1 - np.mean(np.sum(field(witnesses) ** 2, axis=1)) / variance)) if chosen else 0.0
+    )
+    if dropped > 1e-5:
+        warn(
+            f"The covariance is rough: the noise is cut off at rank {field.rank}, which drops {100 * dropped:.2g}% "
+            "of its variance, at the finest scales. Raise --noise-rank to keep more."
+        )
+    return NoiseField(covariance, field.pivots, field.factor, dropped)
+
+
+def scatter(graph: ReebGraph, count: int) -> Array:
+    """Evenly scattered points of the domain, by the additive sequence of the plastic number."""
+    left, right, low, high = graph.bounds
+    total = min(int(count * (right - left) * (high - low) / graph.area), 2_000_000)
+    unit = (0.5 + np.arange(total)[:, None] * (0.7548776662466927, 0.5698402909980532)) % 1
+    points = (left, low) + unit * (right - left, high - low)
+    return points[graph.contains(points)]
+
+
+def _checked_variance(covariance: Formula, points: Array) -> float:
+    distances = cdist(points, points)
+    matrix = covariance(distances)
+    if not np.isfinite(matrix).all():
+        raise FegraphError(
+            f"The covariance is not finite at r = {distances[~np.isfinite(matrix)].min():.4g}. "
+            "Write --covariance so that it can be evaluated there."
+        )
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    if eigenvalues[0] < -1e-10 * np.abs(eigenvalues).max():
+        raise _indefinite()
+    return float(matrix[0, 0])
+
+
+def _indefinite() -> FegraphError:
+    return FegraphError(
+        "The covariance is not positive definite in the plane, so no noise has it. "
+        "Use one that is, such as exp(-r^2), exp(-r), 1/(1+r^2) or matern(1.5, 1)."
+    )
+
+
+class Normals:
+    """Standard normal numbers that depend on seed, path, step and feature only.
+
+    Philox is keyed by (seed, path), and its counter starts at the step's block. Features come
+    first in the stream, so a field of higher rank extends one of lower rank.
+    """
+
+    def __init__(self, seed: int, paths: range, rank: int) -> None:
+        self._seed, self._paths = seed, paths
+        self._bits = np.random.Philox(0)
+        self._state = self._bits.state
+        self._generator = np.random.Generator(self._bits)
+        self._drawn = np.empty((len(paths), rank, BLOCK))
+        self._by_step = np.empty((BLOCK, len(paths), rank))
+        self._block = -1
+
+    def __call__(self, step: int) -> Array:
+        """The numbers (rank, paths) of one step; valid until the next call."""
+        block, offset = divmod(step, BLOCK)
+        if block != self._block:
+            self._state["state"]["counter"][2] = self._block = block
+            key = self._state["state"]["key"]
+            key[0] = self._seed
+            for path, numbers in zip(self._paths, self._drawn, strict=True):
+                key[1] = path
+                self._bits.state = self._state
+                self._generator.standard_normal(out=numbers)
+                self._by_step[:, path - self._paths.start] = numbers.T
+        return self._by_step[offset].T

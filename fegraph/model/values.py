@@ -1,0 +1,143 @@
+"""Reading one option's value, however it was written. Each reader raises ValueError with a reason."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from fegraph.errors import FegraphError, suggest
+
+type Reader = Callable[[Any], Any]
+
+
+def _is_list(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) > 0
+    )
+
+
+def _single(value: Any) -> Any:
+    if not _is_list(value):
+        return value
+    if len(items := list(value)) != 1:
+        raise ValueError("it takes one value")
+    return items[0]
+
+
+def number(low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> Reader:
+    """A finite number in a range, which may be written as a formula such as 2^-10."""
+
+    def read(value: Any) -> float:
+        result = _float(_single(value))
+        if not math.isfinite(result):
+            raise ValueError("it must be a finite number")
+        if result < low or (above and result == low):
+            raise ValueError(f"it must be {'greater than' if above else 'at least'} {low:g}")
+        if result > high:
+            raise ValueError(f"it must be at most {high:g}")
+        return result
+
+    return read
+
+
+def _float(value: Any) -> float:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        from fegraph.formula.parser import parse
+
+        try:
+            return float(parse(str(value), ()))
+        except FegraphError:
+            raise ValueError("it must be a number such as 0.25, 1e-4 or 2^-10") from None
+
+
+def whole(low: int, high: int) -> Reader:
+    def read(value: Any) -> int:
+        value = _single(value)
+        exact = isinstance(value, numbers.Integral) or (isinstance(value, str) and value.strip().isdecimal())
+        result = int(value) if exact and not isinstance(value, bool) else number()(value)
+        if result != int(result) or not low <= result <= high:
+            raise ValueError(f"it must be a whole number from {low} to {high:,}")
+        return int(result)
+
+    return read
+
+
+def several(read: Reader, *, distinct: bool = True, empty: bool = False) -> Reader:
+    """A list. One value stands for a list of one, and text is split at spaces and at ', '."""
+
+    def read_all(value: Any) -> tuple[Any, ...]:
+        items = [word for item in (value if _is_list(value) else [value]) for word in _words(item)]
+        if not items and not empty:
+            raise ValueError("it needs at least one value")
+        results = [read(item) for item in items]
+        return tuple(dict.fromkeys(results) if distinct else results)
+
+    return read_all
+
+
+def _words(item: Any) -> list[Any]:
+    return [word.rstrip(",") for word in item.split() if word != ","] if isinstance(item, str) else [item]
+
+
+def points(value: Any) -> tuple[tuple[float, float], ...]:
+    """Pairs X Y, nested or flat."""
+    read = several(number(), distinct=False, empty=True)
+    nested = _is_list(value) and any(_is_list(item) for item in value)
+    rows = [read(row) for row in value] if nested else [read(value)]
+    if any(len(row) % 2 for row in rows):
+        raise ValueError("each point needs two numbers, X Y")
+    return tuple(pair for row in rows for pair in zip(row[::2], row[1::2], strict=True))
+
+
+def box(value: Any) -> tuple[float, ...]:
+    sides = tuple(side for pair in points(value) for side in pair)
+    if len(sides) != 4 or sides[0] >= sides[1] or sides[2] >= sides[3]:
+        raise ValueError("it must be XMIN XMAX YMIN YMAX, with each minimum below its maximum")
+    return sides
+
+
+def formula(value: Any) -> Any:
+    """Text, a number, or an object from Python; it is parsed where it is used."""
+    value = _single(value) if isinstance(value, list) else value
+    if isinstance(value, bool | Mapping) or (isinstance(value, str) and not value.strip()):
+        raise ValueError("it must be a formula")
+    return repr(float(value)) if isinstance(value, int | float) else value
+
+
+def name(value: Any) -> str:
+    if not isinstance(value := _single(value), str):
+        raise ValueError("it must be a name")
+    return value.strip()
+
+
+def choice(*names: str) -> Reader:
+    def read(value: Any) -> str:
+        if (chosen := name(value).lower()) not in names:
+            raise ValueError(suggest(chosen, names).rstrip("."))
+        return chosen
+
+    return read
+
+
+def path(value: Any) -> str:
+    if (
+        not isinstance(value := _single(value), str | os.PathLike)
+        or not str(value).strip()
+        or "\0" in str(value)
+    ):
+        raise ValueError("it must be a path")
+    return os.path.expanduser(value)
+
+
+def switch(value: Any) -> bool:
+    word = str(_single(value)).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise ValueError("it must be true or false")
+    return word in ("true", "yes", "on", "1")

@@ -1,0 +1,1 @@
+"""MPI, the PETSc stack and the machine."""

@@ -1,0 +1,130 @@
+"""Collective calls that an error on one rank cannot leave hanging.
+
+Inside `together(comm)`, ranks synchronise through `exchange`. A rank that fails skips to the end
+of the block and offers its error in place of a value; whichever `exchange` the others reach next
+receives it and raises it there.
+"""
+
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fegraph.errors import FegraphError, Interrupted
+from fegraph.runtime.stack import MPI
+
+_signals: list[int] = []
+
+
+def exchange[T](comm: MPI.Comm, value: T, interruptible: bool = True) -> list[T]:
+    """Every rank's value, in rank order. Collective; waits without occupying a core."""
+    return _exchange(comm, value, _interruption() if interruptible else None)
+
+
+def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Run `action` on rank 0 and give its result to all. Collective."""
+    result: Any = action() if comm.rank == 0 else None
+    return exchange(comm, result)[0]
+
+
+@contextmanager
+def together(comm: MPI.Comm, patience: float | None = None) -> Iterator[None]:
+    """An error on any rank of `comm` inside this block is raised on all of them. Collective.
+
+    Ranks inside a PETSc call cannot be told. Where that can happen, `patience` gives the seconds
+    after which the failed rank prints its error and aborts the job.
+    """
+    try:
+        yield
+    except Exception as error:
+        if not known_to_all(error, comm):
+            _exchange(comm, None, _explained(error), patience)
+        raise
+    _exchange(comm, None, None)
+
+
+def known_to_all(error: Exception, comm: MPI.Comm) -> bool:
+    """Has this error been raised on every rank of `comm`?"""
+    return comm.py2f() in getattr(error, "known_on", ())
+
+
+@contextmanager
+def closing_together(comm: MPI.Comm, close: Callable[[], None]) -> Iterator[None]:
+    """Call the collective `close` after the block, unless an error has parted this rank from the others."""
+    try:
+        yield
+    except Exception as error:
+        if comm.size == 1 or known_to_all(error, comm):
+            close()
+        raise
+    close()
+
+
+def _explained(error: Exception) -> Exception:
+    if isinstance(error, MemoryError):
+        return FegraphError("The memory ran out. Coarsen the mesh, or set --memory to what is really free.")
+    return error
+
+
+def _exchange(
+    comm: MPI.Comm, value: Any, error: Exception | None, patience: float | None = None
+) -> list[Any]:
+    request, start = comm.Ibarrier(), time.monotonic()
+    while not request.Test():
+        waited = time.monotonic() - start
+        if patience is not None and waited > patience:
+            print(f"fegraph: {_portable(error)}", file=sys.stderr, flush=True)
+            MPI.COMM_WORLD.Abort(2)
+        time.sleep(min(0.05, waited / 20))
+    gathered = [(value, error)] if comm.size == 1 else comm.allgather((value, _portable(error)))
+    errors = [failure for _, failure in gathered if failure is not None]
+    if errors:
+        chosen: Any = error if error is not None and not isinstance(error, FegraphError) else errors[0]
+        chosen.known_on = (*getattr(error, "known_on", ()), comm.py2f())
+        raise chosen
+    return [value for value, _ in gathered]
+
+
+def _portable(error: Exception | None) -> Exception | None:
+    """An error that can be sent to other ranks."""
+    if error is None or isinstance(error, FegraphError):
+        return error
+    return RuntimeError(f"Rank {MPI.COMM_WORLD.rank} failed:\n{''.join(traceback.format_exception(error))}")
+
+
+def _interruption() -> Interrupted | None:
+    return Interrupted(f"Stopped by {signal.Signals(_signals[0]).name}.") if _signals else None
+
+
+def signalled() -> bool:
+    """Has this rank been asked to stop? Its next `exchange` will then raise on all ranks."""
+    return bool(_signals)
+
+
+@contextmanager
+def deferred_signals() -> Iterator[None]:
+    """Turn Ctrl-C and SIGTERM into an orderly stop. A second Ctrl-C, a moment later, ends the process."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    first = 0.0
+
+    def remember(number: int, _: Any) -> None:
+        nonlocal first
+        # A launcher forwards the signal that the terminal has just delivered too.
+        if first and number == signal.SIGINT and time.monotonic() - first > 1:
+            raise KeyboardInterrupt
+        first = first or time.monotonic()
+        _signals.append(number)
+
+    previous = {number: signal.signal(number, remember) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        _signals.clear()
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
