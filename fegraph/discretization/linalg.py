@@ -1,0 +1,125 @@
+"""Distributed matrices and blocks of vectors.
+
+A *piece* is a SciPy sparse matrix in global numbering that holds one rank's contributions: the
+matrix is the sum of the ranks' pieces. A *block* is a C-ordered array (owned unknowns, columns).
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from fegraph.arrays import Array
+from fegraph.runtime.stack import MPI, PETSc
+
+type Sparse = sp.csr_array
+
+
+def assemble(comm: MPI.Comm, piece: Sparse, rows: int, columns: int | None = None) -> PETSc.Mat:
+    """The sum of the ranks' pieces, with `rows` rows and `columns` columns owned here. Collective."""
+    entries = sp.coo_array(piece)
+    sizes = (rows, piece.shape[0]), (rows if columns is None else columns, piece.shape[1])
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes(sizes)
+    matrix.setType("aij")
+    matrix.setPreallocationCOO(*(np.array(index, dtype=PETSc.IntType) for index in entries.coords))
+    matrix.setValuesCOO(np.array(entries.data, dtype=float), PETSc.InsertMode.ADD_VALUES)
+    return matrix
+
+
+def owned_rows(matrix: PETSc.Mat) -> Sparse:
+    """This rank's rows, with global column numbers."""
+    starts, columns, values = matrix.getValuesCSR()
+    rows = sp.csr_array((values, columns, starts), shape=(len(starts) - 1, matrix.size[1]))
+    rows.eliminate_zeros()
+    return rows
+
+
+class Halo:
+    """Access to the rows `wanted` (sorted) of blocks whose rows are spread over the ranks. Collective."""
+
+    def __init__(self, comm: MPI.Comm, owned: int, wanted: Array) -> None:
+        self.comm, self.owned = comm, owned
+        starts = np.r_[0, np.cumsum(comm.allgather(owned))]
+        requests = np.split(wanted, np.searchsorted(wanted, starts[1:-1]))
+        offers = comm.alltoall(requests)
+        self._asked, self._given = (np.array([len(rows) for rows in lists]) for lists in (requests, offers))
+        self._rows = np.concatenate(offers) - starts[comm.rank]
+
+    def fetch(self, block: Array) -> Array:
+        """The wanted rows."""
+        return self._swap(block[self._rows], self._given, self._asked)
+
+    def accumulate(self, contributions: Array) -> Array:
+        """The block that is the sum of all ranks' contributions to their wanted rows."""
+        block = np.zeros((self.owned, contributions.shape[1]))
+        received = self._swap(contributions, self._asked, self._given)
+        cuts = np.cumsum(self._given)[:-1]
+        for rows, values in zip(np.split(self._rows, cuts), np.split(received, cuts), strict=True):
+            block[rows] += values
+        return block
+
+    def _swap(self, rows: Array, sent: Array, received: Array) -> Array:
+        if self.comm.size == 1:
+            return rows
+        width = rows.shape[1]
+        result = np.empty((received.sum(), width))
+        self.comm.Alltoallv([np.ascontiguousarray(rows), sent * width], [result, received * width])
+        return result
+
+
+class LocalRows:
+    """Sparse rows that this rank holds, acting on distributed blocks. Collective."""
+
+    def __init__(self, comm: MPI.Comm, owned: int, rows: Sparse) -> None:
+        rows = sp.csr_array(rows)
+        wanted, columns = np.unique(rows.indices, return_inverse=True)
+        self.matrix = sp.csr_array((rows.data, columns, rows.indptr), shape=(rows.shape[0], len(wanted)))
+        self.halo = Halo(comm, owned, wanted)
+
+    def __matmul__(self, block: Array) -> Array:
+        return self.matrix @ self.halo.fetch(block)
+
+
+class Solver:
+    """Solves with a symmetric positive definite matrix, directly. Collective."""
+
+    def __init__(self, matrix: PETSc.Mat) -> None:
+        self.matrix, comm = matrix, matrix.comm.tompi4py()
+        rows = owned_rows(matrix)
+        diagonal = rows.diagonal(matrix.owner_range[0]) if rows.shape[0] else np.zeros(0)
+        self.diagonal: Array = diagonal
+        self.is_diagonal: bool = all(comm.allgather(rows.nnz == np.count_nonzero(diagonal)))
+        self._ksp = None
+        if not self.is_diagonal:
+            self._ksp = PETSc.KSP().create(comm)
+            self._ksp.setOperators(matrix)
+            self._ksp.setType("preonly")
+            self._ksp.pc.setType("lu")
+            if comm.size > 1:
+                self._ksp.pc.setFactorSolverType("mumps")
+            self._ksp.setErrorIfNotConverged(True)
+            self._ksp.setUp()
+
+    def solve(self, right: PETSc.Vec, result: PETSc.Vec) -> None:
+        if self._ksp is None:
+            result.array[:] = right.array_r / self.diagonal
+        else:
+            self._ksp.solve(right, result)
+
+    def __call__(self, block: Array) -> Array:
+        if self._ksp is None or not block.shape[1]:
+            return block / self.diagonal[:, None]
+        sizes = (self.matrix.sizes[0], (PETSc.DECIDE, block.shape[1]))
+        right, result = (PETSc.Mat().createDense(sizes, comm=self.matrix.comm) for _ in range(2))
+        for dense in (right, result):
+            dense.setUp()
+            dense.assemble()
+        right.getDenseArray()[:] = block
+        self._ksp.matSolve(right, result)
+        solution = np.array(result.getDenseArray(), order="C")
+        right.destroy()
+        result.destroy()
+        return solution
+
+    def close(self) -> None:
+        if self._ksp is not None:
+            self._ksp.destroy()

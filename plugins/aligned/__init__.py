@@ -1,0 +1,1 @@
+"""The plane plugin `aligned`: elements that follow the level curves of H."""

@@ -1,0 +1,130 @@
+"""Lagrange elements of any degree on meshes that are graded toward the saddles."""
+
+import basix
+import dolfinx
+import numpy as np
+import scipy.sparse as sp
+import ufl
+from numpy.polynomial.legendre import leggauss, legvander
+from scipy.special import beta, betainc
+
+from fegraph.toolkit import Array, EdgeMesh, EdgeScheme, GraphOperator, Sparse, assemble_form
+
+
+class FiniteElements(GraphOperator):
+    """Graded Lagrange elements for ∫ β u′ v dz = −½ ∫ α u_z v_z dz, assembled by DOLFINx."""
+
+    has_degree = True
+    cells_per_edge = 12
+
+    @property
+    def order(self) -> int:
+        return self.degree + 1
+
+    def nodes(self, edge: int, count: int) -> Array:
+        """Heights that grow like a power of the index away from a saddle.
+
+        Solutions behave like z² log z there, which needs a power above (degree + 1)/2.5; more than 3
+        would only add rounding. Away from an extremum they grow at most quadratically, that is,
+        evenly in the radius.
+        """
+        span = self.graph.edges[edge]
+        power = np.clip((self.degree + 1) / 2, 1.5, 3)
+        # A very short edge is graded less: tiny cells would drown its neighbours in rounding.
+        smallest = max(1e4 * span.margin, 1e-8 * (self.graph.critical_points[-1].level - self.graph.bottom))
+        limit = max(1.0, np.log(span.length / smallest) / np.log(count + 1))
+        powers = {"saddle": power, "minimum": 1.5, "maximum": 1.5, "boundary": 1}
+        lower, upper = (min(limit, powers[self.graph.vertices[end].kind]) for end in span.ends)
+        return span.length * betainc(lower, upper, np.linspace(0, 1, count + 1))
+
+    def discretize(self, edge: EdgeMesh) -> EdgeScheme:
+        owner, where, weights = self._quadrature(edge)
+        cells, widths = edge.cells, np.diff(edge.nodes)
+        heights = edge.nodes[cells[owner]] + where * widths[cells[owner]]
+        orbits = edge.orbits(heights)
+        alpha, period = (
+            self._coefficient(edge, owner, where, weights * f) for f in (orbits.alpha, orbits.beta)
+        )
+        space, numbers = self._space(edge)
+        u, v, size = ufl.TrialFunction(space), ufl.TestFunction(space), edge.count * self.degree + 1
+        return EdgeScheme(
+            mass=assemble_form(period * u * v * ufl.dx, numbers, size),
+            stiffness=assemble_form(alpha * u.dx(0) * v.dx(0) / 2 * ufl.dx, numbers, size),
+            orbits=orbits,
+            weights=weights * widths[cells[owner]] * orbits.beta,
+            basis=self._basis(edge, cells[owner], where),
+        )
+
+    def interpolate(self, edge: EdgeMesh, heights: Array) -> Sparse:
+        cells = np.clip(np.searchsorted(edge.nodes, heights, side="right") - 1, 0, edge.count - 1)
+        return self._basis(edge, cells, (heights - edge.nodes[cells]) / np.diff(edge.nodes)[cells])
+
+    def functions(self, coefficients: Array) -> list[dolfinx.fem.Function]:
+        """The DOLFINx function on each edge's mesh. Collective."""
+        functions = []
+        for edge, values in zip(self.edges, self.along_edges(coefficients), strict=True):
+            space, numbers = self._space(edge)
+            functions.append(dolfinx.fem.Function(space))
+            functions[-1].x.array[:] = values[numbers]
+        return functions
+
+    def _quadrature(self, edge: EdgeMesh) -> tuple[Array, Array, Array]:
+        """For each point: its local cell, and its place and weight in [0, 1].
+
+        Beside a saddle, a substitution that is flat at the ends absorbs the logarithm of β.
+        """
+        singular = [
+            cell for cell, kind in zip((0, edge.count - 1), edge.kinds, strict=True) if kind == "saddle"
+        ]
+        smooth = _gauss(self.degree + 3)
+        s, w = _gauss(5 * self.degree + 15)
+        rough = betainc(4, 4, s), w * (s * (1 - s)) ** 3 / beta(4, 4)
+        rules = [np.array(rough if cell in singular else smooth) for cell in edge.cells]
+        where, weights = np.hstack([np.zeros((2, 0)), *rules])
+        return np.repeat(np.arange(len(rules)), [rule.shape[1] for rule in rules]), where, weights
+
+    def _coefficient(
+        self, edge: EdgeMesh, owner: Array, where: Array, weighted: Array
+    ) -> dolfinx.fem.Function:
+        """In each cell, the polynomial of twice the degree with the same moments as a weight.
+
+        DOLFINx's standard quadrature then gives the integrals of the singular rule exactly.
+        """
+        degree = 2 * self.degree
+        moments = np.zeros((len(edge.cells), degree + 1))
+        np.add.at(moments, owner, weighted[:, None] * legvander(2 * where - 1, degree))
+        function = dolfinx.fem.Function(dolfinx.fem.functionspace(edge.mesh, ("DG", degree)))
+        values = legvander(2 * _dof_places(edge, function.function_space) - 1, degree)
+        series = moments * (2 * np.arange(degree + 1) + 1)
+        function.x.array[function.function_space.dofmap.list] = np.einsum("cdk,ck->cd", values, series)
+        return function
+
+    def _space(self, edge: EdgeMesh) -> tuple[dolfinx.fem.FunctionSpace, Array]:
+        """The function space, and the number along the edge of each of its local dofs."""
+        space = dolfinx.fem.functionspace(edge.mesh, ("Lagrange", self.degree))
+        numbers = np.zeros(space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts, dtype=int)
+        ranks = _dof_places(edge, space).argsort(axis=1).argsort(axis=1)
+        numbers[space.dofmap.list] = self.degree * edge.cells[:, None] + ranks
+        return space, numbers
+
+    def _basis(self, edge: EdgeMesh, cells: Array, where: Array) -> Sparse:
+        lattice = basix.create_lattice(basix.CellType.interval, self.degree, basix.LatticeType.gll, True)
+        at_nodes = legvander(2 * np.sort(lattice.ravel()) - 1, self.degree)
+        values = legvander(2 * where - 1, self.degree) @ np.linalg.inv(at_nodes)
+        columns = self.degree * cells[:, None] + np.arange(self.degree + 1)
+        rows = np.repeat(np.arange(len(cells)), self.degree + 1)
+        return sp.csr_array(
+            (values.ravel(), (rows, columns.ravel())), (len(cells), edge.count * self.degree + 1)
+        )
+
+
+def _gauss(count: int) -> tuple[Array, Array]:
+    points, weights = leggauss(count)
+    return (points + 1) / 2, weights / 2
+
+
+def _dof_places(edge: EdgeMesh, space: dolfinx.fem.FunctionSpace) -> Array:
+    """Where in [0, 1], counted upward, the dofs of each local cell lie."""
+    ends = edge.mesh.geometry.x[edge.mesh.geometry.dofmaps[0], 0]
+    reference = space.element.interpolation_points[:, 0]
+    return np.where(ends[:, :1] < ends[:, 1:], reference, 1 - reference)
