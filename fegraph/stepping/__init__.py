@@ -1,0 +1,1 @@
+"""Propagators for exp(τA), exponential Euler, and the ensemble of paths."""

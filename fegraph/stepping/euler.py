@@ -1,0 +1,130 @@
+"""Exponential Euler, U ← exp(τA)[U + τ b(U) + g(U) δW], for several discretizations on one noise."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError, warn
+from fegraph.model.noise import Normals
+from fegraph.model.problem import Problem
+from fegraph.runtime.collective import together
+from fegraph.stepping import pointwise
+from fegraph.stepping.generator import Generator
+from fegraph.stepping.propagator import Propagator
+from fegraph.stepping.schedule import Leg
+
+
+@dataclass
+class Track:
+    """One discretized equation: its generator, initial value (owned,) and noise features (owned, rank)."""
+
+    generator: Generator
+    initial: Array
+    features: Array
+    propagators: dict[float, Propagator] = field(default_factory=dict)
+
+
+@dataclass
+class Batch:
+    """Some paths after `step` steps.
+
+    `values[track][level]` is a block (owned, paths); level l takes steps of τ/2^l. `saved[track]`
+    is (legs − 1, owned, paths): level 0 at the end of each leg but the last. `seconds[track]` is
+    the time spent on a track.
+    """
+
+    paths: range
+    step: int
+    values: list[list[Array]]
+    saved: list[Array]
+    seconds: Array
+
+
+class Euler:
+    """The stepper for `tracks`, with `levels` nested step sizes that share their increments."""
+
+    def __init__(
+        self, problem: Problem, tracks: Sequence[Track], legs: Sequence[Leg], levels: int, seed: int
+    ) -> None:
+        self.tracks, self.legs, self.levels, self.seed = tracks, legs, levels, seed
+        self.steps = legs[-1].steps.stop
+        self._reaction = None if problem.reaction.is_zero else pointwise.accelerated(problem.reaction)
+        self._noise = pointwise.accelerated(problem.noise)
+        self._comm = tracks[0].generator.comm
+
+    def start(self, paths: range) -> Batch:
+        blocks = [np.repeat(track.initial[:, None], len(paths), axis=1) for track in self.tracks]
+        values = [[block.copy() for _ in range(self.levels)] for block in blocks]
+        saved = [np.repeat(block[None], len(self.legs) - 1, axis=0) for block in blocks]
+        return Batch(paths, 0, values, saved, np.zeros(len(blocks)))
+
+    def run(self, batch: Batch, go_on: Callable[[], bool]) -> None:
+        """Advance a batch to the end, or until `go_on`, which is called after each step, says no."""
+        normals = Normals(self.seed, batch.paths, max(track.features.shape[1] for track in self.tracks))
+        for number, leg in enumerate(self.legs):
+            for step in range(max(batch.step, leg.steps.start), leg.steps.stop):
+                if step & (step - 1) == 0 or step + 1 == leg.steps.stop:
+                    self._check_stability(batch.values[0][0], leg.tau)
+                self._nested(batch, normals, 0, step, leg.tau)
+                batch.step += 1
+                if batch.step == leg.steps.stop and number + 1 < len(self.legs):
+                    for saved, values in zip(batch.saved, batch.values, strict=True):
+                        saved[number] = values[0]
+                if not go_on():
+                    return
+
+    def _nested(self, batch: Batch, normals: Normals, level: int, step: int, tau: float) -> list[Array]:
+        """Take one step on a level, after its two halves on the next. Returns each track's δW."""
+        finest = level + 1 == self.levels
+        if finest:
+            numbers = normals(step) * np.sqrt(tau)
+        else:
+            first, second = (
+                self._nested(batch, normals, level + 1, 2 * step + half, tau / 2) for half in (0, 1)
+            )
+        increments = []
+        for index, (track, values) in enumerate(zip(self.tracks, batch.values, strict=True)):
+            clock = time.perf_counter()
+            if finest:
+                increment = track.features @ numbers[: track.features.shape[1]]
+            else:
+                increment = np.add(first[index], second[index], out=first[index])
+            if self._comm.size == 1:
+                self._kick(values[level], increment, tau, step, batch.paths)
+            else:
+                with together(self._comm):
+                    self._kick(values[level], increment, tau, step, batch.paths)
+            values[level] = track.propagators[tau](values[level])
+            increments.append(increment)
+            batch.seconds[index] += time.perf_counter() - clock
+        return increments
+
+    def _kick(self, u: Array, increment: Array, tau: float, step: int, paths: range) -> None:
+        drift = self._reaction(u).ravel() if self._reaction else None
+        if not pointwise.kick(u.reshape(-1), tau, drift, self._noise(u).ravel(), increment.ravel()):
+            path = paths[int(np.argmin((np.abs(u) < pointwise.LIMIT).all(axis=0)))]
+            raise FegraphError(
+                f"The solution blew up or became undefined in step {step + 1} (of length {tau:.4g}) on path {path}. "
+                "Use a smaller --tau, and check that --reaction and --noise are defined for all u and do not "
+                "force a blow-up."
+            )
+
+    def _check_stability(self, u: Array, tau: float) -> None:
+        """b and g are taken explicitly, so their slopes limit the step."""
+        sample, variance = u[:, 0], np.einsum("ij,ij->i", *[self.tracks[0].features[:500]] * 2).max(initial=0)
+        nudge = 1e-3 * np.abs(sample).max(initial=0) + 1e-12
+        for name, function, limit in (
+            ("reaction", self._reaction, 1 / tau),
+            ("noise", self._noise, 1 / np.sqrt(tau * variance + 1e-300)),
+        ):
+            # Two slopes in a row must be steep, so that a jump does not count.
+            if function is not None:
+                with np.errstate(all="ignore"):
+                    rises = np.abs(np.diff(function(sample + nudge * np.arange(3)[:, None]), axis=0))
+                if (rises.min(axis=0) > limit * nudge).any():
+                    warn(
+                        f"The step τ = {tau:.4g} is too long for the slope of --{name}. Check with a smaller --tau."
+                    )

@@ -1,0 +1,117 @@
+"""exp(τA) by polynomials that act on a whole block of paths."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.polynomial import chebyshev
+from scipy.sparse.linalg import splu
+
+from fegraph.arrays import Array
+from fegraph.discretization.linalg import Solver, owned_rows
+from fegraph.stepping import faber, kernels
+from fegraph.stepping.generator import Generator
+
+
+class Polynomial:
+    """A Chebyshev series in A. Its degree grows like ‖τA‖ for advection and √‖τA‖ for diffusion."""
+
+    def __init__(self, generator: Generator, tau: float) -> None:
+        self._substeps, ellipse = faber.split(tau * generator.decay, tau * generator.frequency)
+        self._series = ellipse.coefficients(), ellipse.lag
+        operator = generator.operator
+        # C = M⁻¹·shifted is the argument of the ellipse's polynomials.
+        mass = owned_rows(operator.mass)
+        shifted = (ellipse.centre * mass - tau * owned_rows(generator.stiffness)) / ellipse.radius
+        self._substep: Callable[[Array], Array]
+        if generator.comm.size > 1:
+            rows = operator.rows(shifted)
+            packed = kernels.pack(rows.matrix)
+
+            def product(block: Array) -> Array:
+                result = np.empty_like(block)
+                kernels.multiply(packed, rows.halo.fetch(block), result)
+                return operator.mass_solver(result)
+
+            self._substep = lambda block: _sum_series(product, *self._series, block)
+        elif generator.has_diagonal_mass:
+            self._substep = self._for_diagonal_mass(sp.csr_array(shifted / mass.diagonal()[:, None]))
+        else:
+            self._substep = self._for_any_mass(mass, shifted)
+
+    def __call__(self, block: Array) -> Array:
+        for _ in range(self._substeps):
+            block = self._substep(block)
+        return block
+
+    def close(self) -> None:
+        pass
+
+    def _for_diagonal_mass(self, matrix: sp.csr_array) -> Callable[[Array], Array]:
+        order, reach = _narrowest(matrix)
+        packed, back = kernels.pack(matrix[order][:, order]), np.argsort(order)
+
+        def substep(block: Array) -> Array:
+            block = block[order]
+            kernels.series(packed, reach, *self._series, block)
+            return block[back]
+
+        return substep
+
+    def _for_any_mass(self, mass: sp.csr_array, shifted: sp.csr_array) -> Callable[[Array], Array]:
+        factors = splu(
+            sp.csc_array(mass), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+        order, pivots = np.argsort(factors.perm_c), factors.U.diagonal()
+        lower = sp.csr_array(-sp.tril(factors.L, -1))
+        lower.eliminate_zeros()
+        packed = [kernels.pack(matrix) for matrix in (shifted[order][:, order], lower, lower.T)]
+
+        def substep(block: Array) -> Array:
+            block = block[order]
+            kernels.factored_series(*packed, pivots, *self._series, block)
+            return block[factors.perm_c]
+
+        return substep
+
+
+def _narrowest(matrix: sp.csr_array) -> tuple[Array, int]:
+    """The given ordering or the reverse Cuthill-McKee one, whichever has the smaller bandwidth."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    rows, columns = matrix.nonzero()
+    orders = [np.arange(matrix.shape[0]), reverse_cuthill_mckee(matrix).astype(int)]
+    reaches = [int(np.abs(place[rows] - place[columns]).max(initial=0)) for place in map(np.argsort, orders)]
+    return orders[int(np.argmin(reaches))], min(reaches)
+
+
+def _sum_series(product: Callable[[Array], Array], coefficients: Array, lag: float, block: Array) -> Array:
+    previous, total = np.zeros_like(block), coefficients[0] * block
+    for coefficient in coefficients[1:]:
+        previous, block = block, product(block) - lag * previous
+        total += coefficient * block
+    return total
+
+
+class ResolventPolynomial:
+    """A Chebyshev series in Z = (I − τA/SHIFT)⁻¹, for a self-adjoint A. Its cost ignores ‖τA‖."""
+
+    SHIFT = 26.0
+    TERMS = 39
+
+    def __init__(self, generator: Generator, tau: float) -> None:
+        self._matrix = generator.operator.mass.copy()
+        self._matrix.axpy(tau / self.SHIFT, generator.stiffness)
+        self._solver = Solver(self._matrix)
+        self._mass = generator.operator.rows(owned_rows(generator.operator.mass))
+        first = chebyshev.chebinterpolate(lambda x: np.exp(self.SHIFT * (x - 1) / (x + 1)), 200)
+        # T_k = (U_k − U_{k−2})/2, and the recurrence of `_sum_series` is that of the U_k.
+        first = np.r_[2 * first[0], first[1 : self.TERMS], 0, 0]
+        self._coefficients = (first[:-2] - first[2:]) / 2
+
+    def __call__(self, block: Array) -> Array:
+        return _sum_series(lambda x: 4 * self._solver(self._mass @ x) - 2 * x, self._coefficients, 1.0, block)
+
+    def close(self) -> None:
+        self._solver.close()
+        self._matrix.destroy()

@@ -1,0 +1,139 @@
+"""Choosing a propagator by a cost estimate, building it, and checking it against MFN."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError, warn
+from fegraph.runtime.team import Team
+from fegraph.stepping import faber
+from fegraph.stepping.generator import Generator
+from fegraph.stepping.mfn import STIFF, Mfn
+from fegraph.stepping.polynomial import Polynomial, ResolventPolynomial
+from fegraph.stepping.stored import Stored, can_share
+
+#: Nominal speeds of one core: floating-point operations in dense products, and entries of sparse ones.
+DENSE_RATE = 35e9
+SPARSE_RATE = 11e9
+
+
+class Propagator(Protocol):
+    def __call__(self, block: Array) -> Array:
+        """exp(τA) block, for a C-ordered block (owned, paths), which may be overwritten."""
+
+    def close(self) -> None:
+        """Free what it holds. Collective."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One way to apply exp(τA) throughout a run, with its nominal seconds and its bytes on a node."""
+
+    method: str
+    seconds: float
+    memory: float = 0.0
+    squarings: int = 0
+
+    def __str__(self) -> str:
+        return self.method + (f", {self.squarings} squarings" if self.squarings else "")
+
+
+def candidates(generator: Generator, tau: float, applications: float, team: Team, method: str) -> list[Plan]:
+    """The plans that `method` allows, the fastest first, for so many applications on each group."""
+    if method == "mfn":
+        return [Plan("mfn", applications * _mfn_seconds(generator, tau))]
+    plans = []
+    if method != "stored":
+        seconds = _polynomial_seconds(generator, tau)
+        plans.append(Plan("polynomial", applications * seconds))
+    if method != "polynomial" and team.group.size == 1:
+        size = generator.operator.size
+        for squarings in range(64 if generator.frequency else 1):
+            copies = 1 + bool(squarings)
+            builders = team.crowd if can_share(team, size, copies) else 1
+            column = (_polynomial_seconds if generator.frequency else _mfn_seconds)(
+                generator, tau / 2**squarings
+            )
+            building = (size * column + squarings * 2 * size**3 / DENSE_RATE / team.threads) / builders
+            seconds = building + applications * 2 * size**2 / DENSE_RATE / team.threads
+            plans.append(Plan("stored", seconds, 8 * size**2 * copies * team.crowd / builders, squarings))
+    if not plans:
+        raise FegraphError("--propagator stored needs --ranks-per-path 1. Use auto, polynomial or mfn.")
+    return sorted(plans, key=lambda plan: plan.seconds)
+
+
+def _uses_resolvent(generator: Generator, tau: float) -> bool:
+    return not generator.frequency and tau * generator.decay > (STIFF if generator.comm.size > 1 else 1e3)
+
+
+def _product_seconds(generator: Generator) -> float:
+    """One product with A for one path. Solving with a consistent mass costs a few products."""
+    size, entries = generator.operator.size, generator.entries
+    work = (entries if generator.has_diagonal_mass else entries * (1 + np.log10(size))) + 2 * size
+    return float(work / SPARSE_RATE * (1 if generator.comm.size == 1 else 8 / generator.comm.size))
+
+
+def _polynomial_seconds(generator: Generator, tau: float) -> float:
+    if _uses_resolvent(generator, tau):
+        return 20 * ResolventPolynomial.TERMS * _product_seconds(generator)
+    substeps, ellipse = faber.split(tau * generator.decay, tau * generator.frequency)
+    return substeps * ellipse.degree * _product_seconds(generator)
+
+
+def _mfn_seconds(generator: Generator, tau: float) -> float:
+    products = 40 + (
+        3 * tau * generator.frequency + 10 * np.sqrt(tau * generator.decay) if generator.frequency else 0
+    )
+    return float(products * (12 * _product_seconds(generator) + 1e-8 * generator.operator.owned + 1e-5))
+
+
+def build(generator: Generator, tau: float, plan: Plan, team: Team) -> Propagator:
+    """The propagator of a plan, checked. Collective on the team."""
+    if plan.method == "mfn":
+        return Mfn(generator, tau)
+    propagator: Propagator
+    affordable = 1 + plan.seconds / 50
+    if plan.method == "polynomial":
+        propagator = (ResolventPolynomial if _uses_resolvent(generator, tau) else Polynomial)(generator, tau)
+    elif generator.frequency:
+        short = tau / 2**plan.squarings
+        series = Polynomial(generator, short)
+        if _mfn_seconds(generator, tau) > affordable > _mfn_seconds(generator, short):
+            _check(series, generator, short, compare=True)
+        propagator = Stored(team, generator.operator.size, series, plan.squarings)
+    else:
+        with closing(Mfn(generator, tau)) as mfn:
+            propagator = Stored(team, generator.operator.size, mfn, 0)
+    _check(propagator, generator, tau, compare=_mfn_seconds(generator, tau) < affordable)
+    return propagator
+
+
+def _check(propagator: Callable[[Array], Array], generator: Generator, tau: float, compare: bool) -> None:
+    """No propagator may amplify a probe vector, and each must agree with MFN on it."""
+    probe = generator.probe()
+    image, length = propagator(probe.copy()), generator.norm(probe)
+    error = generator.norm(image) / length - 1
+    if compare and error < 1:
+        with closing(Mfn(generator, tau)) as mfn:
+            error = max(error, generator.norm(image - mfn(probe)) / length)
+    if not error <= 1e-9 + 1e-14 * tau * min(generator.bound, generator.frequency + 1e8 / tau):
+        raise FegraphError(
+            f"The fast propagator failed its check by {error:.1e}. The plugin's stiffness may have a "
+            "growing mode; otherwise use a smaller --tau, or --propagator mfn."
+        )
+
+
+def check_phases(generator: Generator, time: float, eps: float) -> None:
+    """Double precision loses the phase of the fastest modes once they turn too many times."""
+    doubt = 1e-16 * generator.frequency * time
+    if not doubt < 2e-2:
+        raise FegraphError(
+            f"At ε = {eps:g} the flow turns too often for double precision. "
+            f"Keep ε above {eps * doubt / 2e-2 if np.isfinite(doubt) else 1e-10:.0e}, or solve on the graph."
+        )
+    if doubt > 2e-4:
+        warn(f"At ε = {eps:g}, rounding alone may change the solution by a share of {doubt:.0e}.")
