@@ -1,0 +1,84 @@
+"""The Python face of fegraph.
+
+The options of each study are the flags of its command, with `_` for `-`. Under `mpirun`, call it
+on every rank of `comm` (by default all); each gets the result. With `out=`, the run keeps
+checkpoints in that folder and saves its result there.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from fegraph.model.settings import settings_for
+
+if TYPE_CHECKING:
+    from fegraph.discretization.graph import GraphOperator
+    from fegraph.discretization.plane import PlaneOperator
+    from fegraph.geometry.reeb import ReebGraph
+    from fegraph.output.result import Result
+
+
+def _run(command: str, hamiltonian: Any, comm: Any, options: dict[str, Any]) -> "Result":
+    from fegraph.runner import run
+    from fegraph.runtime.stack import MPI
+
+    return run(
+        command, {"hamiltonian": hamiltonian, **options}, comm=MPI.COMM_WORLD if comm is None else comm
+    )
+
+
+def simulate(hamiltonian: Any = None, *, comm: Any = None, **options: Any) -> "Result":
+    """Mean, variance and sample paths on the plane, or with `eps=0` on the graph: `fegraph solve`."""
+    return _run("solve", hamiltonian, comm, options)
+
+
+def measure_gap(hamiltonian: Any = None, *, comm: Any = None, **options: Any) -> "Result":
+    """The gap between the plane and the graph, against ε: `fegraph ap`."""
+    return _run("ap", hamiltonian, comm, options)
+
+
+def time_convergence(hamiltonian: Any = None, *, comm: Any = None, **options: Any) -> "Result":
+    """The strong order in time on the graph: `fegraph convergence`."""
+    return _run("convergence", hamiltonian, comm, options)
+
+
+def compare_schemes(hamiltonian: Any = None, *, comm: Any = None, **options: Any) -> "Result":
+    """Error, order and cost of graph plugins: `fegraph compare`."""
+    return _run("compare", hamiltonian, comm, options)
+
+
+def slowest_modes(hamiltonian: Any = None, *, comm: Any = None, **options: Any) -> "Result":
+    """The slowest rates on the graph and their modes: `fegraph spectrum`."""
+    return _run("spectrum", hamiltonian, comm, options)
+
+
+def describe_graph(hamiltonian: Any = None, *, comm: Any = None, **options: Any) -> "Result":
+    """The tables and figures of the Reeb graph: `fegraph reeb`."""
+    return _run("reeb", hamiltonian, comm, options)
+
+
+def reeb_graph(
+    hamiltonian: Any = "paper", *, height: float | None = None, top: float | None = None, box: Any = None
+) -> "ReebGraph":
+    """The checked Reeb graph of a name, a formula, a SymPy expression, a callable H(x, y) or a `Grid`."""
+    from fegraph.model.problem import graph_of
+
+    return graph_of(
+        settings_for("reeb", {"hamiltonian": hamiltonian, "height": height, "top": top, "box": box})
+    )
+
+
+def graph_operator(
+    graph: "ReebGraph", name: str = "fe", cells: Any = None, **options: Any
+) -> "GraphOperator":
+    """A graph plugin's discretization. The options are `degree`, `orbit_points` and `comm`."""
+    from fegraph.discretization.lookup import graph_plugin
+
+    return graph_plugin(name)(graph, cells, **options)
+
+
+def plane_operator(
+    graph: "ReebGraph", name: str = "aligned", spacing: float | None = None, **options: Any
+) -> "PlaneOperator":
+    """A plane plugin's discretization. The options are `degree`, `damping`, `mesh_file` and `comm`."""
+    from fegraph.discretization.lookup import plane_plugin
+
+    return plane_plugin(name)(graph, spacing, **options)

@@ -1,0 +1,94 @@
+"""Flags, by argparse, from the one table of options."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from fegraph.errors import FegraphError
+from fegraph.model.settings import COMMANDS, OPTIONS, flag, option_name
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise FegraphError(
+            f"{message[0].upper()}{message[1:]}. Put formulas in quotes; `{self.prog} --help` lists the options."
+        )
+
+
+def overview() -> str:
+    lines = [f"  {name:<12} {command.summary}" for name, command in COMMANDS.items()]
+    return "\n".join(
+        [
+            "usage: fegraph COMMAND [RUN_FILE] [options]",
+            "",
+            *lines,
+            "",
+            "`fegraph COMMAND --help` lists its options.",
+        ]
+    )
+
+
+def parser_for(name: str) -> argparse.ArgumentParser:
+    """Every command accepts every option, so that one run file serves several. Help shows its own."""
+    command = COMMANDS[name]
+    usage = "%(prog)s [RUN_FILE] [options]" if command.options else "%(prog)s"
+    parser = _Parser(f"fegraph {name}", usage, command.summary, allow_abbrev=False)
+    about = "a TOML file whose keys are these flags, or a run.json; flags win"
+    parser.add_argument(
+        "run_file", nargs="?", metavar="RUN_FILE", help=about if command.options else argparse.SUPPRESS
+    )
+    for option in OPTIONS.values():
+        metavar, default = option.metadata["metavar"], command.defaults.get(option.name, option.default)
+        words = metavar.removesuffix("...").split()
+        shape: dict[str, Any] = {"action": "store_const", "const": True}
+        if metavar.endswith("..."):
+            shape = {"nargs": "+", "action": "extend", "metavar": words[0]}
+        elif len(words) > 1:
+            shape = {
+                "nargs": len(words),
+                "metavar": tuple(words),
+                "action": "extend" if option.name == "probe" else "store",
+            }
+        elif words:
+            shape = {"metavar": words[0]}
+        text = option.metadata["help"] + _shown(default)
+        parser.add_argument(
+            flag(option.name), help=text if option.name in command.options else argparse.SUPPRESS, **shape
+        )
+    return parser
+
+
+def _shown(default: Any) -> str:
+    if default is None or default is False or default == ():
+        return ""
+    items = default if isinstance(default, tuple) else (default,)
+    return f" ({' '.join(f'{item:.10g}' if isinstance(item, float) else str(item) for item in items)})"
+
+
+def parse_flags(command: str, arguments: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
+    """The run file, if there is one, and the options given as flags."""
+    files = [
+        word for before, word in zip(["", *arguments], arguments, strict=False) if _is_run_file(before, word)
+    ]
+    words = [word for argument in arguments if argument not in files for word in _protected(argument)]
+    options = vars(parser_for(command).parse_args([*files, *words]))
+    return options.pop("run_file"), {
+        name: _restored(value) for name, value in options.items() if value is not None
+    }
+
+
+def _is_run_file(before: str, word: str) -> bool:
+    """A run file may follow a list of values."""
+    return word.lower().endswith((".toml", ".json")) and not word.startswith("--") and before != "--out"
+
+
+def _protected(argument: str) -> list[str]:
+    """Only `--` starts a flag. A leading space keeps argparse from taking -u or -1e-6 for one."""
+    if not argument.startswith("--"):
+        return [f" {argument}" if argument.startswith("-") else argument]
+    name, equals, value = argument.partition("=")
+    return [flag(option_name(name)), *([f" {value}"] if equals else [])]
+
+
+def _restored(value: Any) -> Any:
+    return value.removeprefix(" ") if isinstance(value, str) else value

@@ -1,0 +1,100 @@
+"""The entry point of every command: one message and exit code 2 for bad input, on any number of ranks."""
+
+import contextlib
+import io
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from fegraph.cli import flags
+from fegraph.errors import FegraphError, FegraphWarning, Interrupted, suggest
+from fegraph.model.settings import COMMANDS
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run `fegraph COMMAND …` and return the exit code."""
+    command, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    # Help needs no MPI, so the launcher's variables have to tell the first rank.
+    first = not _from_launcher("RANK")
+    try:
+        if command == "--version":
+            _show(f"fegraph {sys.modules['fegraph'].__version__}", first)
+        elif {"-h", "--help"} & {command, *rest}:
+            _show(flags.parser_for(command).format_help() if command in COMMANDS else flags.overview(), first)
+        else:
+            return _launch(command, rest)
+    except FegraphError as error:
+        if first:
+            print(f"fegraph: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _from_launcher(what: str) -> int:
+    """The RANK or SIZE that mpirun gave this process, or 0."""
+    return int(os.environ.get(f"PMI_{what}") or os.environ.get(f"OMPI_COMM_WORLD_{what}") or 0)
+
+
+def _show(text: str, first: bool) -> None:
+    if first:
+        with contextlib.suppress(BrokenPipeError):
+            print(text.rstrip("\n"), flush=True)
+
+
+def _launch(command: str, arguments: Sequence[str]) -> int:
+    from fegraph.runtime.collective import together
+    from fegraph.runtime.stack import MPI
+
+    world = MPI.COMM_WORLD
+    if _from_launcher("SIZE") > world.size:
+        raise FegraphError(
+            "This mpirun belongs to another MPI library than fegraph's, so every rank would run alone. "
+            f"Use the one in {os.path.dirname(sys.executable)}."
+        )
+    warnings.simplefilter("ignore", FegraphWarning)
+    try:
+        with together(world):
+            _show(_carry_out(command, arguments), world.rank == 0)
+    except FegraphError as error:
+        if world.rank == 0:
+            print(f"fegraph: {error}", file=sys.stderr, flush=True)
+        world.Barrier()
+        return 130 if isinstance(error, Interrupted) else 2
+    except Exception:
+        # A fault of the program: one traceback is enough.
+        if world.rank == 0:
+            raise
+        return 1
+    return 0
+
+
+def _carry_out(command: str, arguments: Sequence[str]) -> str:
+    """Run a command, and return what rank 0 should print."""
+    from fegraph.cli.runfile import read_run_file
+    from fegraph.output.tables import render
+    from fegraph.output.terminal import terminal
+    from fegraph.runner import run
+    from fegraph.runtime.collective import on_root
+    from fegraph.runtime.stack import MPI
+
+    world = MPI.COMM_WORLD
+    if command not in COMMANDS:
+        raise FegraphError(f"There is no command '{command}'. {suggest(command, COMMANDS)}")
+    run_file, options = flags.parse_flags(command, arguments)
+    if command == "plugins":
+        from fegraph.studies.inventory import inventory
+
+        return render(inventory())
+    stored = on_root(world, lambda: read_run_file(run_file, command) if run_file else {})
+    with terminal() if world.rank == 0 else contextlib.nullcontext() as report:
+        result = run(command, stored, options, comm=world, always_save=True, report=report)
+    if result.settings.get("json"):
+        return json.dumps(result.facts["reeb"], indent=1)
+    return f"{result}\n\nResults are in {result.folder}" if result.folder else str(result)

@@ -1,0 +1,98 @@
+"""Run files: TOML with the flags as keys, or the `run.json` of an earlier run."""
+
+import codecs
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from fegraph.errors import FegraphError
+from fegraph.model.settings import COMMANDS, flag, read_options
+from fegraph.output import files, record
+
+MAX_BYTES = 5_000_000
+#: The version of the TOML format. A file may state it as `version`.
+VERSION = 1
+#: These belong to the earlier run's folder and machine, not to its problem.
+_NOT_REPEATED = ("out", "overwrite", "resume", "dry-run", "ranks-per-path", "memory")
+
+
+def read_run_file(name: str, command: str) -> dict[str, Any]:
+    """The checked options of a run file. A relative `mesh` is looked for beside the file first."""
+    path = Path(name).expanduser()
+    text = _text(path)
+    try:
+        options = read_options(
+            _from_json(text, path, command) if text.lstrip().startswith("{") else _from_toml(text)
+        )
+    except FegraphError as error:
+        raise FegraphError(f"In {path}: {error}") from None
+    if "mesh" in options and (path.parent / options["mesh"]).exists():
+        options["mesh"] = str(path.parent / options["mesh"])
+    return options
+
+
+def _text(path: Path) -> str:
+    """The file's text, in whichever encoding and line ends an editor gave it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise FegraphError(f"Cannot read the run file {path}: {error.strerror}. Check the path.") from None
+    if len(data) > MAX_BYTES:
+        raise FegraphError(
+            f"{path} is larger than {MAX_BYTES // 10**6} MB, so it is no run file. Check the path."
+        )
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in data[:2]:
+        encodings = ["utf-16-le" if data[0] else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            return re.sub(r"\r+\n?", "\n", data.decode(encoding)).replace("\xa0", " ").strip("\ufeff\x1a")
+        except UnicodeError:
+            continue
+    raise FegraphError(f"{path} is not text. Save the run file as UTF-8.")
+
+
+def _from_toml(text: str) -> dict[str, Any]:
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FegraphError(
+            f"This is not valid TOML: {error}. Write one key = value to a line, with straight quotes around "
+            'names and formulas, as in tau = "2^-10".'
+        ) from None
+    for key, value in list(content.items()):
+        if isinstance(value, dict):
+            raise FegraphError(f"A run file has no sections. Remove the line [{key}].")
+        if key.lower() == "version" and str(content.pop(key)) not in (str(VERSION), f"{VERSION}.0"):
+            raise FegraphError(
+                f"This fegraph reads run files of version {VERSION}, not {value}. Upgrade fegraph."
+            )
+    return content
+
+
+def _from_json(text: str, path: Path, command: str) -> dict[str, Any]:
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FegraphError(f"This is not valid JSON: {error}. Restore the file.") from None
+    if "format" not in content:
+        return dict(content)
+    files.check_format(content, path, record.FORMAT, record.VERSION)
+    if not isinstance(content.get("settings"), dict):
+        raise FegraphError("It holds no settings. Restore the file.")
+    used = {flag(name)[2:] for name in COMMANDS[command].options} - set(_NOT_REPEATED)
+    settings = {key: value for key, value in content["settings"].items() if key in used}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            raise FegraphError(
+                f"'{key}' was an object from Python, which a file cannot hold. Run that script again."
+            )
+    return settings

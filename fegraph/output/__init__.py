@@ -1,0 +1,1 @@
+"""Results: tables, plots, files, checkpoints and progress."""

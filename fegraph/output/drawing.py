@@ -1,0 +1,87 @@
+"""The pieces that plots are made of. None touches pyplot, so they need no display."""
+
+import io
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fegraph.arrays import Array
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show the figure without pyplot."""
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def sheet(width: float, height: float) -> Figure:
+    return _Figure(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def panels(
+    rows: int = 1, columns: int = 1, width: float = 5.8, height: float = 4.2
+) -> tuple[Figure, list[Axes]]:
+    figure = sheet(columns * width, rows * height)
+    return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def field_height(arrays: Mapping[str, Array], width: float) -> float:
+    """A panel height that suits the shape of the domain."""
+    across, up = np.ptp(arrays["points"], axis=0)
+    return float(np.clip((width - 1.4) * up / across, 1.2, width) + 0.9)
+
+
+def field(axes: Axes, arrays: Mapping[str, Array], values: Array, title: str, **style: Any) -> None:
+    """A function of the plane, with its colour bar."""
+    image = axes.tripcolor(*arrays["points"].T, arrays["triangles"], values, shading="gouraud", **style)
+    axes.set(title=title, xlabel="x", ylabel="y", aspect="equal")
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+
+
+def edge_colour(index: int) -> Any:
+    return matplotlib.colormaps["tab20"]((2 * index + index // 10) % 20)
+
+
+def along_edges(axes: Axes, arrays: Mapping[str, Array], values: Array, label: str) -> None:
+    """A function of the graph against the level, with one colour for each edge."""
+    for index in np.unique(arrays["edge"]):
+        own = arrays["edge"] == index
+        axes.plot(arrays["level"][own], values[own], color=edge_colour(index), label=f"edge {index}")
+    axes.set(xlabel="level of H", ylabel=label)
+    axes.grid(alpha=0.3)
+
+
+def edge_legend(axes: Axes) -> None:
+    count = len(axes.get_legend_handles_labels()[0])
+    if count <= 20:
+        axes.legend(fontsize="small", ncols=1 + count // 6)
+
+
+def groups(table: Mapping[str, Array], *keys: str) -> Iterator[tuple[dict[str, Any], dict[str, Array]]]:
+    """The rows of a table, grouped by some columns, in their order of appearance."""
+    labels = [tuple(map(str, values)) for values in zip(*(table[key] for key in keys), strict=True)]
+    for label in dict.fromkeys(labels):
+        rows = [index for index, other in enumerate(labels) if other == label]
+        yield (
+            {key: table[key][rows[0]] for key in keys},
+            {name: column[rows] for name, column in table.items()},
+        )
+
+
+def error_curve(axes: Axes, rows: Mapping[str, Array], against: str, label: str) -> None:
+    """Errors with bars of one standard error."""
+    order = np.argsort(rows[against]) if against != "seconds" else slice(None)
+    bars = np.nan_to_num(rows["stderr"][order])
+    axes.errorbar(rows[against][order], rows["error"][order], bars, marker="o", ms=4, capsize=3, label=label)
+
+
+def log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str) -> None:
+    axes.set(xscale="log", yscale="log" if (errors > 0).any() else "linear", xlabel=xlabel, ylabel=ylabel)
+    axes.grid(alpha=0.3)
+    axes.legend()

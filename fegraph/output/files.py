@@ -1,0 +1,96 @@
+"""Writing files so that a crash leaves either the old or the new one, and reading them back."""
+
+import json
+import math
+import os
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError
+
+
+@contextmanager
+def writing(place: Path, remedy: str) -> Iterator[None]:
+    """Turn a failure of the file system into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise FegraphError(f"Cannot write {place}: {error.strerror or error}. {remedy}") from None
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is whole and on the disk."""
+    partial = path.with_name(path.name + ".partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types. A number that is not finite becomes None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    with atomic(path) as file:
+        file.write(json.dumps(plain(content), indent=1, ensure_ascii=False).encode() + b"\n")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with atomic(path) as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, Array]:
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            return dict(archive)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise damaged(path, error) from None
+
+
+def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise damaged(path, error) from None
+    check_format(content, path, kind, version)
+    return content
+
+
+def check_format(content: Any, path: Path, kind: str, version: int) -> None:
+    """Stored files name their format and its version. Newer versions are refused."""
+    if (
+        not isinstance(content, dict)
+        or content.get("format") != kind
+        or not isinstance(content.get("version"), int)
+    ):
+        raise damaged(path, f"it is not in the format {kind}")
+    if content["version"] > version:
+        raise FegraphError(
+            f"{path} has format version {content['version']}, newer than {version}. Upgrade fegraph."
+        )
+
+
+def damaged(path: Path, reason: object) -> FegraphError:
+    return FegraphError(
+        f"Cannot read {path}: {getattr(reason, 'strerror', None) or reason}. Restore it, or run again."
+    )

@@ -1,0 +1,76 @@
+"""The settings and the software of a run, as `run.json` holds them."""
+
+import hashlib
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fegraph.model.settings import COMMANDS, Settings, flag
+from fegraph.output.files import plain
+
+FORMAT, VERSION = "fegraph-run", 1
+
+_PACKAGES = ("fegraph", "numpy", "scipy", "numba", "sympy", "mpi4py")
+
+
+def recorded_settings(command: str, settings: Settings) -> dict[str, Any]:
+    """The options by their flag names. An object from Python leaves its name and a digest."""
+    return {flag(name)[2:]: _recorded(getattr(settings, name)) for name in COMMANDS[command].options}
+
+
+def _recorded(value: Any) -> Any:
+    if value is None or isinstance(value, str | int | float | tuple):
+        return plain(value)
+    if hasattr(value, "free_symbols"):
+        return _as_formula(value)
+    return {"python": getattr(value, "__qualname__", type(value).__name__), "digest": _digest(value)}
+
+
+def _as_formula(expression: Any) -> str:
+    from sympy import E, Float, Symbol
+
+    exact = {number: Float(number, 17) for number in expression.atoms(Float)}
+    return str(expression.xreplace(exact | {E: Symbol("e")}))
+
+
+def _digest(value: Any) -> str:
+    """A digest of a grid's data, or of a function's values at some fixed arguments."""
+    if not callable(value):
+        parts = vars(value).values() if hasattr(value, "__dict__") else [repr(value)]
+        data = (
+            part.tobytes() if isinstance(part, np.ndarray) else str(_recorded(part)).encode()
+            for part in parts
+        )
+        return hashlib.sha256(b"".join(data)).hexdigest()[:16]
+    arguments = np.abs(np.sinh(np.linspace(-5, 5, 64))), np.sinh(3 * np.cos(np.arange(64)))
+    for attempt in (arguments, arguments[:1]):
+        try:
+            with np.errstate(all="ignore"):
+                return _digest(" ".join(f"{number:.10g}" for number in np.ravel(value(*attempt))))
+        except Exception:
+            continue
+    return ""
+
+
+def file_digest(path: str | None) -> str:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16] if path else ""
+    except OSError:
+        return ""
+
+
+def versions() -> dict[str, str]:
+    import dolfinx
+
+    from fegraph.runtime.stack import MPI, PETSc, SLEPc
+
+    found = {"python": platform.python_version(), "dolfinx": dolfinx.__version__}
+    found |= {
+        name: ".".join(map(str, library.Sys.getVersion()))
+        for name, library in (("petsc", PETSc), ("slepc", SLEPc))
+    }
+    found["mpi"] = "{} {}".format(MPI.get_vendor()[0], ".".join(map(str, MPI.get_vendor()[1])))
+    return found | {name: metadata.version(name) for name in _PACKAGES}

@@ -1,0 +1,89 @@
+"""The paper's two geometry figures, for any H."""
+
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fegraph.output import drawing
+
+if TYPE_CHECKING:
+    from fegraph.output.result import Result
+
+_MARKERS = {"minimum": "v", "maximum": "^", "saddle": "X", "boundary": "_"}
+
+
+def reeb_figures(result: "Result") -> dict[str, Figure]:
+    arrays, reeb = result.arrays, result.facts["reeb"]
+    figure = drawing.sheet(15, 4.8)
+    surface: Any = figure.add_subplot(1, 3, 1, projection="3d")
+    surface.plot_trisurf(
+        *arrays["points"].T,
+        arrays["hamiltonian"],
+        triangles=arrays["triangles"],
+        cmap="viridis",
+        lw=0,
+        antialiased=False,
+    )
+    surface.set(title="H", xlabel="x", ylabel="y")
+    surface.view_init(50, -70)
+
+    curves = figure.add_subplot(1, 3, 2)
+    for index in range(len(reeb["edges"])):
+        curves.plot(
+            *arrays["curves"][arrays["curve_edge"] == index].T, color=drawing.edge_colour(index), lw=1
+        )
+    for point in reeb["critical_points"]:
+        curves.plot(point["x"], point["y"], "k" + _MARKERS[point["kind"]], ms=5)
+    curves.set(title="level sets, by edge", xlabel="x", ylabel="y", aspect="equal")
+    _tree(figure.add_subplot(1, 3, 3), reeb)
+
+    coefficients, axes = drawing.panels(1, 2)
+    drawing.along_edges(axes[0], arrays, arrays["alpha"], "α")
+    drawing.along_edges(axes[1], arrays, arrays["beta"], "β, the period")
+    # β diverges at the saddles; show its body.
+    axes[1].set_ylim(0, 1.5 * np.quantile(arrays["beta"], 0.9))
+    drawing.edge_legend(axes[0])
+    return {"reeb": figure, "coefficients": coefficients}
+
+
+def _tree(axes: Axes, reeb: dict[str, Any]) -> None:
+    """The graph with the level upward. Each leaf has a column, and a vertex sits amid its branches."""
+    vertices = reeb["vertices"]
+    forest = nx.Graph([edge["vertices"] for edge in reeb["edges"]])
+    column: dict[int, float] = {}
+    leaves = iter(range(len(vertices)))
+
+    def leftmost(vertex: int) -> float:
+        return min(
+            (reeb["critical_points"][k]["x"] for k in vertices[vertex]["critical_points"]), default=np.inf
+        )
+
+    def lay_out(vertex: int, parent: int | None) -> float:
+        children = sorted((other for other in forest[vertex] if other != parent), key=leftmost)
+        column[vertex] = (
+            float(np.mean([lay_out(child, vertex) for child in children])) if children else next(leaves)
+        )
+        return column[vertex]
+
+    for piece in nx.connected_components(forest):
+        lay_out(max(piece, key=lambda vertex: vertices[vertex]["level"]), None)
+    for index, edge in enumerate(reeb["edges"]):
+        across, up = [column[end] for end in edge["vertices"]], [edge["lower"], edge["upper"]]
+        axes.plot(across, up, color=drawing.edge_colour(index), lw=2.5)
+        axes.annotate(
+            str(index),
+            (float(np.mean(across)), float(np.mean(up))),
+            xytext=(5, -3),
+            textcoords="offset points",
+        )
+    for kind, marker in _MARKERS.items():
+        if own := [index for index, vertex in enumerate(vertices) if vertex["kind"] == kind]:
+            axes.plot(
+                [column[k] for k in own], [vertices[k]["level"] for k in own], "k" + marker, ms=8, label=kind
+            )
+    axes.set(title="Reeb graph", ylabel="level of H", xticks=[])
+    axes.margins(x=0.15)
+    axes.legend(fontsize="small")

@@ -1,0 +1,69 @@
+"""Results as text."""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from fegraph.output.files import plain
+
+if TYPE_CHECKING:
+    from fegraph.output.result import Result
+
+_DIGITS = {
+    "stderr": 2,
+    "variance_stderr": 2,
+    "order": 3,
+    "slope": 3,
+    "seconds": 3,
+    "memory_gb": 3,
+    "error": 4,
+}
+_PRECISE = ("rate", "level", "lower", "upper", "alpha", "beta", "area", "x", "y", "probability")
+
+
+def as_text(result: "Result") -> str:
+    rows = [
+        dict(zip(result.table, values, strict=True)) for values in zip(*result.table.values(), strict=True)
+    ]
+    if "reeb" not in result.facts:
+        return render(rows)
+    reeb = result.facts["reeb"]
+    branches = [
+        {"vertex": index, "level": vertex["level"], **branch}
+        for index, vertex in enumerate(reeb["vertices"])
+        for branch in vertex["branching"]
+    ]
+    sections = {
+        "Critical points": reeb["critical_points"],
+        "Edges": rows,
+        "Branching at the saddles": branches,
+        "Orbits": reeb["orbits"],
+    }
+    return "\n\n".join(f"{title}\n{render(part)}" for title, part in sections.items() if part)
+
+
+def render(rows: Sequence[Mapping[str, Any]]) -> str:
+    """A table as wide as its content, so that no number is ever cut short."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, value in rows[0].items():
+        table.add_column(name, justify="left" if isinstance(value, str) else "right")
+    for row in rows:
+        table.add_row(*(Text(_cell(name, plain(value))) for name, value in row.items()))
+    text = io.StringIO()
+    Console(file=text, width=1000, color_system=None, force_jupyter=False).print(table)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def _cell(name: str, value: Any) -> str:
+    if value is None or (name == "degree" and not value):
+        return "-"
+    if isinstance(value, float):
+        if name in ("error", "stderr", "variance_stderr"):
+            return f"{value:.{_DIGITS[name] - 1}e}"
+        return f"{value:.{10 if name in _PRECISE else _DIGITS.get(name, 6)}g}"
+    return str(value)

@@ -1,0 +1,56 @@
+"""Progress and remarks on standard error."""
+
+import contextlib
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+
+import psutil
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from fegraph.errors import logger
+
+_LAUNCHERS = ("mpirun", "mpiexec", "mpiexec.hydra", "prterun", "orterun")
+
+
+def _is_terminal() -> bool:
+    """Under mpirun our output is a pipe, so ask where the launcher's own goes."""
+    with contextlib.suppress(psutil.Error, OSError):
+        for parent in psutil.Process().parents()[:3]:
+            if parent.name() in _LAUNCHERS:
+                return os.readlink(f"/proc/{parent.pid}/fd/2").startswith(("/dev/pts", "/dev/tty"))
+    return sys.stderr.isatty()
+
+
+class _Printer(logging.Handler):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self.console, self.seen = console, set[str]()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.seen:
+            self.seen.add(message)
+            self.console.print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {message}")
+
+
+@contextlib.contextmanager
+def terminal() -> Iterator[Callable[[str, float], None]]:
+    """Show notes and warnings as they come. The function yielded moves a bar, if there is a terminal."""
+    interactive = _is_terminal()
+    console = Console(stderr=True, force_terminal=interactive, markup=False, highlight=False, soft_wrap=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=3)
+    task, printer = bar.add_task("starting", total=1.000001), _Printer(console)
+    logger.addHandler(printer)
+    try:
+        with bar if interactive else contextlib.nullcontext():
+            yield lambda label, fraction: bar.update(task, description=label, completed=fraction)
+    finally:
+        logger.removeHandler(printer)

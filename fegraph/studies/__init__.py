@@ -1,0 +1,1 @@
+"""Functions from settings to findings. They neither print nor write."""

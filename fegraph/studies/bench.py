@@ -1,0 +1,186 @@
+"""What the studies share: a problem, its operators, and running cases on them."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.discretization.base import Discretization
+from fegraph.discretization.graph import GraphOperator
+from fegraph.discretization.lookup import graph_plugin, plane_plugin
+from fegraph.discretization.plane import PlaneOperator, default_spacing
+from fegraph.errors import FegraphError, note, warn
+from fegraph.geometry.hamiltonian import preset_of
+from fegraph.model import noise
+from fegraph.model.problem import Problem
+from fegraph.model.settings import Settings
+from fegraph.runtime import machine
+from fegraph.runtime.collective import closing_together, exchange, on_root
+from fegraph.runtime.team import Team
+from fegraph.stepping import propagator
+from fegraph.stepping.ensemble import Ensemble, Journal
+from fegraph.stepping.euler import Euler, Track
+from fegraph.stepping.generator import Generator
+from fegraph.stepping.moments import Moments
+from fegraph.studies import budget
+from fegraph.studies.budget import Case, Forecast
+from fegraph.studies.findings import Findings
+
+
+class Bench:
+    """One run's problem and operators. Every method is collective on the team."""
+
+    def __init__(self, settings: Settings, team: Team, journal: Journal, cleanup: ExitStack) -> None:
+        self.settings, self.team, self.journal, self._cleanup = settings, team, journal, cleanup
+        self.journal.progress("geometry", 0)
+        self.problem = Problem.of(settings)
+        self.graph = self.problem.graph
+        #: The plugin name of each operator made so far.
+        self.names: dict[Discretization, str] = {}
+        #: A study may factor the noise more exactly, and compress its features to a lower rank.
+        self.tolerance = noise.TOLERANCE
+        self.features: Callable[[Discretization], Array] = lambda operator: operator.project(self.field)
+        self.rank: int | None = None
+        self._facts: dict[str, Any] = {"top": self.graph.top}
+
+    def graph_schemes(self) -> list[tuple[str, int]]:
+        """The (plugin, degree) pairs asked for; the degree is 0 for a plugin that has none."""
+        degrees = self.settings.degree
+        return [
+            (name, p)
+            for name in self.settings.graph
+            for p in (degrees if graph_plugin(name).has_degree else [0])
+        ]
+
+    def graph_meshes(self, command: str, degree: int) -> list[tuple[Any, int | None]]:
+        """(cells, orbit points) as asked for, or as a named Hamiltonian suggests for schemes without degree."""
+        settings = self.settings
+        suggested = preset_of(settings.hamiltonian).meshes.get(command, ())
+        fitting = [mesh for mesh in suggested if len(mesh[0]) == len(self.graph.edges)]
+        if settings.cells or degree or not fitting:
+            return [(settings.cells, settings.orbit_points)]
+        return [(cells, settings.orbit_points or points) for cells, points in fitting]
+
+    def graph_operators(self, command: str) -> list[GraphOperator]:
+        return [
+            self.graph_operator(name, degree, cells, points)
+            for name, degree in self.graph_schemes()
+            for cells, points in self.graph_meshes(command, degree)
+        ]
+
+    def graph_operator(self, name: str, degree: int, cells: Any, points: int | None) -> GraphOperator:
+        plugin = graph_plugin(name)
+        orbits = sum(plugin.share_out(self.graph, cells)) * (degree + 3 if degree else 1)
+        samples = orbits * (points or plugin.default_orbit_points)
+        budget.require_room(self.team, 8e3 * orbits + 700 * samples, "Lower --cells or --orbit-points.")
+        operator = plugin(self.graph, cells, degree=degree, orbit_points=points, comm=self.team.group)
+        return self._adopt(name, operator)
+
+    def plane_operators(self) -> list[PlaneOperator]:
+        settings, plugins = self.settings, {name: plane_plugin(name) for name in self.settings.plane}
+        if settings.mesh and not any(plugin.reads_meshes for plugin in plugins.values()):
+            raise FegraphError("None of these planes can read --mesh. Add --plane fe.")
+        operators = []
+        for name, plugin in plugins.items():
+            mesh = settings.mesh if plugin.reads_meshes else None
+            if settings.plane_degree and settings.plane_degree not in plugin.degrees:
+                warn(
+                    f"The plane `{name}` has no degree {settings.plane_degree}, and uses {plugin.degrees[0]}."
+                )
+            for spacing in (None if mesh else settings.spacing) or [default_spacing(self.graph)]:
+                self.journal.progress(f"meshing {name}", 0)
+                remedy = "Raise --spacing, or use more nodes with --ranks-per-path."
+                budget.require_room(self.team, 2500 * self.graph.area / spacing / spacing, remedy)
+                options = {"degree": settings.plane_degree, "damping": settings.damping, "mesh_file": mesh}
+                operators.append(
+                    self._adopt(name, plugin(self.graph, spacing, comm=self.team.group, **options))
+                )
+        return operators
+
+    def _adopt[T: Discretization](self, name: str, operator: T) -> T:
+        self.names[operator] = name
+        # Operators on one rank stay within reach of the result; shared ones must be freed together.
+        if self.team.group.size > 1:
+            self._cleanup.enter_context(closing_together(self.team.world, operator.close))
+        exchange(self.team.world, None)
+        return operator
+
+    @cached_property
+    def field(self) -> noise.NoiseField:
+        """The noise field. One rank chooses its pivots, so that all sample the same one."""
+        covariance = self.problem.covariance
+        if self.problem.noise.is_zero:
+            return noise.NoiseField(covariance, np.zeros((0, 2)), np.zeros((0, 0)))
+
+        def choose() -> tuple[Array, Array, float]:
+            field = noise.factorize(covariance, self.graph, self.tolerance, self.settings.noise_rank)
+            return field.pivots, field.factor, field.dropped
+
+        field = noise.NoiseField(covariance, *on_root(self.team.world, choose))
+        self._facts.update(noise_rank=field.rank, noise_dropped=field.dropped)
+        return field
+
+    def forecast(self, cases: Sequence[Case]) -> list[Forecast]:
+        """Plan every case before the first one starts, and refuse what cannot be done."""
+        if self.settings.paths == 1 and not self.problem.noise.is_zero:
+            note("One path gives no variance and no standard error.")
+        forecasts = []
+        for case in cases:
+            mine = budget.forecast(case, self.settings, self.team, self.rank or self.field.rank)
+            forecasts.append(exchange(self.team.world, mine)[0])
+        return forecasts
+
+    def dry_run(self, cases: Sequence[Case]) -> Findings:
+        forecasts, slowness = self.forecast(cases), budget.slowness(self.team)
+        return self.findings(
+            [forecast.row(case, slowness) for case, forecast in zip(cases, forecasts, strict=True)]
+        )
+
+    def run(self, cases: Sequence[Case]) -> list[Moments]:
+        """The statistics of each case, going on from what the journal holds."""
+        data: dict[Discretization, tuple[Array, Array]] = {}
+        tallies, log = [], self._facts.setdefault("cases", [])
+        for number, (case, forecast) in enumerate(zip(cases, self.forecast(cases), strict=True)):
+            clock = time.perf_counter()
+            tally = on_root(self.team.world, lambda: self.journal.tally(number))  # noqa: B023
+            if tally is None or tally.count < self.settings.paths:
+                label = f"{case.label} ({number + 1}/{len(cases)})"
+                self.journal.progress(f"preparing {label}", 0)
+                data = {operator: data.get(operator) or self._data(operator) for operator in case.operators}
+                with ExitStack() as stack, machine.threads(self.team.threads):
+                    euler = self._euler(case, forecast, data, stack)
+                    sizes = self.settings.paths, forecast.width, case.keep
+                    tally = Ensemble(self.team, self.journal, number, label, euler, case.measure, *sizes).run(
+                        tally
+                    )
+            tallies.append(tally)
+            log.append({**forecast.row(case, 1.0), "seconds": time.perf_counter() - clock})
+        return tallies
+
+    def _data(self, operator: Discretization) -> tuple[Array, Array]:
+        return operator.project(self.problem.initial_at), self.features(operator)
+
+    def _euler(
+        self, case: Case, forecast: Forecast, data: dict[Discretization, Any], stack: ExitStack
+    ) -> Euler:
+        tracks = []
+        for operator, plans in zip(case.operators, forecast.plans, strict=True):
+            track = Track(Generator(operator, case.eps), *data[operator])
+            stack.enter_context(closing_together(self.team.world, track.generator.close))
+            for tau, plan in plans.items():
+                track.propagators[tau] = propagator.build(track.generator, tau, plan, self.team)
+                stack.enter_context(closing_together(self.team.world, track.propagators[tau].close))
+            tracks.append(track)
+        return Euler(self.problem, tracks, case.legs, case.levels, self.settings.seed)
+
+    def findings(
+        self, rows: Sequence[dict[str, Any]], arrays: dict[str, Array] | None = None, **facts: Any
+    ) -> Findings:
+        operators = list(self.names) if self.team.group.size == 1 else []
+        return Findings(
+            rows, arrays or {}, self._facts | facts, {"graph": self.graph, "operators": operators}
+        )

@@ -1,0 +1,128 @@
+"""Planning a case: its propagators, its batches, and the memory and time that they need."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.discretization.base import Discretization
+from fegraph.errors import FegraphError
+from fegraph.model.noise import BLOCK
+from fegraph.model.settings import Settings
+from fegraph.runtime.collective import exchange
+from fegraph.runtime.team import Team
+from fegraph.stepping import propagator
+from fegraph.stepping.euler import Batch
+from fegraph.stepping.generator import Generator
+from fegraph.stepping.propagator import DENSE_RATE, Plan
+from fegraph.stepping.schedule import Leg
+
+#: Bytes of one rank before it holds any problem, and the longest run that is accepted.
+FOOTPRINT = 0.3e9
+MAX_DAYS = 30
+
+
+@dataclass(frozen=True)
+class Case:
+    """One ensemble: `operators` step together on one noise, the planes among them at `eps`.
+
+    `measure` turns a finished batch into `outputs` numbers for each path; `keep` paths are kept.
+    """
+
+    label: str
+    operators: Sequence[Discretization]
+    legs: Sequence[Leg]
+    measure: Callable[[Batch], Array]
+    eps: float = 0.0
+    levels: int = 1
+    outputs: int = 0
+    keep: int = 0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """For each operator, a plan for each step size; the batch width; bytes on a node; nominal seconds."""
+
+    plans: list[dict[float, Plan]]
+    width: int
+    memory: float
+    seconds: float
+
+    def row(self, case: Case, slowness: float) -> dict[str, Any]:
+        methods = dict.fromkeys(str(plan) for plan in self.plans[0].values())
+        return {
+            "case": case.label,
+            "unknowns": case.operators[0].size,
+            "propagator": "; ".join(methods) or "none",
+            "memory_gb": self.memory / 1e9,
+            "seconds": self.seconds * slowness,
+        }
+
+
+def require_room(team: Team, needed: float, remedy: str) -> None:
+    """Refuse work that takes `needed` bytes on each group, if a node cannot hold its share."""
+    _require(team, team.crowd * (FOOTPRINT + needed / team.group.size), remedy)
+
+
+def _require(team: Team, needed: float, remedy: str) -> None:
+    if needed > team.memory:
+        raise FegraphError(
+            f"This job needs about {needed / 1e9:.3g} GB on a node with {team.crowd} working rank(s), "
+            f"and {team.memory / 1e9:.3g} GB are available. {remedy}"
+        )
+
+
+def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
+    """The fastest plans that fit the memory, for a noise of this rank. Collective on the group."""
+    unknowns = sum(operator.size for operator in case.operators) / team.group.size
+    paths = -(-settings.paths // team.groups)
+    per_path = 8 * (unknowns * (case.levels + len(case.legs) + 8) + 5 * case.outputs + 2 * BLOCK * rank)
+    width = int(
+        min(paths, 320 if unknowns < 1000 else 128, max(1, min(3e8, team.memory / team.crowd / 8) / per_path))
+    )
+    held = unknowns * (2500 + 16 * rank) + 8 * case.outputs * (12 + 3 * case.keep)
+    memory = team.crowd * (FOOTPRINT + held + width * per_path)
+    remedy = "Coarsen the mesh, save fewer times, or use more nodes with --ranks-per-path."
+    _require(team, memory, remedy)
+
+    steps: Counter[float] = Counter()
+    for leg in case.legs:
+        steps.update(
+            {leg.tau / 2**level: len(leg.steps) * 2**level for level in range(case.levels) if leg.steps}
+        )
+    finest = case.legs[-1].steps.stop * 2 ** (case.levels - 1)
+    seconds = paths * (finest * rank * (8e-9 + 2 * unknowns / DENSE_RATE) + steps.total() * unknowns * 3e-9)
+    seconds += 3e-5 * steps.total() * len(case.operators) * paths / width
+    plans: list[dict[float, Plan]] = []
+    for operator in case.operators:
+        plans.append({})
+        with closing(Generator(operator, case.eps)) as generator:
+            propagator.check_phases(generator, case.legs[-1].end, case.eps)
+            for tau, count in steps.items():
+                options = propagator.candidates(generator, tau, paths * count, team, settings.propagator)
+                fitting = [plan for plan in options if memory + plan.memory <= team.memory]
+                if not fitting:
+                    _require(team, memory + min(plan.memory for plan in options), "Use --propagator auto.")
+                plans[-1][tau] = fitting[0]
+                memory, seconds = memory + fitting[0].memory, seconds + fitting[0].seconds
+    if seconds > MAX_DAYS * 86400:
+        raise FegraphError(
+            f"{case.label} would take about {seconds / 86400:.2g} days, and the limit is {MAX_DAYS}. Use fewer paths "
+            "or steps, a coarser mesh or more ranks. Small ε needs the stored propagator, and memory for it."
+        )
+    return Forecast(plans, width, memory, seconds)
+
+
+def slowness(team: Team) -> float:
+    """How many times slower than the nominal core these ranks multiply matrices. Collective."""
+    matrix, times = np.ones((600, 600)), []
+    for _ in range(6):
+        clock = time.perf_counter()
+        matrix @ matrix
+        times.append(time.perf_counter() - clock)
+    return max(exchange(team.world, float(np.median(times)) * DENSE_RATE / (2 * 600**3)))

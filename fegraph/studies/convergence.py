@@ -1,0 +1,85 @@
+"""The strong order in time on the graph, from differences between halved steps."""
+
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.discretization.base import Discretization
+from fegraph.errors import note
+from fegraph.runtime.collective import together
+from fegraph.stepping.euler import Batch
+from fegraph.stepping.schedule import schedule
+from fegraph.studies.bench import Bench
+from fegraph.studies.budget import Case
+from fegraph.studies.findings import Findings
+from fegraph.studies.orders import fitted_slope, local_orders
+
+#: The paper drops the covariance's smallest eigenvalues while they sum to less than this share.
+DROPPED = 1e-12
+
+
+def study(bench: Bench) -> Findings:
+    settings = bench.settings
+    legs, graphs = schedule([settings.time], settings.tau), bench.graph_operators("convergence")
+    with together(bench.team.group):
+        weights = [graph.quadrature.weights * bench.problem.weight_at(graph.places[1]) for graph in graphs]
+    bench.tolerance = DROPPED / 30
+    compressed = {graph: _compress(graph, graph.project(bench.field)) for graph in graphs}
+    bench.features = {graph: features for graph, (features, _) in compressed.items()}.__getitem__
+    bench.rank = max(features.shape[1] for features, _ in compressed.values())
+
+    def measure(batch: Batch) -> Array:
+        squares = [
+            [
+                weight @ (graph.basis @ (coarse - fine)) ** 2
+                for coarse, fine in zip(levels, levels[1:], strict=False)
+            ]
+            for graph, weight, levels in zip(graphs, weights, batch.values, strict=True)
+        ]
+        return bench.team.group.allreduce(np.array(squares))
+
+    cases = [Case("time steps", graphs, legs, measure, levels=settings.halvings + 1)]
+    if settings.dry_run:
+        return bench.dry_run(cases)
+    errors, stderrs = bench.run(cases)[0].root()
+    taus = legs[0].tau / 2 ** np.arange(settings.halvings)
+    rows: list[dict[str, Any]] = []
+    meshes = []
+    for graph, error, stderr in zip(graphs, errors, stderrs, strict=True):
+        name, (features, residual) = bench.names[graph], compressed[graph]
+        rank, slope = features.shape[1], fitted_slope(taus[-3:], error[-3:])
+        rows += [
+            {
+                "graph": name,
+                "cells": sum(graph.cells),
+                "tau": tau,
+                "error": value,
+                "stderr": spread,
+                "order": order,
+            }
+            | {"degree": graph.degree, "rank": rank, "slope": slope}
+            for tau, value, spread, order in zip(taus, error, stderr, local_orders(taus, error), strict=True)
+        ]
+        meshes.append(
+            {"graph": name, "cells": graph.cells, "rank": rank, "residual": residual, "slope": slope}
+        )
+        note(
+            f"{name} with {sum(graph.cells)} cells: covariance rank {rank} (residual {residual:.2e}), "
+            f"fitted slope {slope:.3f} over the last {len(taus[-3:])} step(s)."
+        )
+    return bench.findings(rows, meshes=meshes)
+
+
+def _compress(graph: Discretization, features: Array) -> tuple[Array, float]:
+    """The leading eigenvectors of the projected covariance, and the relative Frobenius norm of the rest."""
+    if not features.shape[1]:
+        return features, 0.0
+    _, singular, directions = np.linalg.svd(
+        graph.gather(np.linalg.qr(features, mode="r")), full_matrices=False
+    )
+    eigenvalues = singular**2
+    rank = int(np.sum(np.cumsum(eigenvalues[::-1]) > DROPPED * eigenvalues.sum()))
+    # The sign of a singular vector is arbitrary, and a path must not depend on it.
+    kept = directions[:rank].T * np.sign(directions[:rank] @ np.cos(np.arange(features.shape[1])))
+    return features @ kept, float(np.linalg.norm(eigenvalues[rank:]) / np.linalg.norm(eigenvalues))

@@ -1,0 +1,93 @@
+"""A description of the Reeb graph, with what its two figures need."""
+
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import warn
+from fegraph.geometry.reeb import ReebGraph
+from fegraph.studies.bench import Bench
+from fegraph.studies.canvas import graph_canvas
+from fegraph.studies.findings import Findings
+
+
+def study(bench: Bench) -> Findings:
+    graph = bench.graph
+    rows = [
+        {"edge": index, "lower": edge.lower, "upper": edge.upper}
+        | {"start": graph.vertices[edge.ends[0]].kind, "end": graph.vertices[edge.ends[1]].kind}
+        | {"area": abs(profile.area[-1] - profile.area[0])}
+        for index, (edge, profile) in enumerate(zip(graph.edges, graph.profiles, strict=True))
+    ]
+    return bench.findings(rows, _drawing(graph), reeb=_description(graph, bench.settings.at))
+
+
+def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
+    crossings = []
+    for level in levels:
+        edges = [
+            k
+            for k, edge in enumerate(graph.edges)
+            if edge.lower < level < edge.upper or level == edge.upper == graph.top
+        ]
+        if not edges:
+            warn(
+                f"No edge crosses the level {level:g}: it is a critical level, or not between {graph.bottom:.7g} and {graph.top:.7g}."
+            )
+        crossings += [(index, level) for index in edges]
+    found = []
+    if crossings:
+        orbits = graph.orbits(*zip(*crossings, strict=True))
+        for (index, level), used, *values in zip(
+            crossings, orbits.level, orbits.alpha, orbits.beta, orbits.area, strict=True
+        ):
+            if used != level:
+                warn(
+                    f"The level {level!r} is within rounding of a vertex; edge {index} is given at {float(used)!r}."
+                )
+            found.append(
+                {"edge": index, "level": level} | dict(zip(("alpha", "beta", "area"), values, strict=True))
+            )
+    points = graph.critical_points
+    return {
+        "critical_points": [{"kind": p.kind, "x": p.x, "y": p.y, "level": p.level} for p in points],
+        "vertices": [
+            {
+                "kind": vertex.kind,
+                "level": vertex.level,
+                "critical_points": [points.index(p) for p in vertex.points],
+            }
+            | {
+                "branching": [
+                    {"edge": k, "probability": p}
+                    for k, p in graph.branching(index).items()
+                    if vertex.kind == "saddle"
+                ]
+            }
+            for index, vertex in enumerate(graph.vertices)
+        ],
+        "edges": [{"lower": edge.lower, "upper": edge.upper, "vertices": edge.ends} for edge in graph.edges],
+        "orbits": found,
+    }
+
+
+def _drawing(graph: ReebGraph) -> dict[str, Array]:
+    """H on a canvas; some orbits of each edge, parted by NaN; and α and β along the edges."""
+    canvas = graph_canvas(graph)
+    shares = np.array([0, 0.06, 0.25, 0.55, 1])
+    owners = np.repeat(np.arange(len(graph.edges)), len(shares))
+    orbits = graph.orbits(owners, np.concatenate([edge.lower + edge.length * shares for edge in graph.edges]))
+    curves = [np.vstack([orbits.outline(index), [np.nan, np.nan]]) for index in range(len(owners))]
+    along = graph.orbits(canvas["edge"], canvas["level"])
+    return {
+        "points": canvas["points"],
+        "triangles": canvas["triangles"],
+        "hamiltonian": graph.hamiltonian(canvas["points"]),
+        "curves": np.vstack(curves),
+        "curve_edge": np.repeat(owners, [len(curve) for curve in curves]),
+        "edge": canvas["edge"],
+        "level": along.level,
+        "alpha": along.alpha,
+        "beta": along.beta,
+    }

@@ -1,0 +1,73 @@
+"""The slowest rates of −L and their modes, by SLEPc's EPS."""
+
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.discretization.graph import GraphOperator
+from fegraph.errors import FegraphError, warn
+from fegraph.runtime.stack import SLEPc
+from fegraph.studies.bench import Bench
+from fegraph.studies.canvas import graph_canvas
+from fegraph.studies.findings import Findings
+
+
+def study(bench: Bench) -> Findings:
+    arrays, count = graph_canvas(bench.graph), bench.settings.modes
+    rows: list[dict[str, Any]] = []
+    along, lifted = [], []
+    for graph in bench.graph_operators("spectrum"):
+        rates, vectors = eigenpairs(graph, count)
+        if 4 * count > graph.size:
+            warn(
+                f"{graph.size} unknowns resolve only about {graph.size // 4} of the {count} modes. Raise --cells."
+            )
+        name, vectors = bench.names[graph], graph.gather(vectors)
+        rows += [
+            {"graph": name, "index": k, "rate": rate, "degree": graph.degree}
+            for k, rate in enumerate(rates, 1)
+        ]
+        values = graph.at(arrays["edge"], arrays["level"]) @ vectors
+        vectors *= np.sign(values[np.abs(values).argmax(axis=0), np.arange(count)])
+        along.append((graph.at(arrays["edge"], arrays["level"]) @ vectors).T)
+        lifted.append((graph.lift(arrays["points"]) @ vectors).T)
+    return bench.findings(rows, arrays | {"graph_modes": np.vstack(along), "modes": np.vstack(lifted)})
+
+
+def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
+    """The smallest rates, and their modes (owned, count) of mass norm one. Collective.
+
+    Subspace iteration finds every copy of a repeated rate, which a symmetric H has and a Krylov
+    method can miss.
+    """
+    if count > graph.size:
+        raise FegraphError(f"--modes {count} is more than the {graph.size} unknowns. Raise --cells.")
+    solver = SLEPc.EPS().create(graph.comm)
+    solver.setOperators(graph.stiffness, graph.mass)
+    solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+    room = 2 * count + 12
+    solver.setType("subspace" if room < graph.size else "lapack")
+    solver.setDimensions(count, min(room, graph.size))
+    solver.setTarget(0.0)
+    solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+    solver.setTolerances(1e-10, 2000)
+    transform = solver.getST()
+    transform.setType("sinvert")
+    if graph.comm.size > 1:
+        transform.getKSP().getPC().setType("lu")
+        transform.getKSP().getPC().setFactorSolverType("mumps")
+    vector, weighted = graph.mass.createVecs()
+    try:
+        solver.solve()
+        if solver.getConverged() < count:
+            raise FegraphError(f"Only {solver.getConverged()} of {count} rates converged. Lower --modes.")
+        rates, modes = np.empty(count), np.empty((graph.owned, count))
+        for index in range(count):
+            rates[index] = solver.getEigenpair(index, vector).real
+            graph.mass.mult(vector, weighted)
+            modes[:, index] = vector.array_r / np.sqrt(vector.dot(weighted))
+        return rates, modes
+    finally:
+        for item in (solver, vector, weighted):
+            item.destroy()
