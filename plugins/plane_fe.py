@@ -41,7 +41,8 @@ def _generate(graph: ReebGraph, size: float) -> tuple[Array, Array]:
     rings = []
     for polyline in graph.boundary:
         curve = LevelCurve(graph.hamiltonian, graph.top, polyline)
-        rings.append(shapely.Polygon((curve.at(curve.divide(size, 0.4, 8)[:-1]) - origin) / size))
+        cuts = curve.divide(np.minimum(size, 0.4 * np.divide(*curve.slope_and_bend)), 8)
+        rings.append(shapely.Polygon((curve.at(cuts[:-1]) - origin) / size))
     if not all(ring.is_valid for ring in rings):
         raise FegraphError(
             "The boundary has a neck too narrow for this --spacing. Lower it, or change --top."

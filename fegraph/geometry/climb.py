@@ -1,5 +1,7 @@
 """Moving points across the level curves of H."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fegraph.arrays import Array, dot, norm
@@ -15,12 +17,19 @@ def settle(hamiltonian: Hamiltonian, points: Array, levels: Array | float, itera
     return points
 
 
-def climb(hamiltonian: Hamiltonian, points: Array, levels: Array | float, care: float = 0.3) -> Array:
+def climb(
+    hamiltonian: Hamiltonian,
+    points: Array,
+    levels: Array | float,
+    care: float = 0.3,
+    metric: Callable[[Array], Array] | None = None,
+) -> Array:
     """Follow the gradient up or down from `points` (n, 2) to `levels`.
 
     A step is taken only if the gradient changes along it by less than the share `care`. So H is
     monotone on the way, and a point stays on its edge unless it passes that edge's end level.
-    A point that runs into a critical point stays there.
+    A point that runs into a critical point stays there. With a `metric`, a function from points
+    to matrices (n, 2, 2), the gradient is the one in that metric.
     """
     points = np.array(points, dtype=float)
     levels = np.broadcast_to(levels, len(points))
@@ -31,10 +40,12 @@ def climb(hamiltonian: Hamiltonian, points: Array, levels: Array | float, care: 
         if not active.size:
             break
         start, slope = points[active], gradient[active]
-        steepness = norm(slope)
+        uphill = np.linalg.solve(metric(start), slope[..., None])[..., 0] if metric else slope
+        uphill = uphill / norm(uphill)[:, None]
+        steepness = dot(slope, uphill)
         needed = np.abs(excess[active]) / steepness
         length = np.minimum(needed, reach[active])
-        move = -(np.sign(excess[active]) * length / steepness)[:, None] * slope
+        move = -(np.sign(excess[active]) * length)[:, None] * uphill
         ahead = hamiltonian.gradient(start + move)
         change = np.maximum(norm(ahead - slope), norm(hamiltonian.gradient(start + move / 2) - slope))
         after = hamiltonian.excess(start + move, levels[active])

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from fegraph.arrays import Array, cross, dot, norm
+from fegraph.arrays import Array, dot, norm
 from fegraph.geometry.climb import settle
 from fegraph.geometry.hamiltonian import Hamiltonian
 
@@ -32,16 +33,43 @@ class LevelCurve:
         points = np.stack([np.interp(arc, self.arc, coordinate) for coordinate in self.polyline.T], axis=-1)
         return settle(self.hamiltonian, points, self.level, 3)
 
-    def divide(self, size: float | Array, turn: float, fewest: int) -> Array:
-        """Arc lengths, both ends included, of pieces at most `size` long that turn by at most `turn`.
+    def arc_of(self, points: Array) -> Array:
+        """The arc lengths of points on a closed curve."""
+        guess = self.arc[KDTree(self.polyline).query(points)[1]]
+        return self.nearest(points, guess, np.broadcast_to(np.eye(2), (len(points), 2, 2)))
 
-        `size` is one number, or one for each segment of the polyline. Neighbouring pieces differ
-        in length by about a half at most.
+    def nearest(self, points: Array, guess: Array, metrics: Array) -> Array:
+        """Arc lengths around `guess` at which a closed curve comes nearest to `points`, in `metrics` (n, 2, 2)."""
+
+        def on_polyline(arc: Array) -> Array:
+            return np.stack(
+                [np.interp(arc % self.length, self.arc, part) for part in self.polyline.T], axis=-1
+            )
+
+        def cost(arc: Array) -> Array:
+            miss = on_polyline(arc) - points
+            return np.einsum("...ni,nij,...nj->...n", miss, metrics, miss)
+
+        arc, reach = guess, 2 * norm(on_polyline(guess) - points)
+        for _ in range(5):
+            trials = arc + reach * np.linspace(-1, 1, 9)[:, None]
+            arc, reach = trials[cost(trials).argmin(axis=0), np.arange(len(points))], reach / 4
+        return arc % self.length
+
+    @cached_property
+    def slope_and_bend(self) -> tuple[Array, Array]:
+        """|∇H| and |t·Hess(H) t| on each segment of the polyline. Their ratio is the radius of curvature."""
+        middles = (self.polyline[:-1] + self.polyline[1:]) / 2
+        velocity = self.hamiltonian.velocity(middles)
+        bend = np.einsum("ni,nij,nj->n", velocity, self.hamiltonian.hessian(middles), velocity)
+        return norm(velocity), np.abs(bend) / dot(velocity, velocity) + 1e-9 * norm(velocity) / self.length
+
+    def divide(self, wanted: Array, fewest: int) -> Array:
+        """Arc lengths, both ends included, of pieces about as long as `wanted` on each segment of the polyline.
+
+        Neighbouring pieces differ in length by about a half at most.
         """
-        chords, widths = np.diff(self.polyline, axis=0), np.diff(self.arc)
-        bends = np.abs(np.arctan2(cross(chords[:-1], chords[1:]), dot(chords[:-1], chords[1:])))
-        curvature = np.r_[0, 2 * bends / np.maximum(widths[:-1] + widths[1:], 1e-300)]
-        wanted = np.minimum(size, turn / np.maximum(curvature, 1e-300))
+        widths = np.diff(self.arc)
         ramp = 0.5 * self.arc[:-1]
         rising = np.minimum.accumulate(wanted - ramp) + ramp
         falling = np.minimum.accumulate((wanted + ramp)[::-1])[::-1] - ramp

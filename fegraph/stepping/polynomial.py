@@ -22,7 +22,9 @@ class Polynomial:
         operator = generator.operator
         # C = M⁻¹·shifted is the argument of the ellipse's polynomials.
         mass = owned_rows(operator.mass)
-        shifted = (ellipse.centre * mass - tau * owned_rows(generator.stiffness)) / ellipse.radius
+        shifted = (
+            ellipse.centre * mass - tau / self._substeps * owned_rows(generator.stiffness)
+        ) / ellipse.radius
         self._substep: Callable[[Array], Array]
         if generator.comm.size > 1:
             rows = operator.rows(shifted)

@@ -1,0 +1,63 @@
+"""Elements that follow the level curves of H, with damping along them."""
+
+import dolfinx
+import numpy as np
+import ufl
+
+from fegraph.toolkit import Array, Sparse, TriangleOperator, warn
+
+from .mesher import aligned_mesh
+
+#: The wave number, times the node distance, beyond which the elements cannot carry a wave.
+RESOLVED = 1.5
+
+
+class Aligned(TriangleOperator):
+    """Curved elements along the level curves of H: the gap closes as ε → 0.
+
+    The velocity is ∇⊥ of H's interpolant in the elements' own space, which is constant on each
+    ring of nodes. Every discrete graph function then lies in the kernel of advection and damping.
+    """
+
+    degrees = (2, 1)
+    preserves_limit = True
+
+    def triangulate(self) -> tuple[Array, Array]:
+        mesh = aligned_mesh(self.graph, self.spacing, self.degree)
+        bands = np.array([(band.frequency, band.spread, band.width) for band in mesh.bands])
+        self._layout = np.unique(mesh.levels), bands, mesh.cell_band.astype(np.int32)
+        return mesh.nodes, mesh.cells
+
+    def stream_function(self) -> dolfinx.fem.Function:
+        levels, bands, cell_band = self.comm.bcast(getattr(self, "_layout", None))
+        self._bands = bands[cell_band[self.mesh.topology.original_cell_index]].T
+        stream = dolfinx.fem.Function(self.space)
+        measured = self.graph.hamiltonian(self.space.tabulate_dof_coordinates()[:, :2])
+        # Each node takes its ring's level exactly: the advection is multiplied by 1/ε.
+        stream.x.array[:] = (
+            levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, measured)] - self.graph.bottom
+        )
+        return stream
+
+    def damping(self, eps: float) -> Sparse:
+        """Diffusion along the orbits that does the mixing which the mesh is too coarse to do.
+
+        With the shear s = |∇ω| of the frequency ω = 2π/β, the first angular mode is wound up to
+        the wave number k = (6s/ε)^⅓ and dies at the rate k²/6. Where the mesh resolves that k,
+        the damping is a share (kh)⁶ of this rate; where it does not, it is all of it.
+        """
+        frequency, spread, width = self._bands
+        if np.any((spread < 1e-7 * frequency) & (frequency > 2e3 * eps)):
+            warn(
+                f"Where β is constant the solution turns without mixing. At ε = {eps:g} the mesh keeps those "
+                "modes but cannot resolve their phase: only orbit averages are reliable there."
+            )
+        wave = np.cbrt(6 * spread / width / eps)
+        excess = (wave * width / self.degree / RESOLVED) ** 6
+        rate = wave**2 / 6 * excess / (1 + excess)
+        coefficient = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
+        coefficient.x.array[coefficient.function_space.dofmap.list[:, 0]] = rate / frequency**2
+        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        return self.assemble(
+            coefficient * ufl.dot(self.velocity, ufl.grad(u)) * ufl.dot(self.velocity, ufl.grad(v))
+        )

@@ -1,0 +1,83 @@
+"""Separatrices as chains of arcs that the edges above and below them share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fegraph.toolkit import Array, LevelCurve, ReebGraph, climb, norm
+
+
+@dataclass(eq=False)
+class Arc:
+    """A closed orbit, or a separatrix between the saddles `ends`, with vertices at the arc lengths `cuts`."""
+
+    curve: LevelCurve
+    ends: tuple[tuple[float, float], tuple[float, float]] | None = None
+    #: How far its level is from the nearest critical end of its edge.
+    depth: float = 0.0
+    cuts: Array = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Ring:
+    """One side of a band: a closed chain of arcs along the flow, or the `centre` of an extremum."""
+
+    level: float
+    arcs: list[Arc]
+    centre: Array | None = None
+
+
+def separatrix_rings(graph: ReebGraph, highest: Sequence[Array]) -> dict[tuple[int, int], Ring]:
+    """The ring of each (edge, saddle vertex), from the outline of each edge's `highest` orbit.
+
+    Two arcs leave each saddle. An orbit just below the separatrix turns onto one of them, and an
+    orbit just above turns onto the other.
+    """
+    rings = {}
+    for number, vertex in enumerate(graph.vertices):
+        if vertex.kind != "saddle":
+            continue
+        below: dict[Arc, Arc] = {}
+        for index, edge in enumerate(graph.edges):
+            if edge.ends[1] == number:
+                arcs = _cut_at_saddles(graph, number, highest[index][:-1])
+                rings[index, number] = Ring(vertex.level, arcs)
+                below.update(zip(arcs, arcs[1:] + arcs[:1], strict=True))
+        above = {
+            arc: next(other for other in below if other is not turn and _start(other) == _start(turn))
+            for arc, turn in below.items()
+        }
+        rising = [edge.length for edge in graph.edges if edge.ends[0] == number]
+        while above:
+            arcs = [next(iter(above))]
+            while (following := above.pop(arcs[-1])) is not arcs[0]:
+                arcs.append(following)
+            curve = arcs[0].curve
+            beside = climb(
+                graph.hamiltonian, curve.at(np.array([curve.length / 2])), vertex.level + min(rising) / 2
+            )
+            rings[int(graph.locate(beside)[0][0]), number] = Ring(vertex.level, arcs)
+    return rings
+
+
+def _start(arc: Arc) -> tuple[float, float] | None:
+    return arc.ends and arc.ends[0]
+
+
+def _cut_at_saddles(graph: ReebGraph, number: int, outline: Array) -> list[Arc]:
+    """Cut an orbit that hugs the separatrix wherever it brushes past a saddle."""
+    vertex = graph.vertices[number]
+    distances = np.array([norm(outline - saddle.point) / saddle.radius for saddle in vertex.points])
+    near, nearest = distances.min(axis=0) < 0.2, distances.argmin(axis=0)
+    shift = -int(np.argmax(~near & np.roll(near, 1)))
+    outline, near, nearest = (np.roll(array, shift, axis=0) for array in (outline, near, nearest))
+    changes = np.r_[0, np.flatnonzero(np.diff(near)) + 1].reshape(-1, 2)
+    arcs = []
+    for first, stop in changes:
+        start, end = vertex.points[nearest[first - 1]], vertex.points[nearest[stop]]
+        polyline = np.vstack([start.point, outline[first:stop], end.point])
+        arcs.append(
+            Arc(LevelCurve(graph.hamiltonian, vertex.level, polyline), ((start.x, start.y), (end.x, end.y)))
+        )
+    return arcs
