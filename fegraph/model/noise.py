@@ -14,8 +14,6 @@ from fegraph.geometry.reeb import ReebGraph
 #: The variance that the features may miss at a point, relative to Λ(0): the paper's 1e-7, with room.
 TOLERANCE = 5e-8
 CANDIDATES = 5000
-#: Steps that are drawn at once. Changing it changes every path.
-BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -101,34 +99,3 @@ def _indefinite() -> FegraphError:
         "The covariance is not positive definite in the plane, so no noise has it. "
         "Use one that is, such as exp(-r^2), exp(-r), 1/(1+r^2) or matern(1.5, 1)."
     )
-
-
-class Normals:
-    """Standard normal numbers that depend on seed, path, step and feature only.
-
-    Philox is keyed by (seed, path), and its counter starts at the step's block. Features come
-    first in the stream, so a field of higher rank extends one of lower rank.
-    """
-
-    def __init__(self, seed: int, paths: range, rank: int) -> None:
-        self._seed, self._paths = seed, paths
-        self._bits = np.random.Philox(0)
-        self._state = self._bits.state
-        self._generator = np.random.Generator(self._bits)
-        self._drawn = np.empty((len(paths), rank, BLOCK))
-        self._by_step = np.empty((BLOCK, len(paths), rank))
-        self._block = -1
-
-    def __call__(self, step: int) -> Array:
-        """The numbers (rank, paths) of one step; valid until the next call."""
-        block, offset = divmod(step, BLOCK)
-        if block != self._block:
-            self._state["state"]["counter"][2] = self._block = block
-            key = self._state["state"]["key"]
-            key[0] = self._seed
-            for path, numbers in zip(self._paths, self._drawn, strict=True):
-                key[1] = path
-                self._bits.state = self._state
-                self._generator.standard_normal(out=numbers)
-                self._by_step[:, path - self._paths.start] = numbers.T
-        return self._by_step[offset].T

@@ -17,9 +17,15 @@ def cores() -> set[int]:
     return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
 
 
+def chosen_threads() -> int:
+    """The number of threads that the user has set, or 0."""
+    chosen = (os.environ.get(name, "").split(",")[0] for name in _THREAD_VARIABLES)
+    return next((int(text) for text in chosen if text.isdecimal()), 0)
+
+
 def threads(count: int) -> AbstractContextManager[Any]:
     """Set the BLAS threads for a block, unless the user has chosen them."""
-    if any(os.environ.get(name) for name in _THREAD_VARIABLES):
+    if chosen_threads():
         return nullcontext()
     return threadpool_limits(count, user_api="blas")
 

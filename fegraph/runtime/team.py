@@ -16,7 +16,7 @@ class Team:
     """The working ranks: all of them, this rank's group, and those on its node.
 
     `memory` is the bytes that a node may use and `crowd` the most working ranks on a node. Both
-    are the same on every rank, so that all ranks make the same plans. `threads` is for BLAS.
+    are the same on every rank, so that all ranks make the same plans. `threads` is for dense products.
     """
 
     world: MPI.Intracomm
@@ -63,7 +63,7 @@ def assemble_team(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None
             frees, shared, crowds = zip(
                 *exchange(world, (free, machine.free_shared_memory(), node.size)), strict=True
             )
-            threads = max(1, min(len(machine.cores()), cores // node.size))
+            threads = machine.chosen_threads() or max(1, min(len(machine.cores()), cores // node.size))
             everyone, own, near = map(MPI.Intracomm, (world, group, node))
             yield Team(everyone, own, near, min(frees), min(shared), max(crowds), threads)
     finally:

@@ -1,5 +1,6 @@
 """Exponential Euler, U ← exp(τA)[U + τ b(U) + g(U) δW], for several discretizations on one noise."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,11 +9,11 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, warn
-from fegraph.model.noise import Normals
 from fegraph.model.problem import Problem
 from fegraph.runtime.collective import together
 from fegraph.stepping import pointwise
 from fegraph.stepping.generator import Generator
+from fegraph.stepping.normals import normals
 from fegraph.stepping.propagator import Propagator
 from fegraph.stepping.schedule import Leg
 
@@ -53,6 +54,7 @@ class Euler:
         self.steps = legs[-1].steps.stop
         self._reaction = None if problem.reaction.is_zero else pointwise.accelerated(problem.reaction)
         self._noise = pointwise.accelerated(problem.noise)
+        self._rank = max(track.features.shape[1] for track in tracks)
         self._comm = tracks[0].generator.comm
 
     def start(self, paths: range) -> Batch:
@@ -63,12 +65,11 @@ class Euler:
 
     def run(self, batch: Batch, go_on: Callable[[], bool]) -> None:
         """Advance a batch to the end, or until `go_on`, which is called after each step, says no."""
-        normals = Normals(self.seed, batch.paths, max(track.features.shape[1] for track in self.tracks))
         for number, leg in enumerate(self.legs):
             for step in range(max(batch.step, leg.steps.start), leg.steps.stop):
                 if step & (step - 1) == 0 or step + 1 == leg.steps.stop:
                     self._check_stability(batch.values[0][0], leg.tau)
-                self._nested(batch, normals, 0, step, leg.tau)
+                self._nested(batch, 0, step, leg.tau)
                 batch.step += 1
                 if batch.step == leg.steps.stop and number + 1 < len(self.legs):
                     for saved, values in zip(batch.saved, batch.values, strict=True):
@@ -76,19 +77,19 @@ class Euler:
                 if not go_on():
                     return
 
-    def _nested(self, batch: Batch, normals: Normals, level: int, step: int, tau: float) -> list[Array]:
+    def _nested(self, batch: Batch, level: int, step: int, tau: float) -> list[Array]:
         """Take one step on a level, after its two halves on the next. Returns each track's δW."""
         finest = level + 1 == self.levels
         if finest:
-            numbers = normals(step) * np.sqrt(tau)
+            numbers = normals(self.seed, step, batch.paths, self._rank, math.sqrt(tau))
         else:
-            first, second = (
-                self._nested(batch, normals, level + 1, 2 * step + half, tau / 2) for half in (0, 1)
-            )
-        increments = []
+            first, second = (self._nested(batch, level + 1, 2 * step + half, tau / 2) for half in (0, 1))
+        increments: list[Array] = []
         for index, (track, values) in enumerate(zip(self.tracks, batch.values, strict=True)):
             clock = time.perf_counter()
-            if finest:
+            if index and track.features is self.tracks[index - 1].features:
+                increment = increments[-1]  # The same plane at another ε.
+            elif finest:
                 increment = track.features @ numbers[: track.features.shape[1]]
             else:
                 increment = np.add(first[index], second[index], out=first[index])

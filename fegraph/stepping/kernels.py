@@ -6,7 +6,11 @@ from numba import njit
 
 from fegraph.arrays import Array
 from fegraph.discretization.linalg import Sparse
-from fegraph.stepping.lanes import LANES, axpy, load, store, zeros
+from fegraph.stepping.lanes import axpy, loader, store, times
+
+LANES = 16
+load = loader(LANES)
+_ZEROS = np.zeros(LANES)
 
 #: Row starts, the offset in a panel of each entry's column, and the entries.
 type Packed = tuple[Array, Array, Array]
@@ -34,25 +38,27 @@ def _panel(rows: int) -> Array:
 
 
 @njit(inline="always")
-def _read(block: Array, first: int, panel: Array) -> None:
+def _read(block: Array, order: Array, first: int, panel: Array) -> None:
+    """Row i of the panel is row `order[i]` of the block, from the path `first` on."""
     width = block.shape[1]
     for row in range(len(block)):
         if first + LANES <= width:
-            store(panel, row * LANES, load(block, row * width + first))
+            store(panel, row * LANES, load(block, order[row] * width + first))
         else:
-            for lane in range(LANES):
-                panel[row, lane] = block[row, min(first + lane, width - 1)]
+            store(panel, row * LANES, load(_ZEROS, 0))
+            for lane in range(width - first):
+                panel[row, lane] = block[order[row], first + lane]
 
 
 @njit(inline="always")
-def _write(panel: Array, first: int, block: Array) -> None:
+def _write(panel: Array, order: Array, first: int, block: Array) -> None:
     width = block.shape[1]
     for row in range(len(block)):
         if first + LANES <= width:
-            store(block, row * width + first, load(panel, row * LANES))
+            store(block, order[row] * width + first, load(panel, row * LANES))
         else:
             for lane in range(width - first):
-                block[row, first + lane] = panel[row, lane]
+                block[order[row], first + lane] = panel[row, lane]
 
 
 @njit(cache=True)
@@ -60,25 +66,25 @@ def multiply(matrix: Packed, block: Array, result: Array) -> None:
     """result = matrix @ block. The two may be the same array."""
     source, target = _panel(len(block)), _panel(len(result))
     for first in range(0, block.shape[1], LANES):
-        _read(block, first, source)
+        _read(block, np.arange(len(block)), first, source)
         for row in range(len(result)):
-            store(target, row * LANES, _add_row(matrix, row, source, zeros()))
-        _write(target, first, result)
+            store(target, row * LANES, _add_row(matrix, row, source, load(_ZEROS, 0)))
+        _write(target, np.arange(len(result)), first, result)
 
 
 @njit(cache=True)
-def series(matrix: Packed, reach: int, coefficients: Array, lag: float, block: Array) -> None:
+def series(matrix: Packed, reach: int, coefficients: Array, lag: float, block: Array, order: Array) -> None:
     """Replace `block` by Σ coefficients[k] F_k, where F_0 = block, F_1 = C F_0 and F_{k+1} = C F_k − lag F_{k−1}.
 
-    No entry of C is further than `reach` from the diagonal. So a sweep can carry several terms
+    C acts on the rows taken in `order`, and no entry of it is further than `reach` from the diagonal. So a sweep can carry several terms
     down the rows at once, each a strip behind the one before, while the strips are in the cache.
     """
     size, strip = len(block), max(reach, 32)
-    depth = max(1, 900 // strip)
+    depth = max(1, 500 // strip)
     even, odd, total = _panel(size), _panel(size), _panel(size)
     strips = (size + strip - 1) // strip
     for first in range(0, block.shape[1], LANES):
-        _read(block, first, even)
+        _read(block, order, first, even)
         odd[:] = 0
         total[:] = 0
         for start in range(1, len(coefficients), depth):
@@ -88,7 +94,7 @@ def series(matrix: Packed, reach: int, coefficients: Array, lag: float, block: A
                     k, top = start + behind, (front - behind) * strip
                     source, target = (even, odd) if k % 2 else (odd, even)
                     _advance(matrix, top, min(size, top + strip), coefficients, k, lag, source, target, total)
-        _write(total, first, block)
+        _write(total, order, first, block)
 
 
 @njit(inline="always")
@@ -108,35 +114,47 @@ def _advance(
         old, new = coefficients[k - 1], coefficients[k]
         for row in range(top, bottom):
             at = row * LANES
-            term = _add_row(matrix, row, source, axpy(-lag, load(target, at), zeros()))
+            term = _add_row(matrix, row, source, times(-lag, load(target, at)))
             store(target, at, term)
             store(total, at, axpy(old, load(source, at), axpy(new, term, load(total, at))))
     else:
         for row in range(top, bottom):
             at = row * LANES
-            store(target, at, _add_row(matrix, row, source, axpy(-lag, load(target, at), zeros())))
+            store(target, at, _add_row(matrix, row, source, times(-lag, load(target, at))))
 
 
 @njit(cache=True)
 def factored_series(
-    matrix: Packed, lower: Packed, upper: Packed, pivots: Array, coefficients: Array, lag: float, block: Array
+    matrix: Packed,
+    lower: Packed,
+    upper: Packed,
+    pivots: Array,
+    coefficients: Array,
+    lag: float,
+    block: Array,
+    order: Array,
 ) -> None:
     """`series` for C = M⁻¹ matrix, where M = (I − lower) diag(pivots) (I − upper)."""
     size = len(block)
     source, target, work, total = _panel(size), _panel(size), _panel(size), _panel(size)
     for first in range(0, block.shape[1], LANES):
-        _read(block, first, source)
+        _read(block, order, first, source)
         target[:] = 0
-        total[:] = coefficients[0] * source
+        for row in range(size):
+            store(total, row * LANES, times(coefficients[0], load(source, row * LANES)))
         for coefficient in coefficients[1:]:
             for row in range(size):
-                store(work, row * LANES, _add_row(lower, row, work, _add_row(matrix, row, source, zeros())))
+                store(
+                    work,
+                    row * LANES,
+                    _add_row(lower, row, work, _add_row(matrix, row, source, load(_ZEROS, 0))),
+                )
             for row in range(size - 1, -1, -1):
                 at = row * LANES
-                solved = _add_row(upper, row, work, axpy(1 / pivots[row], load(work, at), zeros()))
+                solved = _add_row(upper, row, work, times(1 / pivots[row], load(work, at)))
                 term = axpy(-lag, load(target, at), solved)
                 store(work, at, solved)
                 store(target, at, term)
                 store(total, at, axpy(coefficient, term, load(total, at)))
             source, target = target, source
-        _write(total, first, block)
+        _write(total, order, first, block)

@@ -51,12 +51,14 @@ class Polynomial:
 
     def _for_diagonal_mass(self, matrix: sp.csr_array) -> Callable[[Array], Array]:
         order, reach = _narrowest(matrix)
-        packed, back = kernels.pack(matrix[order][:, order]), np.argsort(order)
+        # The shift cancels a constant diagonal, up to rounding.
+        matrix.data[np.abs(matrix.data) < 1e-16] = 0
+        matrix.eliminate_zeros()
+        packed = kernels.pack(matrix[order][:, order])
 
         def substep(block: Array) -> Array:
-            block = block[order]
-            kernels.series(packed, reach, *self._series, block)
-            return block[back]
+            kernels.series(packed, reach, *self._series, block, order)
+            return block
 
         return substep
 
@@ -70,9 +72,8 @@ class Polynomial:
         packed = [kernels.pack(matrix) for matrix in (shifted[order][:, order], lower, lower.T)]
 
         def substep(block: Array) -> Array:
-            block = block[order]
-            kernels.factored_series(*packed, pivots, *self._series, block)
-            return block[factors.perm_c]
+            kernels.factored_series(*packed, pivots, *self._series, block, order)
+            return block
 
         return substep
 

@@ -12,12 +12,14 @@ from fegraph.errors import FegraphError, warn
 from fegraph.runtime.team import Team
 from fegraph.stepping import faber
 from fegraph.stepping.generator import Generator
+from fegraph.stepping.kernels import LANES
 from fegraph.stepping.mfn import STIFF, Mfn
 from fegraph.stepping.polynomial import Polynomial, ResolventPolynomial
 from fegraph.stepping.stored import Stored, can_share
+from fegraph.stepping.strips import PATHS
 
 #: Nominal speeds of one core: floating-point operations in dense products, and entries of sparse ones.
-DENSE_RATE = 35e9
+DENSE_RATE = 32e9
 SPARSE_RATE = 11e9
 
 
@@ -42,16 +44,22 @@ class Plan:
         return self.method + (f", {self.squarings} squarings" if self.squarings else "")
 
 
-def candidates(generator: Generator, tau: float, applications: float, team: Team, method: str) -> list[Plan]:
-    """The plans that `method` allows, the fastest first, for so many applications on each group."""
+def candidates(
+    generator: Generator, tau: float, blocks: float, width: int, team: Team, method: str
+) -> list[Plan]:
+    """The plans that `method` allows, the fastest first, for so many blocks of `width` paths on each group."""
     if method == "mfn":
-        return [Plan("mfn", applications * _mfn_seconds(generator, tau))]
-    plans = []
+        return [Plan("mfn", blocks * width * _mfn_seconds(generator, tau))]
+    plans, applications = [], blocks * max(width, PATHS)
     if method != "stored":
-        seconds = _polynomial_seconds(generator, tau)
-        plans.append(Plan("polynomial", applications * seconds))
+        lanes = LANES * (1 + blocks * -(-width // LANES))
+        copying = 4e-9 * generator.operator.size / generator.comm.size
+        plans.append(Plan("polynomial", lanes * (_polynomial_seconds(generator, tau) + copying)))
     if method != "polynomial" and team.group.size == 1:
         size = generator.operator.size
+        # On a graph, one step reaches only as many neighbours as its series has terms.
+        reach = faber.split(tau * generator.decay, 0)[1].degree * generator.entries / size
+        band = size if generator.frequency else min(size, reach)
         for squarings in range(64 if generator.frequency else 1):
             copies = 1 + bool(squarings)
             builders = team.crowd if can_share(team, size, copies) else 1
@@ -59,7 +67,7 @@ def candidates(generator: Generator, tau: float, applications: float, team: Team
                 generator, tau / 2**squarings
             )
             building = (size * column + squarings * 2 * size**3 / DENSE_RATE / team.threads) / builders
-            seconds = building + applications * 2 * size**2 / DENSE_RATE / team.threads
+            seconds = building + applications * 2 * size * band / DENSE_RATE / team.threads
             plans.append(Plan("stored", seconds, 8 * size**2 * copies * team.crowd / builders, squarings))
     if not plans:
         raise FegraphError("--propagator stored needs --ranks-per-path 1. Use auto, polynomial or mfn.")

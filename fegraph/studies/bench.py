@@ -136,9 +136,14 @@ class Bench:
 
     def dry_run(self, cases: Sequence[Case]) -> Findings:
         forecasts, slowness = self.forecast(cases), budget.slowness(self.team)
-        return self.findings(
-            [forecast.row(case, slowness) for case, forecast in zip(cases, forecasts, strict=True)]
+        tables = (
+            forecast.rows(case, self.names, slowness) for case, forecast in zip(cases, forecasts, strict=True)
         )
+        rows = [row for table in tables for row in table]
+        note(
+            f"Expect about {sum(row['seconds'] for row in rows):.2g} s after set-up, and {max(row['memory_gb'] for row in rows):.2g} GB on a node."
+        )
+        return self.findings(rows)
 
     def run(self, cases: Sequence[Case]) -> list[Moments]:
         """The statistics of each case, going on from what the journal holds."""
@@ -150,7 +155,8 @@ class Bench:
             if tally is None or tally.count < self.settings.paths:
                 label = f"{case.label} ({number + 1}/{len(cases)})"
                 self.journal.progress(f"preparing {label}", 0)
-                data = {operator: data.get(operator) or self._data(operator) for operator in case.operators}
+                operators = dict.fromkeys(member.operator for member in case.members)
+                data = {operator: data.get(operator) or self._data(operator) for operator in operators}
                 with ExitStack() as stack, machine.threads(self.team.threads):
                     euler = self._euler(case, forecast, data, stack)
                     sizes = self.settings.paths, forecast.width, case.keep
@@ -158,7 +164,13 @@ class Bench:
                         tally
                     )
             tallies.append(tally)
-            log.append({**forecast.row(case, 1.0), "seconds": time.perf_counter() - clock})
+            log.append(
+                {
+                    "case": case.label,
+                    "seconds": time.perf_counter() - clock,
+                    "plan": forecast.rows(case, self.names, 1.0),
+                }
+            )
         return tallies
 
     def _data(self, operator: Discretization) -> tuple[Array, Array]:
@@ -168,8 +180,8 @@ class Bench:
         self, case: Case, forecast: Forecast, data: dict[Discretization, Any], stack: ExitStack
     ) -> Euler:
         tracks = []
-        for operator, plans in zip(case.operators, forecast.plans, strict=True):
-            track = Track(Generator(operator, case.eps), *data[operator])
+        for member, plans in zip(case.members, forecast.plans, strict=True):
+            track = Track(Generator(member.operator, member.eps), *data[member.operator])
             stack.enter_context(closing_together(self.team.world, track.generator.close))
             for tau, plan in plans.items():
                 track.propagators[tau] = propagator.build(track.generator, tau, plan, self.team)

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +12,6 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.errors import FegraphError
-from fegraph.model.noise import BLOCK
 from fegraph.model.settings import Settings
 from fegraph.runtime.collective import exchange
 from fegraph.runtime.team import Team
@@ -28,17 +27,24 @@ MAX_DAYS = 30
 
 
 @dataclass(frozen=True)
+class Member:
+    """A plane operator at one ε, or a graph operator."""
+
+    operator: Discretization
+    eps: float = 0.0
+
+
+@dataclass(frozen=True)
 class Case:
-    """One ensemble: `operators` step together on one noise, the planes among them at `eps`.
+    """One ensemble: its `members` step together on one noise.
 
     `measure` turns a finished batch into `outputs` numbers for each path; `keep` paths are kept.
     """
 
     label: str
-    operators: Sequence[Discretization]
+    members: Sequence[Member]
     legs: Sequence[Leg]
     measure: Callable[[Batch], Array]
-    eps: float = 0.0
     levels: int = 1
     outputs: int = 0
     keep: int = 0
@@ -46,22 +52,28 @@ class Case:
 
 @dataclass(frozen=True)
 class Forecast:
-    """For each operator, a plan for each step size; the batch width; bytes on a node; nominal seconds."""
+    """For each member, a plan for each step size; the batch width; bytes on a node; nominal seconds."""
 
     plans: list[dict[float, Plan]]
     width: int
     memory: float
     seconds: float
 
-    def row(self, case: Case, slowness: float) -> dict[str, Any]:
-        methods = dict.fromkeys(str(plan) for plan in self.plans[0].values())
-        return {
-            "case": case.label,
-            "unknowns": case.operators[0].size,
-            "propagator": "; ".join(methods) or "none",
-            "memory_gb": self.memory / 1e9,
-            "seconds": self.seconds * slowness,
-        }
+    def rows(self, case: Case, names: Mapping[Discretization, str], slowness: float) -> list[dict[str, Any]]:
+        """One row for each member. The memory is that of the whole case; the seconds add up to its time."""
+        spent = [sum(plan.seconds for plan in plans.values()) for plans in self.plans]
+        sizes = [member.operator.size for member in case.members]
+        return [
+            {
+                "scheme": names[member.operator],
+                "eps": member.eps,
+                "unknowns": size,
+                "propagator": "; ".join(dict.fromkeys(map(str, plans.values()))) or "none",
+                "memory_gb": self.memory / 1e9,
+                "seconds": slowness * (seconds + (self.seconds - sum(spent)) * size / sum(sizes)),
+            }
+            for member, plans, seconds, size in zip(case.members, self.plans, spent, sizes, strict=True)
+        ]
 
 
 def require_room(team: Team, needed: float, remedy: str) -> None:
@@ -79,13 +91,14 @@ def _require(team: Team, needed: float, remedy: str) -> None:
 
 def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
     """The fastest plans that fit the memory, for a noise of this rank. Collective on the group."""
-    unknowns = sum(operator.size for operator in case.operators) / team.group.size
+    unknowns = sum(member.operator.size for member in case.members) / team.group.size
     paths = -(-settings.paths // team.groups)
-    per_path = 8 * (unknowns * (case.levels + len(case.legs) + 8) + 5 * case.outputs + 2 * BLOCK * rank)
+    per_path = 8 * (unknowns * (case.levels + len(case.legs) + 8) + 5 * case.outputs + rank)
     width = int(
-        min(paths, 320 if unknowns < 1000 else 128, max(1, min(3e8, team.memory / team.crowd / 8) / per_path))
+        min(paths, 300 if unknowns < 1000 else 125, max(1, min(3e8, team.memory / team.crowd / 8) / per_path))
     )
-    held = unknowns * (2500 + 16 * rank) + 8 * case.outputs * (12 + 3 * case.keep)
+    meshes = sum(operator.size for operator in {member.operator for member in case.members}) / team.group.size
+    held = meshes * (1500 + 16 * rank) + 1000 * unknowns + 8 * case.outputs * (12 + 3 * case.keep)
     memory = team.crowd * (FOOTPRINT + held + width * per_path)
     remedy = "Coarsen the mesh, save fewer times, or use more nodes with --ranks-per-path."
     _require(team, memory, remedy)
@@ -96,15 +109,17 @@ def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
             {leg.tau / 2**level: len(leg.steps) * 2**level for level in range(case.levels) if leg.steps}
         )
     finest = case.legs[-1].steps.stop * 2 ** (case.levels - 1)
-    seconds = paths * (finest * rank * (8e-9 + 2 * unknowns / DENSE_RATE) + steps.total() * unknowns * 3e-9)
-    seconds += 3e-5 * steps.total() * len(case.operators) * paths / width
+    seconds = paths * (finest * rank * (4e-9 + 2 * meshes / DENSE_RATE) + steps.total() * unknowns * 3e-9)
+    seconds += 3e-5 * steps.total() * len(case.members) * paths / width
     plans: list[dict[float, Plan]] = []
-    for operator in case.operators:
+    for member in case.members:
         plans.append({})
-        with closing(Generator(operator, case.eps)) as generator:
-            propagator.check_phases(generator, case.legs[-1].end, case.eps)
+        with closing(Generator(member.operator, member.eps)) as generator:
+            propagator.check_phases(generator, case.legs[-1].end, member.eps)
             for tau, count in steps.items():
-                options = propagator.candidates(generator, tau, paths * count, team, settings.propagator)
+                options = propagator.candidates(
+                    generator, tau, count * paths / width, width, team, settings.propagator
+                )
                 fitting = [plan for plan in options if memory + plan.memory <= team.memory]
                 if not fitting:
                     _require(team, memory + min(plan.memory for plan in options), "Use --propagator auto.")

@@ -12,7 +12,7 @@ from fegraph.runtime.collective import together
 from fegraph.stepping.euler import Batch
 from fegraph.stepping.schedule import schedule
 from fegraph.studies.bench import Bench
-from fegraph.studies.budget import Case
+from fegraph.studies.budget import Case, Member
 from fegraph.studies.findings import Findings
 from fegraph.studies.orders import local_orders
 
@@ -44,7 +44,7 @@ def study(bench: Bench) -> Findings:
         seconds = np.broadcast_to(batch.seconds[1:, None] / len(batch.paths), squares.shape)
         return np.array([bench.team.group.allreduce(squares), seconds])
 
-    cases = [Case("all meshes", [reference, *graphs], legs, measure)]
+    cases = [Case("all meshes", list(map(Member, [reference, *graphs])), legs, measure)]
     if settings.dry_run:
         return bench.dry_run(cases)
     tally = bench.run(cases)[0]

@@ -11,7 +11,7 @@ from fegraph.runtime.collective import together
 from fegraph.stepping.euler import Batch
 from fegraph.stepping.schedule import schedule
 from fegraph.studies.bench import Bench
-from fegraph.studies.budget import Case
+from fegraph.studies.budget import Case, Member
 from fegraph.studies.findings import Findings
 from fegraph.studies.orders import fitted_slope, local_orders
 
@@ -39,7 +39,7 @@ def study(bench: Bench) -> Findings:
         ]
         return bench.team.group.allreduce(np.array(squares))
 
-    cases = [Case("time steps", graphs, legs, measure, levels=settings.halvings + 1)]
+    cases = [Case("time steps", list(map(Member, graphs)), legs, measure, levels=settings.halvings + 1)]
     if settings.dry_run:
         return bench.dry_run(cases)
     errors, stderrs = bench.run(cases)[0].root()

@@ -1,7 +1,7 @@
 """The gap between the plane solution and the lifted graph solution."""
 
+import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from fegraph.runtime.collective import together
 from fegraph.stepping.euler import Batch
 from fegraph.stepping.schedule import schedule
 from fegraph.studies.bench import Bench
-from fegraph.studies.budget import Case
+from fegraph.studies.budget import Case, Member
 from fegraph.studies.canvas import plane_canvas
 from fegraph.studies.findings import Findings
+
+#: Values of ε share one sample of the noise while their stored propagators would fit in this.
+SHARED_BYTES = 5e8
 
 
 def study(bench: Bench) -> Findings:
@@ -26,64 +29,81 @@ def study(bench: Bench) -> Findings:
         )
     legs = schedule([settings.time], settings.tau)
     graphs, planes = bench.graph_operators("ap"), bench.plane_operators()
-    settled = [(plane, eps) for plane in planes for eps in settings.eps]
     # The picture is of one path: the last plane, at the smallest ε.
-    pictured = (planes[-1], min(settings.eps))
-    gaps = {plane: _squared_gaps(bench, plane, graphs) for plane in planes}
+    pictured = Member(planes[-1], min(settings.eps))
     arrays, unknown = plane_canvas(planes[-1])
     lift = graphs[0].lift(arrays["points"])
 
-    def with_fields(batch: Batch) -> Array:
-        plane, graph = planes[-1].gather(batch.values[0][0]), graphs[0].gather(batch.values[1][0])
-        return np.vstack([gaps[planes[-1]](batch), plane[unknown] * (unknown >= 0)[:, None], lift @ graph])
+    def case_of(plane: PlaneOperator, members: list[Member]) -> Case:
+        """Its numbers are the squared gaps by member and graph, and then the picture if it has it."""
+        shown, gaps = pictured in members, gap_of[plane]
 
-    cases = []
-    for plane, eps in settled:
-        label = f"{bench.names[plane]}, spacing {plane.spacing:g}, ε = {eps:g}"
-        case = Case(label, [plane, *graphs], legs, gaps[plane], eps)
-        shown = replace(case, measure=with_fields, outputs=2 * len(unknown), keep=1)
-        cases.append(shown if (plane, eps) == pictured else case)
+        def measure(batch: Batch) -> Array:
+            blocks = [levels[0] for levels in batch.values]
+            on_graphs = blocks[len(members) :]
+            parts = [gaps(block, on_graphs) for block in blocks[: len(members)]]
+            if shown:
+                parts.append(plane.gather(blocks[members.index(pictured)])[unknown] * (unknown >= 0)[:, None])
+                parts.append(lift @ graphs[0].gather(on_graphs[0]))
+            return np.vstack(parts)
+
+        label = f"{bench.names[plane]}, spacing {plane.spacing:g}" + f", ε = {members[0].eps:g}" * (
+            len(members) == 1
+        )
+        return Case(
+            label,
+            [*members, *map(Member, graphs)],
+            legs,
+            measure,
+            outputs=2 * len(unknown) * shown,
+            keep=int(shown),
+        )
+
+    gap_of = {plane: _squared_gaps(bench, plane, graphs) for plane in planes}
+    groups = [
+        (plane, [Member(plane, eps) for eps in values])
+        for plane in planes
+        for values in itertools.batched(settings.eps, int(np.clip(SHARED_BYTES / 16 / plane.size**2, 1, 8)))
+    ]
+    cases = [case_of(*group) for group in groups]
     if settings.dry_run:
         return bench.dry_run(cases)
 
     tallies = bench.run(cases)
-    rows = [
-        {
-            "graph": bench.names[graph],
-            "plane": bench.names[plane],
-            "spacing": np.nan if plane.mesh_file else plane.spacing,
-            "unknowns": plane.size,
-            "eps": eps,
-            "error": tally.part(index).root()[0],
-            "stderr": tally.part(index).root()[1],
-            "degree": graph.degree,
-            "graph_unknowns": graph.size,
-        }
-        for index, graph in enumerate(graphs)
-        for (plane, eps), tally in zip(settled, tallies, strict=True)
-    ]
-    if stalling := {
-        bench.names[plane] for plane in planes if not plane.preserves_limit and min(settings.eps) < 1e-3
-    }:
+    rows = []
+    for index, graph in enumerate(graphs):
+        for (plane, members), tally in zip(groups, tallies, strict=True):
+            for number, member in enumerate(members):
+                error, stderr = tally.part(number * len(graphs) + index).root()
+                spacing = np.nan if plane.mesh_file else plane.spacing
+                rows.append(
+                    {"graph": bench.names[graph], "plane": bench.names[plane], "spacing": spacing}
+                    | {"unknowns": plane.size, "eps": member.eps, "error": error, "stderr": stderr}
+                    | {"degree": graph.degree, "graph_unknowns": graph.size}
+                )
+            if pictured in members:
+                arrays["plane"], arrays["lifted"] = tally.head[len(members) * len(graphs) :].reshape(2, -1)
+    stalling = {bench.names[plane] for plane in planes if not plane.preserves_limit}
+    if stalling and pictured.eps < 1e-3:
         note(
             f"At small ε the gap of {' and '.join(sorted(stalling))} is mostly the error of the mesh, and stalls."
         )
-    arrays["plane"], arrays["lifted"] = tallies[settled.index(pictured)].head[len(graphs) :].reshape(2, -1)
-    return bench.findings(rows, arrays, pictured={"plane": bench.names[pictured[0]], "eps": pictured[1]})
+    return bench.findings(rows, arrays, pictured={"plane": bench.names[planes[-1]], "eps": pictured.eps})
 
 
 def _squared_gaps(
     bench: Bench, plane: PlaneOperator, graphs: Sequence[GraphOperator]
-) -> Callable[[Batch], Array]:
+) -> Callable[..., Array]:
     """∫ γ(H) (u − lifted v)² dx by the plane's own quadrature, as (graphs, paths)."""
     with together(plane.comm):
         edges, levels = bench.graph.locate(plane.quadrature.points[:, 0])
         weights = plane.quadrature.weights * bench.problem.weight_at(levels)
     lifts = [graph.rows(graph.at(edges, levels)) for graph in graphs]
 
-    def measure(batch: Batch) -> Array:
-        values = plane.basis @ batch.values[0][0]
-        pairs = zip(lifts, batch.values[1:], strict=True)
-        return plane.comm.allreduce(np.array([weights @ (values - lift @ v[0]) ** 2 for lift, v in pairs]))
+    def gaps(on_plane: Array, on_graphs: Sequence[Array]) -> Array:
+        values, pairs = plane.basis @ on_plane, zip(lifts, on_graphs, strict=True)
+        return plane.comm.allreduce(
+            np.array([weights @ (values - lift @ block) ** 2 for lift, block in pairs])
+        )
 
-    return measure
+    return gaps

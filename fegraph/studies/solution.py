@@ -15,7 +15,7 @@ from fegraph.stepping.euler import Batch
 from fegraph.stepping.schedule import schedule
 from fegraph.studies import resolution
 from fegraph.studies.bench import Bench
-from fegraph.studies.budget import Case
+from fegraph.studies.budget import Case, Member
 from fegraph.studies.canvas import covers, graph_canvas, plane_canvas
 from fegraph.studies.findings import Findings
 
@@ -38,7 +38,12 @@ def study(bench: Bench) -> Findings:
     legs, outputs = schedule(times, settings.tau), readout.shape[0] * len(times)
     cases = [
         Case(
-            label, [operator], legs, measure, eps, outputs=outputs, keep=min(settings.samples, settings.paths)
+            label,
+            [Member(operator, eps)],
+            legs,
+            measure,
+            outputs=outputs,
+            keep=min(settings.samples, settings.paths),
         )
     ]
     if settings.dry_run:
