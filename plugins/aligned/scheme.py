@@ -8,9 +8,6 @@ from fegraph.toolkit import Array, Sparse, TriangleOperator, warn
 
 from .mesher import aligned_mesh
 
-#: The wave number, times the node distance, beyond which the elements cannot carry a wave.
-RESOLVED = 1.5
-
 
 class Aligned(TriangleOperator):
     """Curved elements along the level curves of H: the gap closes as ε → 0.
@@ -43,8 +40,8 @@ class Aligned(TriangleOperator):
         """Diffusion along the orbits that does the mixing which the mesh is too coarse to do.
 
         With the shear s = |∇ω| of the frequency ω = 2π/β, the first angular mode is wound up to
-        the wave number k = (6s/ε)^⅓ and dies at the rate k²/6. Where the mesh resolves that k,
-        the damping is a share (kh)⁶ of this rate; where it does not, it is all of it.
+        the wave number k = (6s/ε)^⅓ and dies at the rate k²/6. Nodes h apart carry wave
+        numbers up to π/h. Below that the damping is a share (kh/π)⁶ of this rate, and above it all.
         """
         frequency, spread, width = self._bands
         if np.any((spread < 1e-7 * frequency) & (frequency > 2e3 * eps)):
@@ -53,7 +50,7 @@ class Aligned(TriangleOperator):
                 "modes but cannot resolve their phase: only orbit averages are reliable there."
             )
         wave = np.cbrt(6 * spread / width / eps)
-        excess = (wave * width / self.degree / RESOLVED) ** 6
+        excess = (wave * width / self.degree / np.pi) ** 6
         rate = wave**2 / 6 * excess / (1 + excess)
         coefficient = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
         coefficient.x.array[coefficient.function_space.dofmap.list[:, 0]] = rate / frequency**2

@@ -1,0 +1,30 @@
+"""A graph scheme and a Hamiltonian from outside fegraph."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from fegraph.toolkit import Array, EdgeMesh, EdgeScheme, GraphOperator, Sparse
+
+THREE_WELLS = "x^2*(x^2 - 2)^2/4 + x/10 + y^2"
+
+
+class Lumped(GraphOperator):
+    """Values at the cell boundaries, with α and β from each cell's middle and a diagonal mass."""
+
+    @property
+    def order(self) -> int:
+        return 2
+
+    def discretize(self, edge: EdgeMesh) -> EdgeScheme:
+        cells, widths = edge.cells, np.diff(edge.nodes)[edge.cells]
+        orbits = edge.orbits(edge.nodes[cells] + widths / 2)
+        values = sp.eye_array(edge.count + 1, format="csr")
+        mean, jump = (values[cells + 1] + values[cells]) / 2, values[cells + 1] - values[cells]
+        weights = orbits.beta * widths
+        mass = sp.diags_array(mean.T @ weights, format="csr")
+        stiffness = jump.T @ sp.diags_array(orbits.alpha / widths / 2) @ jump
+        return EdgeScheme(mass, stiffness, orbits, weights, mean)
+
+    def interpolate(self, edge: EdgeMesh, heights: Array) -> Sparse:
+        hats = [np.interp(heights, edge.nodes, hat) for hat in np.eye(edge.count + 1)]
+        return sp.csr_array(np.column_stack(hats))

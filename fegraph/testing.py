@@ -1,0 +1,149 @@
+"""The contract of a graph plugin, as checks that its author can run.
+
+    import pytest
+    from fegraph.testing import GRAPH_CONTRACT
+
+    @pytest.mark.parametrize("check", GRAPH_CONTRACT)
+    def test_contract(check):
+        check("my-scheme")
+
+Each check takes a plugin's name and, for schemes that have one, a degree. It raises AssertionError.
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import scipy.linalg
+from scipy.special import j0, jn_zeros
+
+from fegraph import graph_operator, load, reeb_graph
+from fegraph.arrays import Array
+from fegraph.discretization.graph import GraphOperator
+from fegraph.discretization.linalg import owned_rows
+from fegraph.geometry.reeb import ReebGraph
+
+#: A well, a hill, a saddle and a boundary: every kind of vertex.
+_HAMILTONIAN = "(x^2 + y^2 - 1)^2/4 + x/10"
+
+
+@cache
+def _graph() -> ReebGraph:
+    return reeb_graph(_HAMILTONIAN, height=1)
+
+
+@cache
+def _operator(name: str, degree: int, cells: int = 16) -> tuple[GraphOperator, Array, Array]:
+    operator = graph_operator(_graph(), name, [cells] * 3, degree=degree)
+    return operator, owned_rows(operator.mass).toarray(), owned_rows(operator.stiffness).toarray()
+
+
+def _away_from_boundary(operator: GraphOperator) -> Array:
+    """The unknowns that have no part in the values on the outer quarter of the last edge."""
+    edge = operator.graph.edges[-1]
+    levels = np.linspace(edge.upper - edge.length / 4, edge.upper, 500)
+    return abs(operator.at(np.full(500, len(operator.edges) - 1), levels)).sum(axis=0) == 0
+
+
+def _require(error: float, tolerance: float, what: str) -> None:
+    if not error <= tolerance:
+        raise AssertionError(f"{what}: off by {error:.2e}, and {tolerance:.2e} is allowed.")
+
+
+def constants_are_steady(name: str, degree: int = 2) -> None:
+    operator, _, stiffness = _operator(name, degree)
+    residual = stiffness.sum(axis=1) / stiffness.diagonal()
+    _require(np.abs(residual[_away_from_boundary(operator)]).max(), 1e-10, "L 1 = 0 away from the boundary")
+
+
+def mass_is_conserved(name: str, degree: int = 2) -> None:
+    """Σ (M L u) vanishes for each u that lives away from the boundary, and Σ M is nearly the area."""
+    operator, mass, stiffness = _operator(name, degree)
+    loss = stiffness.sum(axis=0) / stiffness.diagonal()
+    _require(np.abs(loss[_away_from_boundary(operator)]).max(), 1e-10, "Conservation of mass")
+    _require(abs(mass.sum() / operator.graph.area - 1), 0.1, "The total mass against the area")
+
+
+def is_self_adjoint(name: str, degree: int = 2) -> None:
+    for matrix in _operator(name, degree)[1:]:
+        scale = np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+        _require(np.abs((matrix - matrix.T) / scale).max(), 1e-12, "Symmetry of the mass and the stiffness")
+
+
+def has_no_growing_mode(name: str, degree: int = 2) -> None:
+    for matrix in _operator(name, degree)[1:]:
+        scale = np.sqrt(np.abs(np.outer(matrix.diagonal(), matrix.diagonal())))
+        _require(
+            -np.linalg.eigvalsh(matrix / scale)[0], 0, "The mass and the stiffness are positive definite"
+        )
+
+
+def balances_fluxes(name: str, degree: int = 2) -> None:
+    """For −L u = 1, the flux α u′/2 through an orbit is the area inside it: Kirchhoff's law joins them."""
+    operator, _, stiffness = _operator(name, degree, 48)
+    graph = operator.graph
+    solution = np.linalg.solve(stiffness, operator.quadrature.basis.T @ operator.quadrature.weights)
+    at_saddle = []
+    for index, edge in enumerate(graph.edges):
+        levels = edge.lower + edge.length * np.linspace(0.2, 0.8, 31)
+        orbits, values = graph.orbits(index, levels), operator.at(np.full(31, index), levels) @ solution
+        exact = -edge.sense * np.trapezoid(2 * orbits.area / orbits.alpha, levels)
+        _require(abs((values[-1] - values[0]) / exact - 1), 0.02, f"The flux along edge {index}")
+        saddle = edge.lower if graph.vertices[edge.ends[0]].kind == "saddle" else edge.upper
+        at_saddle.append((operator.at(np.array([index]), np.array([saddle])) @ solution)[0])
+    _require(np.ptp(at_saddle), 1e-10 * solution.max(), "Continuity at the saddle")
+
+
+def has_declared_order(name: str, degree: int = 2) -> None:
+    """For H = r²/2 + r⁴/4 the graph equation is the radial heat equation, whose modes are J₀(j r/R)."""
+    graph, zero = reeb_graph("(x^2 + y^2)/2 + (x^2 + y^2)^2/4", top=0.75), jn_zeros(0, 3)[-1]
+    levels = np.linspace(0, 0.75, 2001)
+    radii = np.sqrt(np.sqrt(1 + 4 * levels) - 1)
+    errors = []
+    for cells in (24, 48) if degree < 4 else (10, 20):
+        operator = graph_operator(graph, name, cells, degree=degree)
+        mass, stiffness = (owned_rows(matrix).toarray() for matrix in (operator.mass, operator.stiffness))
+        start = operator.project(lambda points: j0(zero * np.hypot(*points.T)))
+        end = scipy.linalg.expm(-0.02 * np.linalg.solve(mass, stiffness)) @ start
+        exact = np.exp(-0.02 * zero**2 / 2) * j0(zero * radii)
+        errors.append(
+            np.linalg.norm(operator.at(0 * levels.astype(int), levels) @ end - exact) / np.linalg.norm(exact)
+        )
+    _require(operator.order - np.log2(errors[0] / errors[1]), 0.3, f"The declared order {operator.order}")
+    _require(errors[1], 0.1**operator.order * 5, "The error on the finer mesh")
+
+
+def agrees_on_three_ranks(name: str, degree: int = 2) -> None:
+    """A short stochastic run on one rank, and on three that share the mesh, under a real mpirun."""
+    launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
+    options = {"hamiltonian": _HAMILTONIAN, "height": 1, "eps": 0, "graph": name, "degree": degree}
+    options |= {"cells": [5, 2, 7], "paths": 2, "time": 0.01, "tau": 0.005}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "run.json").write_text(json.dumps(options))
+        for ranks in ("1", "3"):
+            command = [launcher, "-n", ranks, sys.executable, "-m", "fegraph.solve", "run.json"]
+            command += ["--ranks-per-path", ranks, "--out", ranks]
+            run = subprocess.run(
+                command, cwd=folder, capture_output=True, text=True, timeout=600, check=False
+            )
+            if run.returncode:
+                raise AssertionError(f"The run on {ranks} rank(s) failed:\n{run.stderr}")
+        one, three = (load(Path(folder, ranks))["samples"] for ranks in ("1", "3"))
+    _require(np.abs(one - three).max(), 1e-9, "Three ranks against one")
+
+
+GRAPH_CONTRACT: tuple[Callable[..., None], ...] = (
+    constants_are_steady,
+    mass_is_conserved,
+    is_self_adjoint,
+    has_no_growing_mode,
+    balances_fluxes,
+    has_declared_order,
+    agrees_on_three_ranks,
+)

@@ -1,0 +1,32 @@
+import os
+
+# Test processes run side by side, and must not fight over the cores with BLAS threads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+
+import fegraph
+import fegraph.toolkit
+from fegraph.runtime.stack import MPI
+from fegraph.runtime.team import assemble_team
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return fegraph.reeb_graph("paper")
+
+
+@pytest.fixture(scope="session")
+def shear():
+    return fegraph.reeb_graph("shear", top=6)
+
+
+@pytest.fixture
+def team():
+    with assemble_team(MPI.COMM_SELF, 1, None) as team:
+        yield team
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

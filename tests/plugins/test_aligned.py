@@ -1,0 +1,108 @@
+import runpy
+import sys
+
+import basix
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fegraph
+from fegraph.toolkit import jacobians
+from support import sheared
+from support.paraview import read_vtu
+from support.running import ROOT, dense
+
+COARSE = {"plane": "aligned", "paths": 5, "time": 2**-5}
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "degree"),
+    [
+        ("paper", {}, 2),
+        ("paper", {}, 1),
+        ("paper", {"top": 0.55}, 2),
+        ("himmelblau", {}, 2),
+        ("tilted-hat", {"top": 0.2}, 2),
+        ("(x^2 - 1)^2 + (y^2 - 1)^2", {}, 2),
+        ("x^2 + 100*y^2 + x^4", {}, 2),
+    ],
+)
+def test_the_mesh_is_sound_and_graph_functions_do_not_move(formula, options, degree):
+    graph = fegraph.reeb_graph(formula, **options)
+    operator = fegraph.plane_operator(graph, "aligned", degree=degree)
+    nodes, cells = operator.triangulation()
+    assert (
+        jacobians(
+            nodes[cells],
+            basix.create_lattice(basix.CellType.triangle, 12, basix.LatticeType.equispaced, True),
+        ).min()
+        > 0
+    )
+    assert operator.quadrature.weights.sum() == pytest.approx(graph.area, rel=5e-4 if degree == 2 else 5e-3)
+    for point in graph.critical_points:
+        assert np.hypot(*(nodes[cells[:, :3]] - point.point).T).min() < 1e-12
+
+    edges, levels = graph.locate(operator.nodes)
+    ends = np.array([(edge.lower, edge.upper) for edge in graph.edges])[edges]
+    function = np.sin(levels + edges) * (levels - ends[:, 0]) * (ends[:, 1] - levels) + graph.top - levels
+    for matrix in (dense(operator.advection), operator.damping(1e-8).toarray()):
+        assert np.abs(matrix @ function).max() < 1e-11 * np.abs(matrix).max() * np.abs(function).max()
+
+
+def test_levels_too_close_to_mesh_get_a_message():
+    graph = fegraph.reeb_graph("x^2*(x^2 - 1)^2 + y^2 + 1e-9*x")
+    with pytest.raises(fegraph.FegraphError, match=r"inverted cells near .* --plane fe"):
+        fegraph.plane_operator(graph, "aligned", 0.3)
+
+
+@pytest.mark.parametrize("eps", [0.3, 0.03, 3e-3, 1e-8])
+def test_the_sheared_flow_is_accurate_at_the_default_spacing(eps):
+    result = fegraph.simulate(**sheared.OPTIONS, eps=eps, tau=0.25)
+    assert result.facts["unknowns"] <= 2500
+    exact = sheared.exact(result["points"], eps)
+    assert np.linalg.norm(result.arrays["mean"][0] - exact) < 5e-4 * np.linalg.norm(exact)
+
+
+def test_the_gap_closes_on_the_papers_problem():
+    result = fegraph.measure_gap(plane="aligned", eps=1e-8, spacing=[0.2, 0.1], paths=5)
+    assert result["unknowns"][1] <= 2500
+    assert result["error"][1] < min(1e-3, result["error"][0] / 3)
+
+
+def test_the_gap_stays_closed_down_to_1e_minus_10_and_needs_the_damping():
+    damped = fegraph.measure_gap(**COARSE, spacing=0.2, eps=[1e-8, 1e-10])["error"]
+    undamped = fegraph.measure_gap(**COARSE, spacing=0.2, eps=1e-8, damping=0)["error"]
+    assert damped[1] == pytest.approx(damped[0], rel=0.02)
+    assert undamped[0] > 5 * damped[0]
+
+
+def test_damping_is_negligible_where_the_mesh_resolves_the_flow():
+    on, off = (fegraph.measure_gap(**COARSE, eps=1e-2, damping=factor)["error"] for factor in (1, 0))
+    assert_allclose(on, off, rtol=1e-3)
+
+
+def test_damping_vanishes_under_refinement(shear):
+    energies = []
+    for spacing in (0.2, 0.1):
+        operator = fegraph.plane_operator(shear, "aligned", spacing)
+        swirl = operator.nodes[:, 0] * (4 - np.sum(operator.nodes**2, axis=1))
+        energies.append(swirl @ operator.damping(0.01) @ swirl)
+    assert np.log2(energies[0] / energies[1]) > 4
+
+
+def test_nothing_mixes_where_the_period_is_constant():
+    """x e^{−H} only turns and diffuses: its amplitude at radius 1 is exp(−1/(2(1 + t)))/(1 + t)²."""
+    options = {"top": 8, "initial": "x*exp(-H)", "noise": 0, "paths": 1, "tau": 0.25, "spacing": 0.2}
+    with pytest.warns(fegraph.FegraphWarning):
+        result = fegraph.simulate("harmonic", eps=1e-4, probe=[1, 0, 0, 1], **options)
+    assert any("phase" in message for message in result.warnings)
+    assert np.hypot(*result["mean"]) == pytest.approx(np.exp(-0.4) / 1.25**2, rel=0.05)
+
+
+def test_the_sample_mesh_follows_its_recipe(monkeypatch, paper):
+    monkeypatch.setattr(sys, "argv", ["", "made.vtu"])
+    runpy.run_path(str(ROOT / "meshes" / "aligned.py"))
+    for path in ("made.vtu", ROOT / "meshes" / "aligned.vtu"):
+        points, fields, area = read_vtu(path)
+        assert_allclose(fields["H"], paper.hamiltonian(points), atol=1e-12)
+        assert area == pytest.approx(paper.area, rel=0.02)

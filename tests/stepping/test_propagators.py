@@ -1,0 +1,96 @@
+from contextlib import closing
+
+import numpy as np
+import pytest
+import scipy.linalg
+from numpy.testing import assert_allclose
+
+import fegraph
+from fegraph.stepping import propagator
+from fegraph.stepping.generator import Generator
+from fegraph.stepping.mfn import Mfn
+from fegraph.stepping.propagator import Plan
+from fegraph.stepping.stored import Stored
+from support.running import dense
+
+TAU = 2**-10
+
+
+def assert_all_equal_the_dense_exponential(generator, tau, exact, plans, team):
+    block = np.random.default_rng(0).standard_normal((len(exact), 19))
+    block[:, 1] = 0
+    block[:, 2] *= 1e-30
+    scale = np.sqrt(generator.operator.mass.getDiagonal().array)[:, None]
+    for plan in plans:
+        width = 3 if plan.method == "mfn" else 19
+        with closing(propagator.build(generator, tau, plan, team)) as apply:
+            errors = np.linalg.norm(
+                scale * (apply(block[:, :width].copy()) - exact @ block[:, :width]), axis=0
+            )
+        assert (errors <= 1e-9 * np.linalg.norm(scale * block[:, :width], axis=0)).all(), plan
+
+
+@pytest.mark.parametrize("tau", [2**-15, TAU, 0.25])
+@pytest.mark.parametrize(
+    ("name", "cells", "degree"), [("fv", 100, 0), ("fv", 3, 0), ("fe", 3, 1), ("fe", 36, 4), ("fe", 36, 6)]
+)
+def test_on_the_graph(paper, team, name, cells, degree, tau):
+    operator = fegraph.graph_operator(paper, name, cells, degree=degree)
+    mass, stiffness = dense(operator.mass), dense(operator.stiffness)
+    # Through the shifted inverse, the slow modes keep their digits however stiff the rest is.
+    inverse, modes = scipy.linalg.eigh(mass, mass + tau * stiffness)
+    inverse = np.maximum(inverse, 1e-6)
+    exact = modes * (np.exp(1 - 1 / inverse) / inverse) @ modes.T @ mass
+    plans = [Plan(method, 0) for method in ("mfn", "polynomial", "stored")]
+    assert_all_equal_the_dense_exponential(Generator(operator), tau, exact, plans, team)
+
+
+@pytest.mark.parametrize(("eps", "tau"), [(1, TAU), (1e-2, 0.1), (1e-4, TAU)])
+@pytest.mark.parametrize("name", ["fd", "fe", "aligned"])
+def test_on_the_plane(paper, team, name, eps, tau):
+    generator = Generator(fegraph.plane_operator(paper, name, 0.25), eps)
+    exact = scipy.linalg.expm(
+        -tau * np.linalg.solve(dense(generator.operator.mass), dense(generator.stiffness))
+    )
+    plans = [Plan("mfn", 0), Plan("polynomial", 0), Plan("stored", 0), Plan("stored", 0, squarings=5)]
+    assert_all_equal_the_dense_exponential(generator, tau, exact, plans, team)
+
+
+def test_mfn_where_its_default_solver_converges_falsely(paper, team):
+    generator = Generator(fegraph.plane_operator(paper, "fd", 0.05), 1e-4)
+    matrix = generator.stiffness.getValuesCSR()[::-1]
+    exact = scipy.sparse.linalg.expm_multiply(
+        -TAU / 0.05**2 * scipy.sparse.csr_array(matrix), generator.probe()
+    )
+    with closing(Mfn(generator, TAU)) as mfn:
+        assert_allclose(mfn(generator.probe()), exact, atol=1e-9)
+
+
+def test_a_wrong_fast_propagator_is_caught(paper, team, monkeypatch):
+    generator = Generator(fegraph.plane_operator(paper, "fd", 0.3), 1e-2)
+    monkeypatch.setattr(
+        propagator,
+        "Polynomial",
+        lambda generator, tau, real=propagator.Polynomial: real(generator, tau * 1.000001),
+    )
+    with pytest.raises(fegraph.FegraphError, match="failed its check"):
+        propagator.build(generator, TAU, Plan("polynomial", 0), team)
+
+
+def test_the_cost_grows_like_the_logarithm_of_one_over_eps(paper, team):
+    operator = fegraph.plane_operator(paper, "aligned", 0.2)
+    plans = [
+        propagator.candidates(Generator(operator, eps), TAU, 256, 50, team, "auto")[0]
+        for eps in (1e-8, 1e-10)
+    ]
+    assert 4 <= plans[1].squarings - plans[0].squarings <= np.ceil(np.log2(100))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_stored_products_for_any_size_band_and_width(team, seed):
+    random = np.random.default_rng(seed)
+    size, band, width = random.integers(1, (600, 300, 70))
+    matrix = random.standard_normal((size, size)) * (np.abs(np.subtract.outer(*[np.arange(size)] * 2)) < band)
+    block = random.standard_normal((size, width))
+    with closing(Stored(team, size, lambda columns: matrix @ columns, 1)) as stored:
+        assert_allclose(stored(block), matrix @ matrix @ block, atol=1e-9)
