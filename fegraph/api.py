@@ -20,9 +20,7 @@ def _run(command: str, hamiltonian: Any, comm: Any, options: dict[str, Any]) -> 
     from fegraph.runner import run
     from fegraph.runtime.stack import MPI
 
-    return run(
-        command, {"hamiltonian": hamiltonian, **options}, comm=MPI.COMM_WORLD if comm is None else comm
-    )
+    return run(command, {"hamiltonian": hamiltonian, **options}, comm=MPI.COMM_WORLD if comm is None else comm)
 
 
 def simulate(hamiltonian: Any = None, *, comm: Any = None, **options: Any) -> "Result":
@@ -61,14 +59,10 @@ def reeb_graph(
     """The checked Reeb graph of a name, a formula, a SymPy expression, a callable H(x, y) or a `Grid`."""
     from fegraph.model.problem import graph_of
 
-    return graph_of(
-        settings_for("reeb", {"hamiltonian": hamiltonian, "height": height, "top": top, "box": box})
-    )
+    return graph_of(settings_for("reeb", {"hamiltonian": hamiltonian, "height": height, "top": top, "box": box}))
 
 
-def graph_operator(
-    graph: "ReebGraph", name: str = "fe", cells: Any = None, **options: Any
-) -> "GraphOperator":
+def graph_operator(graph: "ReebGraph", name: str = "fe", cells: Any = None, **options: Any) -> "GraphOperator":
     """A graph plugin's discretization. The options are `degree`, `orbit_points` and `comm`."""
     from fegraph.discretization.lookup import graph_plugin
 

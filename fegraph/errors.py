@@ -38,7 +38,7 @@ def note(message: str) -> None:
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name and lists the rest."""
     names = sorted(known)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
     return f"{guess}Choose from: {', '.join(names)}."
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -52,20 +53,16 @@ def run(
                 if finished:
                     return replace(load(folder), _comm=comm)
             findings, workers = _study(command, settings, comm, folder, report)
-            for message in dict.fromkeys(sum(exchange(comm, remarks["warnings"], interruptible=False), [])):
+            for message in dict.fromkeys(chain(*exchange(comm, remarks["warnings"], interruptible=False))):
                 if message not in remarks["warnings"]:
                     warn(message)
             header = {"format": record.FORMAT, "version": record.VERSION, **task}
             footer = {"ranks": comm.size, "working_ranks": workers, "seconds": time.perf_counter() - started}
             content = on_root(
                 comm,
-                lambda: plain(
-                    header | footer | remarks | {"facts": findings.facts, "versions": record.versions()}
-                ),
+                lambda: plain(header | footer | remarks | {"facts": findings.facts, "versions": record.versions()}),
             )
-            result = Result(
-                columns_of(findings.rows), findings.arrays, content, **findings.objects, _comm=comm
-            )
+            result = Result(columns_of(findings.rows), findings.arrays, content, **findings.objects, _comm=comm)
             if folder:
                 if report:
                     report("writing", 1.0)

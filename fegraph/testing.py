@@ -79,9 +79,7 @@ def is_self_adjoint(name: str, degree: int = 2) -> None:
 def has_no_growing_mode(name: str, degree: int = 2) -> None:
     for matrix in _operator(name, degree)[1:]:
         scale = np.sqrt(np.abs(np.outer(matrix.diagonal(), matrix.diagonal())))
-        _require(
-            -np.linalg.eigvalsh(matrix / scale)[0], 0, "The mass and the stiffness are positive definite"
-        )
+        _require(-np.linalg.eigvalsh(matrix / scale)[0], 0, "The mass and the stiffness are positive definite")
 
 
 def balances_fluxes(name: str, degree: int = 2) -> None:
@@ -103,18 +101,15 @@ def balances_fluxes(name: str, degree: int = 2) -> None:
 def has_declared_order(name: str, degree: int = 2) -> None:
     """For H = r²/2 + r⁴/4 the graph equation is the radial heat equation, whose modes are J₀(j r/R)."""
     graph, zero = reeb_graph("(x^2 + y^2)/2 + (x^2 + y^2)^2/4", top=0.75), jn_zeros(0, 3)[-1]
-    levels = np.linspace(0, 0.75, 2001)
-    radii = np.sqrt(np.sqrt(1 + 4 * levels) - 1)
     errors = []
     for cells in (24, 48) if degree < 4 else (10, 20):
         operator = graph_operator(graph, name, cells, degree=degree)
         mass, stiffness = (owned_rows(matrix).toarray() for matrix in (operator.mass, operator.stiffness))
         start = operator.project(lambda points: j0(zero * np.hypot(*points.T)))
         end = scipy.linalg.expm(-0.02 * np.linalg.solve(mass, stiffness)) @ start
+        weights, radii = operator.quadrature.weights, np.hypot(*operator.quadrature.points[:, 0].T)
         exact = np.exp(-0.02 * zero**2 / 2) * j0(zero * radii)
-        errors.append(
-            np.linalg.norm(operator.at(0 * levels.astype(int), levels) @ end - exact) / np.linalg.norm(exact)
-        )
+        errors.append(np.sqrt(weights @ (operator.quadrature.basis @ end - exact) ** 2 / (weights @ exact**2)))
     _require(operator.order - np.log2(errors[0] / errors[1]), 0.3, f"The declared order {operator.order}")
     _require(errors[1], 0.1**operator.order * 5, "The error on the finer mesh")
 
@@ -129,9 +124,7 @@ def agrees_on_three_ranks(name: str, degree: int = 2) -> None:
         for ranks in ("1", "3"):
             command = [launcher, "-n", ranks, sys.executable, "-m", "fegraph.solve", "run.json"]
             command += ["--ranks-per-path", ranks, "--out", ranks]
-            run = subprocess.run(
-                command, cwd=folder, capture_output=True, text=True, timeout=600, check=False
-            )
+            run = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600, check=False)
             if run.returncode:
                 raise AssertionError(f"The run on {ranks} rank(s) failed:\n{run.stderr}")
         one, three = (load(Path(folder, ranks))["samples"] for ranks in ("1", "3"))

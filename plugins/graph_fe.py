@@ -25,15 +25,15 @@ class FiniteElements(GraphOperator):
         """Heights that grow like a power of the index away from a saddle.
 
         Solutions behave like z² log z there, which needs a power above (degree + 1)/2.5; more than 3
-        would only add rounding. Away from an extremum they grow at most quadratically, that is,
-        evenly in the radius.
+        would only add rounding. Cells also shrink toward an extremum, where z is the square of the
+        radius, and toward the boundary, where noise makes a layer.
         """
         span = self.graph.edges[edge]
         power = np.clip((self.degree + 1) / 2, 1.5, 3)
         # A very short edge is graded less: tiny cells would drown its neighbours in rounding.
         smallest = max(1e4 * span.margin, 1e-8 * (self.graph.critical_points[-1].level - self.graph.bottom))
         limit = max(1.0, np.log(span.length / smallest) / np.log(count + 1))
-        powers = {"saddle": power, "minimum": 1.5, "maximum": 1.5, "boundary": 1}
+        powers = {"saddle": power, "minimum": 1.5, "maximum": 1.5, "boundary": min(power - 0.5, 2)}
         lower, upper = (min(limit, powers[self.graph.vertices[end].kind]) for end in span.ends)
         return span.length * betainc(lower, upper, np.linspace(0, 1, count + 1))
 
@@ -42,9 +42,7 @@ class FiniteElements(GraphOperator):
         cells, widths = edge.cells, np.diff(edge.nodes)
         heights = edge.nodes[cells[owner]] + where * widths[cells[owner]]
         orbits = edge.orbits(heights)
-        alpha, period = (
-            self._coefficient(edge, owner, where, weights * f) for f in (orbits.alpha, orbits.beta)
-        )
+        alpha, period = (self._coefficient(edge, owner, where, weights * f) for f in (orbits.alpha, orbits.beta))
         space, numbers = self._space(edge)
         u, v, size = ufl.TrialFunction(space), ufl.TestFunction(space), edge.count * self.degree + 1
         return EdgeScheme(
@@ -73,9 +71,7 @@ class FiniteElements(GraphOperator):
 
         Beside a saddle, a substitution that is flat at the ends absorbs the logarithm of β.
         """
-        singular = [
-            cell for cell, kind in zip((0, edge.count - 1), edge.kinds, strict=True) if kind == "saddle"
-        ]
+        singular = [cell for cell, kind in zip((0, edge.count - 1), edge.kinds, strict=True) if kind == "saddle"]
         smooth = _gauss(self.degree + 3)
         s, w = _gauss(5 * self.degree + 15)
         rough = betainc(4, 4, s), w * (s * (1 - s)) ** 3 / beta(4, 4)
@@ -83,9 +79,7 @@ class FiniteElements(GraphOperator):
         where, weights = np.hstack([np.zeros((2, 0)), *rules])
         return np.repeat(np.arange(len(rules)), [rule.shape[1] for rule in rules]), where, weights
 
-    def _coefficient(
-        self, edge: EdgeMesh, owner: Array, where: Array, weighted: Array
-    ) -> dolfinx.fem.Function:
+    def _coefficient(self, edge: EdgeMesh, owner: Array, where: Array, weighted: Array) -> dolfinx.fem.Function:
         """In each cell, the polynomial of twice the degree with the same moments as a weight.
 
         DOLFINx's standard quadrature then gives the integrals of the singular rule exactly.
@@ -113,9 +107,7 @@ class FiniteElements(GraphOperator):
         values = legvander(2 * where - 1, self.degree) @ np.linalg.inv(at_nodes)
         columns = self.degree * cells[:, None] + np.arange(self.degree + 1)
         rows = np.repeat(np.arange(len(cells)), self.degree + 1)
-        return sp.csr_array(
-            (values.ravel(), (rows, columns.ravel())), (len(cells), edge.count * self.degree + 1)
-        )
+        return sp.csr_array((values.ravel(), (rows, columns.ravel())), (len(cells), edge.count * self.degree + 1))
 
 
 def _gauss(count: int) -> tuple[Array, Array]:

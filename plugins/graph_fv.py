@@ -41,6 +41,4 @@ class FiniteVolumes(GraphOperator):
         left = np.clip(np.searchsorted(knots, heights, side="right") - 1, 0, edge.count)
         part = (heights - knots[left]) / np.diff(knots)[left]
         rows = np.tile(np.arange(len(heights)), 2)
-        return sp.csr_array(
-            (np.r_[1 - part, part], (rows, np.r_[left, left + 1])), (len(heights), len(knots))
-        )
+        return sp.csr_array((np.r_[1 - part, part], (rows, np.r_[left, left + 1])), (len(heights), len(knots)))

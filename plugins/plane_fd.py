@@ -21,9 +21,7 @@ class FiniteDifferences(PlaneOperator):
         self._origin = np.floor([left, low]).astype(int) - 1
         heights = np.arange(int(high - low) + 4)
         strips = []
-        for columns in np.array_split(
-            np.arange(int(right - left) + 4), 1 + int((right - left) * (high - low) / 1e6)
-        ):
+        for columns in np.array_split(np.arange(int(right - left) + 4), 1 + int((right - left) * (high - low) / 1e6)):
             indices = np.stack(np.meshgrid(columns, heights, indexing="ij"), axis=-1).reshape(-1, 2)
             strips.append(indices[self.graph.contains((indices + self._origin) * h)] @ (_ROW, 1))
         self._keys = np.concatenate(strips)
@@ -41,9 +39,7 @@ class FiniteDifferences(PlaneOperator):
             flow += basis.T @ (h * speed[:, None] / 2 * ahead)
         identity = basis.T @ basis
         diffusion = (4 * identity - neighbours - neighbours.T) / 2
-        return PlaneScheme(
-            nodes, h**2 * identity, diffusion, flow - flow.T, nodes, np.full(len(nodes), h**2), basis
-        )
+        return PlaneScheme(nodes, h**2 * identity, diffusion, flow - flow.T, nodes, np.full(len(nodes), h**2), basis)
 
     def interpolate(self, points: Array) -> Sparse:
         """Bilinear interpolation. The first rank holds all of it."""

@@ -44,9 +44,7 @@ def _generate(graph: ReebGraph, size: float) -> tuple[Array, Array]:
         cuts = curve.divide(np.minimum(size, 0.4 * np.divide(*curve.slope_and_bend)), 8)
         rings.append(shapely.Polygon((curve.at(cuts[:-1]) - origin) / size))
     if not all(ring.is_valid for ring in rings):
-        raise FegraphError(
-            "The boundary has a neck too narrow for this --spacing. Lower it, or change --top."
-        )
+        raise FegraphError("The boundary has a neck too narrow for this --spacing. Lower it, or change --top.")
     domain = rings[0]
     for ring in rings[1:]:
         domain = domain.symmetric_difference(ring)
@@ -91,9 +89,7 @@ def _read(path: str) -> tuple[Array, Array]:
         raise FegraphError(f"{path} is not a readable gmsh mesh. Save it in format 2.2 or 4.1.") from None
     surfaces = [block for block in mesh.cells if block.dim >= 2]
     if not surfaces or not all(block.type.startswith("triangle") for block in surfaces):
-        raise FegraphError(
-            f"{path} is not a mesh of triangles. Mesh the surface with gmsh -2, without recombining."
-        )
+        raise FegraphError(f"{path} is not a mesh of triangles. Mesh the surface with gmsh -2, without recombining.")
     if np.ptp(mesh.points[:, 2]) > 1e-9 * np.ptp(mesh.points):
         raise FegraphError(f"The mesh {path} does not lie in the x-y plane. Set its z coordinates to zero.")
     cells = np.vstack([block.data[:, :3] for block in surfaces])
@@ -108,9 +104,7 @@ def _check(graph: ReebGraph, nodes: Array, cells: Array, path: str) -> None:
         raise FegraphError(f"{path} has a flat triangle at {place(corners[np.argmin(areas), 0])}. Remesh it.")
     levels = graph.hamiltonian(nodes)
     if not np.isfinite(levels).all():
-        raise FegraphError(
-            f"H is not finite at the node {place(nodes[~np.isfinite(levels)][0])} of {path}. Crop it."
-        )
+        raise FegraphError(f"H is not finite at the node {place(nodes[~np.isfinite(levels)][0])} of {path}. Crop it.")
     shared = areas[graph.contains(corners.mean(axis=1))].sum()
     if shared < 0.98 * max(graph.area, areas.sum()):
         warn(

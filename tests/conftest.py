@@ -2,6 +2,9 @@ import os
 
 # Test processes run side by side, and must not fight over the cores with BLAS threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Nor may waiting ranks spin.
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "true")
+os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "1")
 
 import pytest
 

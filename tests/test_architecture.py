@@ -72,10 +72,6 @@ def test_plugins_use_the_public_api_only(folder):
 def test_every_package_is_in_the_wheel():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = [
-        path.parent.relative_to(ROOT)
-        for top in ("fegraph", "plugins")
-        for path in (ROOT / top).rglob("__init__.py")
+        path.parent.relative_to(ROOT) for top in ("fegraph", "plugins") for path in (ROOT / top).rglob("__init__.py")
     ]
-    assert sorted(listed) == sorted(
-        ".".join(folder.parts).replace("plugins", "fegraph_plugins") for folder in folders
-    )
+    assert sorted(listed) == sorted(".".join(folder.parts).replace("plugins", "fegraph_plugins") for folder in folders)

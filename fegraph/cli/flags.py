@@ -34,9 +34,7 @@ def parser_for(name: str) -> argparse.ArgumentParser:
     usage = "%(prog)s [RUN_FILE] [options]" if command.options else "%(prog)s"
     parser = _Parser(f"fegraph {name}", usage, command.summary, allow_abbrev=False)
     about = "a TOML file whose keys are these flags, or a run.json; flags win"
-    parser.add_argument(
-        "run_file", nargs="?", metavar="RUN_FILE", help=about if command.options else argparse.SUPPRESS
-    )
+    parser.add_argument("run_file", nargs="?", metavar="RUN_FILE", help=about if command.options else argparse.SUPPRESS)
     for option in OPTIONS.values():
         metavar, default = option.metadata["metavar"], command.defaults.get(option.name, option.default)
         words = metavar.removesuffix("...").split()
@@ -67,14 +65,10 @@ def _shown(default: Any) -> str:
 
 def parse_flags(command: str, arguments: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
     """The run file, if there is one, and the options given as flags."""
-    files = [
-        word for before, word in zip(["", *arguments], arguments, strict=False) if _is_run_file(before, word)
-    ]
+    files = [word for before, word in zip(["", *arguments], arguments, strict=False) if _is_run_file(before, word)]
     words = [word for argument in arguments if argument not in files for word in _protected(argument)]
     options = vars(parser_for(command).parse_args([*files, *words]))
-    return options.pop("run_file"), {
-        name: _restored(value) for name, value in options.items() if value is not None
-    }
+    return options.pop("run_file"), {name: _restored(value) for name, value in options.items() if value is not None}
 
 
 def _is_run_file(before: str, word: str) -> bool:

@@ -23,9 +23,7 @@ def read_run_file(name: str, command: str) -> dict[str, Any]:
     path = Path(name).expanduser()
     text = _text(path)
     try:
-        options = read_options(
-            _from_json(text, path, command) if text.lstrip().startswith("{") else _from_toml(text)
-        )
+        options = read_options(_from_json(text, path, command) if text.lstrip().startswith("{") else _from_toml(text))
     except FegraphError as error:
         raise FegraphError(f"In {path}: {error}") from None
     if "mesh" in options and (path.parent / options["mesh"]).exists():
@@ -41,9 +39,7 @@ def _text(path: Path) -> str:
     except OSError as error:
         raise FegraphError(f"Cannot read the run file {path}: {error.strerror}. Check the path.") from None
     if len(data) > MAX_BYTES:
-        raise FegraphError(
-            f"{path} is larger than {MAX_BYTES // 10**6} MB, so it is no run file. Check the path."
-        )
+        raise FegraphError(f"{path} is larger than {MAX_BYTES // 10**6} MB, so it is no run file. Check the path.")
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encodings = ["utf-32"]
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -72,9 +68,7 @@ def _from_toml(text: str) -> dict[str, Any]:
         if isinstance(value, dict):
             raise FegraphError(f"A run file has no sections. Remove the line [{key}].")
         if key.lower() == "version" and str(content.pop(key)) not in (str(VERSION), f"{VERSION}.0"):
-            raise FegraphError(
-                f"This fegraph reads run files of version {VERSION}, not {value}. Upgrade fegraph."
-            )
+            raise FegraphError(f"This fegraph reads run files of version {VERSION}, not {value}. Upgrade fegraph.")
     return content
 
 
@@ -92,7 +86,5 @@ def _from_json(text: str, path: Path, command: str) -> dict[str, Any]:
     settings = {key: value for key, value in content["settings"].items() if key in used}
     for key, value in settings.items():
         if isinstance(value, dict):
-            raise FegraphError(
-                f"'{key}' was an object from Python, which a file cannot hold. Run that script again."
-            )
+            raise FegraphError(f"'{key}' was an object from Python, which a file cannot hold. Run that script again.")
     return settings

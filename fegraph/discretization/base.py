@@ -66,9 +66,7 @@ class Discretization(ABC):
     def labels(self) -> Array:
         """Numbers that tell the unknowns apart, however they are numbered: a projected slope."""
         left, right, low, high = self.graph.bounds
-        return self.project(
-            lambda points: 1 + (points - (left, low)) @ (1, np.pi) / (right - left + high - low)
-        )
+        return self.project(lambda points: 1 + (points - (left, low)) @ (1, np.pi) / (right - left + high - low))
 
     def rows(self, matrix: Sparse) -> LocalRows:
         return LocalRows(self.comm, self.owned, matrix)

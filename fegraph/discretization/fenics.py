@@ -23,9 +23,7 @@ def create_mesh(comm: MPI.Comm, nodes: Array, cells: Array) -> dolfinx.mesh.Mesh
     element = ufl.Mesh(basix.ufl.element("Lagrange", shape, degree, shape=(nodes.shape[1],)))
     if comm.rank:
         nodes, cells = nodes[:0], cells[:0]
-    return dolfinx.mesh.create_mesh(
-        comm, np.array(cells, dtype=np.int64), element, np.array(nodes, dtype=float)
-    )
+    return dolfinx.mesh.create_mesh(comm, np.array(cells, dtype=np.int64), element, np.array(nodes, dtype=float))
 
 
 def assemble_form(form: ufl.Form, numbers: Array, size: int) -> Sparse:
@@ -50,9 +48,7 @@ def _compiled(form: ufl.Form) -> Any:
         folder.mkdir(parents=True, exist_ok=True)
         lock = (folder / "lock").open("w")
     except OSError as error:
-        raise FegraphError(
-            f"Cannot write {folder} ({error.strerror}). Set XDG_CACHE_HOME elsewhere."
-        ) from None
+        raise FegraphError(f"Cannot write {folder} ({error.strerror}). Set XDG_CACHE_HOME elsewhere.") from None
     with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX)

@@ -101,15 +101,11 @@ class GraphOperator(Discretization):
         """The matrix from the unknowns to values at points of the graph; zero where the edge is −1."""
         members = [np.flatnonzero(edges == edge.index) for edge in self.edges]
         matrices = [
-            self.interpolate(
-                edge, np.clip(levels[chosen] - self.graph.edges[edge.index].lower, 0, edge.nodes[-1])
-            )
+            self.interpolate(edge, np.clip(levels[chosen] - self.graph.edges[edge.index].lower, 0, edge.nodes[-1]))
             for edge, chosen in zip(self.edges, members, strict=True)
         ]
         rows = np.concatenate(members)
-        arrange = sp.csr_array(
-            (np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(len(edges), len(rows))
-        )
+        arrange = sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), shape=(len(edges), len(rows)))
         return arrange @ self._on_unknowns(matrices)
 
     def lift(self, points: Array) -> Sparse:
@@ -126,9 +122,7 @@ class GraphOperator(Discretization):
 
     def _check_rounding(self) -> None:
         """Rounding in a huge conductance acts like a leak, which matters against a typical conductance."""
-        typical = max(profile.alpha.max() for profile in self.graph.profiles) / (
-            self.graph.top - self.graph.bottom
-        )
+        typical = max(profile.alpha.max() for profile in self.graph.profiles) / (self.graph.top - self.graph.bottom)
         largest = self.comm.allreduce(np.abs(owned_rows(self.stiffness).data).max(initial=0), MPI.MAX)
         if (leak := 1e-16 * largest / typical) > 1e-5:
             shortest = min(self.edges, key=lambda edge: np.diff(edge.nodes).min()).index

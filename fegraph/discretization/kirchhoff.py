@@ -6,6 +6,7 @@ equation in time: its value follows from that condition, and is eliminated.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -31,9 +32,7 @@ class Coupling:
         # Number the values along all edges, then the vertices; ends stand for their vertices.
         meaning = np.arange(total)
         field = np.r_[np.repeat(np.arange(len(edges)), sizes), np.full(len(graph.vertices), len(edges))]
-        owner = np.r_[
-            np.concatenate([_owners(*pair) for pair in zip(edges, sizes, strict=True)]), 0 * field[total:]
-        ]
+        owner = np.r_[np.concatenate([_owners(*pair) for pair in zip(edges, sizes, strict=True)]), 0 * field[total:]]
         for edge, first, last in zip(graph.edges, starts[:-1], starts[1:] - 1, strict=True):
             meaning[[first, last]] = total + np.array(edge.ends)
             owner[meaning[[first, last]]] = owner[[first, last]]
@@ -51,7 +50,7 @@ class Coupling:
         conductance = fluxes[:, passive].diagonal()
         balance = sp.diags_array(-1 / np.where(conductance > 0, conductance, np.inf)) @ fluxes[:, unknowns]
         spread = sp.csr_array(join[:, unknowns] + join[:, passive] @ balance)
-        self.spread: list[Sparse] = [spread[a:b] for a, b in zip(starts[:-1], starts[1:], strict=True)]
+        self.spread: list[Sparse] = [spread[a:b] for a, b in pairwise(starts)]
 
     def nest(self, matrices: Sequence[Sparse]) -> PETSc.Mat:
         """The nest matrix that one matrix for each edge adds up to."""

@@ -72,8 +72,7 @@ class PlaneOperator(Discretization):
             raise FegraphError("The plane's mesh has no interior node. Lower --spacing.")
         self.nodes = scheme.nodes
         self.mass, self.diffusion, self.advection = (
-            assemble(comm, piece, len(self.nodes))
-            for piece in (scheme.mass, scheme.diffusion, scheme.advection)
+            assemble(comm, piece, len(self.nodes)) for piece in (scheme.mass, scheme.diffusion, scheme.advection)
         )
         self.quadrature = Quadrature(scheme.points[:, None], scheme.weights, scheme.basis)
 

@@ -72,9 +72,7 @@ class TriangleOperator(PlaneOperator):
         else:
             points, weights, basis = self._rule(*basix.make_quadrature(basix.CellType.triangle, 6))
             mass = self.assemble(u * v)
-        return PlaneScheme(
-            owned_nodes, mass, diffusion, (advection - advection.T) / 2, points, weights, basis
-        )
+        return PlaneScheme(owned_nodes, mass, diffusion, (advection - advection.T) / 2, points, weights, basis)
 
     def assemble(self, integrand: Any) -> Sparse:
         """This rank's piece of the matrix of a UFL integrand in a trial and a test function."""

@@ -1,5 +1,7 @@
 """Identities that every true Reeb graph satisfies. They are tested on every run."""
 
+from itertools import pairwise
+
 import networkx as nx
 import numpy as np
 from numpy.polynomial import legendre
@@ -26,9 +28,7 @@ def check_count(graph: ReebGraph) -> None:
         for number, vertex in enumerate(graph.vertices)
     )
     if index != euler or not degrees or not nx.is_forest(tree):
-        raise Inconsistent(
-            "minima − saddles + maxima does not match the domain", graph.critical_points[-1].point
-        )
+        raise Inconsistent("minima − saddles + maxima does not match the domain", graph.critical_points[-1].point)
 
 
 def checked_profiles(graph: ReebGraph) -> list[Profile]:
@@ -41,7 +41,7 @@ def checked_profiles(graph: ReebGraph) -> list[Profile]:
     for index, edge in enumerate(graph.edges):
         end = -logit(edge.margin / edge.length)
         cuts = np.r_[-end, _CUTS[np.abs(_CUTS) < end - 0.5], end]
-        panels += [(index, start, stop) for start, stop in zip(cuts[:-1], cuts[1:], strict=True)]
+        panels += [(index, start, stop) for start, stop in pairwise(cuts)]
     owners, samples = [], []
     lower, length, sense = np.array([(edge.lower, edge.length, edge.sense) for edge in graph.edges]).T
     allowed = np.zeros(len(graph.edges))

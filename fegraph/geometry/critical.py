@@ -91,10 +91,13 @@ def newton(hamiltonian: Hamiltonian, seeds: Array, box: Box) -> Array:
             if not active.size:
                 break
     # A seed that began on a zero never made a long step to compare with.
-    converged = (shortest == 0) | (
-        shortest <= 100 * hamiltonian.precision * np.minimum(limit, 1 + norm(points))
+    converged = (shortest == 0) | (shortest <= 100 * hamiltonian.precision * np.minimum(limit, 1 + norm(points)))
+    points = points[converged & inside(box, points)]
+    # Newton's steps also shrink at the edge of the region where H is defined.
+    around = points[:, None] + (1e-8 * norm(points) + 1e-14)[:, None, None] * np.array(
+        [(1, 1), (1, -1), (-1, 1), (-1, -1)]
     )
-    return points[converged & inside(box, points) & np.isfinite(hamiltonian(points))]
+    return points[np.isfinite(hamiltonian(around)).all(axis=1)]
 
 
 def _newton_step(hamiltonian: Hamiltonian, points: Array) -> Array:

@@ -42,9 +42,7 @@ class LevelCurve:
         """Arc lengths around `guess` at which a closed curve comes nearest to `points`, in `metrics` (n, 2, 2)."""
 
         def on_polyline(arc: Array) -> Array:
-            return np.stack(
-                [np.interp(arc % self.length, self.arc, part) for part in self.polyline.T], axis=-1
-            )
+            return np.stack([np.interp(arc % self.length, self.arc, part) for part in self.polyline.T], axis=-1)
 
         def cost(arc: Array) -> Array:
             miss = on_polyline(arc) - points

@@ -115,7 +115,14 @@ def hamiltonian_of(source: Any) -> Hamiltonian:
     if any(part.has(sympy.Derivative) for part in second):
         return _from_callable(formula, 1.0)
     partials = (compile_expression(parts, ("x", "y")) for parts in (first, second))
-    return Hamiltonian(formula.function, next(partials), next(partials), extended=_takes_extended(formula))
+    # A large constant term would lose the digits that tell levels near a vertex apart.
+    constant, rest = formula.expression.as_coeff_Add()
+    varying, offset = compile_expression(rest, ("x", "y")), np.longdouble(str(sympy.Float(constant, 20)))
+
+    def value(x: Array, y: Array) -> Array:
+        return varying(x, y) + x.dtype.type(offset)
+
+    return Hamiltonian(value, next(partials), next(partials), extended=_takes_extended(formula))
 
 
 def _takes_extended(formula: Formula) -> bool:

@@ -128,9 +128,7 @@ def trace(hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size:
         start, home = points[active], seeds[active]
         with np.errstate(all="ignore"):
             trial = _Step(hamiltonian, start, step[active])
-            turn = np.arctan2(
-                cross(trial.slopes[0], trial.slopes[-1]), dot(trial.slopes[0], trial.slopes[-1])
-            )
+            turn = np.arctan2(cross(trial.slopes[0], trial.slopes[-1]), dot(trial.slopes[0], trial.slopes[-1]))
             strain = trial.error() / (TOLERANCE * norm(trial.move) + floor[active])
             strain = np.nan_to_num(np.maximum(strain, (turn / MAX_TURN) ** 8), nan=1e9)
             gained = trial.integrals(start - home)

@@ -73,9 +73,7 @@ class ReebGraph:
         seeds = climb(self.hamiltonian, table[edges, 3:], levels)
         return trace(self.hamiltonian, seeds, levels, self.landscape.box, self.landscape.size)
 
-    def project(
-        self, function: Callable[[Array, Array], Array], edges: Any, levels: Any, count: int = 64
-    ) -> Array:
+    def project(self, function: Callable[[Array, Array], Array], edges: Any, levels: Any, count: int = 64) -> Array:
         """Time averages of function(x, y) over orbits, from `count` points on each."""
         points = self.orbits(edges, levels).points(count)
         return np.mean(function(points[..., 0], points[..., 1]), axis=1)
@@ -109,9 +107,7 @@ class ReebGraph:
     @cached_property
     def boundary(self) -> list[Array]:
         """The curves H = top as closed polylines, with the domain on their left."""
-        orbits = self.orbits(
-            [index for index, edge in enumerate(self.edges) if edge.upper == self.top], self.top
-        )
+        orbits = self.orbits([index for index, edge in enumerate(self.edges) if edge.upper == self.top], self.top)
         return [orbits.outline(index, 8) for index in range(len(orbits.level))]
 
     @cached_property
@@ -179,7 +175,7 @@ class ReebGraph:
             if orbits is None or not members.size:
                 slabs.append((np.flatnonzero(row), None))
                 continue
-            curves = [orbits.outline(member, 16) for member in members]
+            curves = [orbits.outline(int(member), 16) for member in members]
             owners = np.repeat(edge[members], [len(curve) for curve in curves])
             slabs.append((owners, KDTree(self._with_normals(np.vstack(curves)))))
         return cuts, slabs

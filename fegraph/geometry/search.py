@@ -1,6 +1,7 @@
 """Finding the region {H < top} and all critical points in it, with nothing known beforehand."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -55,16 +56,14 @@ def survey(
         if len(found) == explored:
             _require_finite(hamiltonian, region, level)
             ordered = sorted(found, key=lambda point: point.level)
-            return Landscape(
-                hamiltonian, ordered, level, region, _feature_size(found, span), _tie(hamiltonian, found)
-            )
+            return Landscape(hamiltonian, ordered, level, region, _feature_size(found, span), _tie(hamiltonian, found))
     raise _endless(found)
 
 
 def _first_zeros(hamiltonian: Hamiltonian, box: Box | None, count: int) -> Array:
     if box:
-        seeds = [critical.lattice(box, 20).reshape(-1, 2), critical.grid_seeds(hamiltonian, box, count)]
-        return critical.newton(hamiltonian, np.vstack(seeds), box)
+        grids = [critical.lattice(box, 20).reshape(-1, 2), critical.grid_seeds(hamiltonian, box, count)]
+        return critical.newton(hamiltonian, np.vstack(grids), box)
     seeds = critical.halo(np.zeros((1, 2)), np.geomspace(1e-7, 1e7, 57), 8)
     lower = critical.downhill(hamiltonian, seeds, norm(seeds) / 4)
     return critical.newton(hamiltonian, np.vstack([np.zeros((1, 2)), lower, seeds]), _EVERYWHERE)
@@ -146,7 +145,7 @@ def _require_finite(hamiltonian: Hamiltonian, box: Box, top: float = np.inf) -> 
     values = hamiltonian(points)
     bad = np.isnan(values) | (values == -np.inf)
     low = ~bad & (values < top)
-    pairs = [(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])]
+    pairs: list[tuple[Any, ...]] = [(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])]
     pairs += [pair[::-1] for pair in pairs]
     good = np.vstack([points[here][low[here] & bad[there]] for here, there in pairs])
     broken = np.vstack([points[there][low[here] & bad[there]] for here, there in pairs])
@@ -197,8 +196,8 @@ def _require_nondegenerate(hamiltonian: Hamiltonian, points: list[CriticalPoint]
         point = min(flat, key=lambda point: float(norm(point.point - lowest.point)))
         _require_finite(hamiltonian, _around([point], 1e-6 * (1 + float(norm(point.point)))), top)
         raise FegraphError(
-            f"The critical point at {place(point.point)}, level {round(point.level, 14):.7g}, is degenerate: its Hessian "
-            "is singular to working precision, as at a monkey saddle or on a ring of minima. "
+            f"The critical point at {place(point.point)}, level {round(point.level, 14):.7g}, is degenerate: "
+            "its Hessian is singular to working precision, as at a monkey saddle or on a ring of minima. "
             "Break the degeneracy with a small tilt such as + x/100, or leave it out with --top or --box."
         )
 

@@ -60,9 +60,7 @@ def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int
             raise _indefinite()
         chosen.append(pivot)
     field = NoiseField(covariance, candidates[chosen], np.tril(rows[: len(chosen), chosen].T))
-    dropped = (
-        max(0.0, float(1 - np.mean(np.sum(field(witnesses) ** 2, axis=1)) / variance)) if chosen else 0.0
-    )
+    dropped = max(0.0, float(1 - np.mean(np.sum(field(witnesses) ** 2, axis=1)) / variance)) if chosen else 0.0
     if dropped > 1e-5:
         warn(
             f"The covariance is rough: the noise is cut off at rank {field.rank}, which drops {100 * dropped:.2g}% "

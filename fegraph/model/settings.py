@@ -52,24 +52,16 @@ class Settings:
         None, several(_positive), "H...", "mesh sizes; by default about 2,300 unknowns, 0.1 for the paper"
     )
     plane_degree: int | None = _option(None, whole(1, 2), "P", "degree of the plane's elements")
-    damping: float = _option(
-        1.0, number(0, 1e3), "FACTOR", "scales the damping of `aligned`; 0 switches it off"
-    )
+    damping: float = _option(1.0, number(0, 1e3), "FACTOR", "scales the damping of `aligned`; 0 switches it off")
     mesh: str | None = _option(None, values.path, "FILE.msh", "a gmsh mesh for the plane `fe`")
-    eps: tuple[float, ...] = _option(
-        (1.0, 1e-2, 1e-4, 1e-6, 1e-8), several(number(0)), "EPS...", "values of ε"
-    )
+    eps: tuple[float, ...] = _option((1.0, 1e-2, 1e-4, 1e-6, 1e-8), several(number(0)), "EPS...", "values of ε")
 
     halvings: int = _option(5, whole(1, 12), "N", "how often the step is halved")
     refinements: int = _option(4, whole(1, 8), "N", "how many meshes, each twice as fine as the last")
     modes: int = _option(5, whole(1, 200), "N", "how many rates")
-    at: tuple[float, ...] = _option(
-        (), several(number(), empty=True), "Z...", "levels at which to give α and β"
-    )
+    at: tuple[float, ...] = _option((), several(number(), empty=True), "Z...", "levels at which to give α and β")
     json: bool = _option(False, values.switch, "", "print one JSON object")
-    probe: tuple[tuple[float, float], ...] = _option(
-        (), values.points, "X Y", "a point to report; repeatable"
-    )
+    probe: tuple[tuple[float, float], ...] = _option((), values.points, "X Y", "a point to report; repeatable")
     save_at: tuple[float, ...] = _option((), several(number(0), empty=True), "T...", "times to report")
     samples: int = _option(3, whole(0, 100), "N", "how many sample paths to keep")
 
@@ -80,13 +72,9 @@ class Settings:
         "auto, stored, polynomial or mfn",
     )
     ranks_per_path: int = _option(1, whole(1, 10**6), "K", "ranks that share one mesh")
-    memory: float | None = _option(
-        None, _positive, "GB", "memory to plan for on each node; by default what is free"
-    )
+    memory: float | None = _option(None, _positive, "GB", "memory to plan for on each node; by default what is free")
     dry_run: bool = _option(False, values.switch, "", "print unknowns, propagator, memory and time, and stop")
-    out: str | None = _option(
-        None, values.path, "FOLDER", "result folder; by default a new one under results/"
-    )
+    out: str | None = _option(None, values.path, "FOLDER", "result folder; by default a new one under results/")
     overwrite: bool = _option(False, values.switch, "", "replace the results in --out")
     resume: bool = _option(False, values.switch, "", "go on from the checkpoint in --out")
     checkpoint_every: float = _option(60.0, number(0), "SECONDS", "time between checkpoints; 0 for none")

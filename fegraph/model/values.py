@@ -12,9 +12,7 @@ type Reader = Callable[[Any], Any]
 
 
 def _is_list(value: Any) -> bool:
-    return (
-        isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) > 0
-    )
+    return isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) > 0
 
 
 def _single(value: Any) -> Any:
@@ -127,11 +125,7 @@ def choice(*names: str) -> Reader:
 
 
 def path(value: Any) -> str:
-    if (
-        not isinstance(value := _single(value), str | os.PathLike)
-        or not str(value).strip()
-        or "\0" in str(value)
-    ):
+    if not isinstance(value := _single(value), str | os.PathLike) or not str(value).strip() or "\0" in str(value):
         raise ValueError("it must be a path")
     return os.path.expanduser(value)
 

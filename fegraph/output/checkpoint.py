@@ -22,9 +22,7 @@ from fegraph.stepping.moments import Moments
 class Checkpoints(Journal):
     """A journal in `folder`/checkpoint, or in none, that passes progress on to `report`."""
 
-    def __init__(
-        self, folder: Path | None, interval: float, report: Callable[[str, float], None] | None
-    ) -> None:
+    def __init__(self, folder: Path | None, interval: float, report: Callable[[str, float], None] | None) -> None:
         self._folder, self._report = folder and folder / "checkpoint", report
         self.interval = interval or np.inf
 
@@ -34,9 +32,7 @@ class Checkpoints(Journal):
 
     def tally(self, case: int) -> Moments | None:
         stored = self._read(f"case-{case}")
-        return (
-            Moments(int(stored["count"]), stored["mean"], stored["sums"], stored["head"]) if stored else None
-        )
+        return Moments(int(stored["count"]), stored["mean"], stored["sums"], stored["head"]) if stored else None
 
     def save_tally(self, case: int, tally: Moments) -> None:
         self._write(f"case-{case}", vars(tally))
@@ -56,9 +52,7 @@ class Checkpoints(Journal):
             return
         # Another partition of the mesh numbers the unknowns differently. The batch then starts again.
         layout = _layout(euler)
-        if layout.shape != stored["layout"].shape or not np.allclose(
-            layout, stored["layout"], rtol=1e-9, atol=1e-12
-        ):
+        if layout.shape != stored["layout"].shape or not np.allclose(layout, stored["layout"], rtol=1e-9, atol=1e-12):
             return
         batch.step, batch.seconds = int(stored["step"]), stored["seconds"]
         for index, track in enumerate(euler.tracks):

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from fegraph.arrays import Array
 
@@ -24,9 +25,7 @@ def sheet(width: float, height: float) -> Figure:
     return _Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
-def panels(
-    rows: int = 1, columns: int = 1, width: float = 5.8, height: float = 4.2
-) -> tuple[Figure, list[Axes]]:
+def panels(rows: int = 1, columns: int = 1, width: float = 5.8, height: float = 4.2) -> tuple[Figure, list[Axes]]:
     figure = sheet(columns * width, rows * height)
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
 
@@ -39,7 +38,8 @@ def field_height(arrays: Mapping[str, Array], width: float) -> float:
 
 def field(axes: Axes, arrays: Mapping[str, Array], values: Array, title: str, **style: Any) -> None:
     """A function of the plane, with its colour bar."""
-    image = axes.tripcolor(*arrays["points"].T, arrays["triangles"], values, shading="gouraud", **style)
+    x, y = arrays["points"].T
+    image = axes.tripcolor(Triangulation(x, y, arrays["triangles"]), values, shading="gouraud", **style)
     axes.set(title=title, xlabel="x", ylabel="y", aspect="equal")
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
 

@@ -78,19 +78,11 @@ def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
 
 def check_format(content: Any, path: Path, kind: str, version: int) -> None:
     """Stored files name their format and its version. Newer versions are refused."""
-    if (
-        not isinstance(content, dict)
-        or content.get("format") != kind
-        or not isinstance(content.get("version"), int)
-    ):
+    if not isinstance(content, dict) or content.get("format") != kind or not isinstance(content.get("version"), int):
         raise damaged(path, f"it is not in the format {kind}")
     if content["version"] > version:
-        raise FegraphError(
-            f"{path} has format version {content['version']}, newer than {version}. Upgrade fegraph."
-        )
+        raise FegraphError(f"{path} has format version {content['version']}, newer than {version}. Upgrade fegraph.")
 
 
 def damaged(path: Path, reason: object) -> FegraphError:
-    return FegraphError(
-        f"Cannot read {path}: {getattr(reason, 'strerror', None) or reason}. Restore it, or run again."
-    )
+    return FegraphError(f"Cannot read {path}: {getattr(reason, 'strerror', None) or reason}. Restore it, or run again.")

@@ -16,11 +16,7 @@ def write_vtu(path: Path, points: Array, triangles: Array, fields: Mapping[str, 
     """Triangles of three nodes, or of six in DOLFINx's order, with values at the nodes."""
     import meshio
 
-    cells = (
-        ("triangle", triangles)
-        if triangles.shape[1] == 3
-        else ("triangle6", triangles[:, [0, 1, 2, 5, 3, 4]])
-    )
+    cells = ("triangle", triangles) if triangles.shape[1] == 3 else ("triangle6", triangles[:, [0, 1, 2, 5, 3, 4]])
     data = {name: np.ascontiguousarray(values) for name, values in fields.items()}
     meshio.vtu.write(path, meshio.Mesh(np.pad(points, ((0, 0), (0, 1))), [cells], point_data=data))
 
@@ -29,9 +25,7 @@ def write_paraview(folder: Path, result: "Result") -> None:
     """`solution.pvd` with one .vtu for each time, and `mesh.vtu` for a plane that has triangles."""
     arrays = result.arrays
     if "mesh_nodes" in arrays:
-        write_vtu(
-            folder / "mesh.vtu", arrays["mesh_nodes"], arrays["mesh_cells"], {"H": arrays["mesh_level"]}
-        )
+        write_vtu(folder / "mesh.vtu", arrays["mesh_nodes"], arrays["mesh_cells"], {"H": arrays["mesh_level"]})
     if "times" not in arrays:
         return
     entries = []

@@ -34,9 +34,7 @@ def _gap(result: "Result") -> dict[str, Figure]:
     gap, (axes,) = drawing.panels()
     several = len(list(drawing.groups(result.table, "graph", "degree"))) > 1
     for key, rows in drawing.groups(result.table, "plane", "unknowns", "graph", "degree"):
-        label = f"{key['plane']}, {key['unknowns']} unknowns" + (
-            f", against {_scheme(key)}" if several else ""
-        )
+        label = f"{key['plane']}, {key['unknowns']} unknowns" + (f", against {_scheme(key)}" if several else "")
         drawing.error_curve(axes, rows, "eps", label)
     drawing.log_axes(axes, result["error"], "ε", "gap between plane and graph")
 
@@ -58,9 +56,7 @@ def _gap(result: "Result") -> dict[str, Figure]:
 def _convergence(result: "Result") -> dict[str, Figure]:
     figure, (axes,) = drawing.panels()
     for key, rows in drawing.groups(result.table, "graph", "degree", "cells"):
-        drawing.error_curve(
-            axes, rows, "tau", f"{_scheme(key)}, {key['cells']} cells: slope {rows['slope'][0]:.3f}"
-        )
+        drawing.error_curve(axes, rows, "tau", f"{_scheme(key)}, {key['cells']} cells: slope {rows['slope'][0]:.3f}")
     taus = np.unique(result["tau"])
     axes.plot(taus, 0.8 * result["error"].min() * np.sqrt(taus / taus[0]), "k--", label="slope ½")
     drawing.log_axes(axes, result["error"], "τ", "difference between steps τ and τ/2")
@@ -102,9 +98,7 @@ def _solution(result: "Result") -> dict[str, Figure]:
     fields, axes = drawing.panels(len(shown), len(columns), 4.6, drawing.field_height(arrays, 4.6))
     for row, index in enumerate(shown):
         for column, (name, values) in enumerate(columns.items()):
-            drawing.field(
-                axes[row * len(columns) + column], arrays, values[index], f"{name} at t = {times[index]:g}"
-            )
+            drawing.field(axes[row * len(columns) + column], arrays, values[index], f"{name} at t = {times[index]:g}")
     made = {"solution": fields}
 
     made["probes"], axes = drawing.panels(1, len(names))
@@ -114,9 +108,7 @@ def _solution(result: "Result") -> dict[str, Figure]:
                 np.nan_to_num(arrays[spread][:, index]),
                 f"({round(x, 12) + 0:.4g}, {round(y, 12) + 0:.4g})",
             )
-            panel.errorbar(
-                times, arrays[f"probe_{name}"][:, index], bars, marker="o", ms=4, capsize=3, label=label
-            )
+            panel.errorbar(times, arrays[f"probe_{name}"][:, index], bars, marker="o", ms=4, capsize=3, label=label)
         panel.set(xlabel="time", ylabel=name)
         panel.grid(alpha=0.3)
     axes[0].legend(title="probe")

@@ -40,10 +40,7 @@ def _digest(value: Any) -> str:
     """A digest of a grid's data, or of a function's values at some fixed arguments."""
     if not callable(value):
         parts = vars(value).values() if hasattr(value, "__dict__") else [repr(value)]
-        data = (
-            part.tobytes() if isinstance(part, np.ndarray) else str(_recorded(part)).encode()
-            for part in parts
-        )
+        data = (part.tobytes() if isinstance(part, np.ndarray) else str(_recorded(part)).encode() for part in parts)
         return hashlib.sha256(b"".join(data)).hexdigest()[:16]
     arguments = np.abs(np.sinh(np.linspace(-5, 5, 64))), np.sinh(3 * np.cos(np.arange(64)))
     for attempt in (arguments, arguments[:1]):
@@ -69,8 +66,7 @@ def versions() -> dict[str, str]:
 
     found = {"python": platform.python_version(), "dolfinx": dolfinx.__version__}
     found |= {
-        name: ".".join(map(str, library.Sys.getVersion()))
-        for name, library in (("petsc", PETSc), ("slepc", SLEPc))
+        name: ".".join(map(str, library.Sys.getVersion())) for name, library in (("petsc", PETSc), ("slepc", SLEPc))
     }
     found["mpi"] = "{} {}".format(MPI.get_vendor()[0], ".".join(map(str, MPI.get_vendor()[1])))
     return found | {name: metadata.version(name) for name in _PACKAGES}

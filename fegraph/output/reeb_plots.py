@@ -32,9 +32,7 @@ def reeb_figures(result: "Result") -> dict[str, Figure]:
 
     curves = figure.add_subplot(1, 3, 2)
     for index in range(len(reeb["edges"])):
-        curves.plot(
-            *arrays["curves"][arrays["curve_edge"] == index].T, color=drawing.edge_colour(index), lw=1
-        )
+        curves.plot(*arrays["curves"][arrays["curve_edge"] == index].T, color=drawing.edge_colour(index), lw=1)
     for point in reeb["critical_points"]:
         curves.plot(point["x"], point["y"], "k" + _MARKERS[point["kind"]], ms=5)
     curves.set(title="level sets, by edge", xlabel="x", ylabel="y", aspect="equal")
@@ -57,15 +55,11 @@ def _tree(axes: Axes, reeb: dict[str, Any]) -> None:
     leaves = iter(range(len(vertices)))
 
     def leftmost(vertex: int) -> float:
-        return min(
-            (reeb["critical_points"][k]["x"] for k in vertices[vertex]["critical_points"]), default=np.inf
-        )
+        return min((reeb["critical_points"][k]["x"] for k in vertices[vertex]["critical_points"]), default=np.inf)
 
     def lay_out(vertex: int, parent: int | None) -> float:
         children = sorted((other for other in forest[vertex] if other != parent), key=leftmost)
-        column[vertex] = (
-            float(np.mean([lay_out(child, vertex) for child in children])) if children else next(leaves)
-        )
+        column[vertex] = float(np.mean([lay_out(child, vertex) for child in children])) if children else next(leaves)
         return column[vertex]
 
     for piece in nx.connected_components(forest):
@@ -81,9 +75,7 @@ def _tree(axes: Axes, reeb: dict[str, Any]) -> None:
         )
     for kind, marker in _MARKERS.items():
         if own := [index for index, vertex in enumerate(vertices) if vertex["kind"] == kind]:
-            axes.plot(
-                [column[k] for k in own], [vertices[k]["level"] for k in own], "k" + marker, ms=8, label=kind
-            )
+            axes.plot([column[k] for k in own], [vertices[k]["level"] for k in own], "k" + marker, ms=8, label=kind)
     axes.set(title="Reeb graph", ylabel="level of H", xticks=[])
     axes.margins(x=0.15)
     axes.legend(fontsize="small")

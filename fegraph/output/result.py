@@ -103,9 +103,7 @@ class Result:
         from fegraph.output.paraview import write_paraview
 
         if not overwrite and holds_results(folder):
-            raise FegraphError(
-                f"{folder} already holds results. Choose another folder, or pass overwrite=True."
-            )
+            raise FegraphError(f"{folder} already holds results. Choose another folder, or pass overwrite=True.")
         staging = folder / ".incoming"
         with files.writing(folder, "Make room there; a command then finishes with --resume."):
             shutil.rmtree(staging, ignore_errors=True)
@@ -134,9 +132,7 @@ def holds_results(folder: Path) -> bool:
 def _listed_files(folder: Path) -> list[str]:
     """The files of the result that a folder holds. Anything else in it is the user's."""
     try:
-        return [
-            Path(name).name for name in files.read_json(folder / "run.json", FORMAT, VERSION).get("files", ())
-        ]
+        return [Path(name).name for name in files.read_json(folder / "run.json", FORMAT, VERSION).get("files", ())]
     except FegraphError:
         return []
 

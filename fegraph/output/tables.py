@@ -27,9 +27,7 @@ _PRECISE = ("rate", "level", "lower", "upper", "alpha", "beta", "area", "x", "y"
 
 
 def as_text(result: "Result") -> str:
-    rows = [
-        dict(zip(result.table, values, strict=True)) for values in zip(*result.table.values(), strict=True)
-    ]
+    rows = [dict(zip(result.table, values, strict=True)) for values in zip(*result.table.values(), strict=True)]
     if "reeb" not in result.facts:
         return render(rows)
     reeb = result.facts["reeb"]

@@ -70,9 +70,7 @@ def _explained(error: Exception) -> Exception:
     return error
 
 
-def _exchange(
-    comm: MPI.Comm, value: Any, error: Exception | None, patience: float | None = None
-) -> list[Any]:
+def _exchange(comm: MPI.Comm, value: Any, error: Exception | None, patience: float | None = None) -> list[Any]:
     request, start = comm.Ibarrier(), time.monotonic()
     while not request.Test():
         waited = time.monotonic() - start

@@ -60,9 +60,7 @@ def assemble_team(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None
     try:
         with together(world), together(group, patience=120):
             free = memory * 1e9 if memory else 0.9 * machine.free_memory()
-            frees, shared, crowds = zip(
-                *exchange(world, (free, machine.free_shared_memory(), node.size)), strict=True
-            )
+            frees, shared, crowds = zip(*exchange(world, (free, machine.free_shared_memory(), node.size)), strict=True)
             threads = machine.chosen_threads() or max(1, min(len(machine.cores()), cores // node.size))
             everyone, own, near = map(MPI.Intracomm, (world, group, node))
             yield Team(everyone, own, near, min(frees), min(shared), max(crowds), threads)

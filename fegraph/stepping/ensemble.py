@@ -137,9 +137,7 @@ class Ensemble:
             if now - looked_at < min(0.2, self.journal.interval) and group.size == 1:
                 return True
             looked_at = now
-            self.journal.progress(
-                self.label, (start + (stop - start) * batch.step / self.euler.steps) / self.paths
-            )
+            self.journal.progress(self.label, (start + (stop - start) * batch.step / self.euler.steps) / self.paths)
             halt = signalled() or self.team.world.Iprobe(tag=_ALARM)
             halt, due = np.any(group.allgather((halt, now - saved_at > self.journal.interval)), axis=0)
             if due:

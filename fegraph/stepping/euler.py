@@ -47,9 +47,7 @@ class Batch:
 class Euler:
     """The stepper for `tracks`, with `levels` nested step sizes that share their increments."""
 
-    def __init__(
-        self, problem: Problem, tracks: Sequence[Track], legs: Sequence[Leg], levels: int, seed: int
-    ) -> None:
+    def __init__(self, problem: Problem, tracks: Sequence[Track], legs: Sequence[Leg], levels: int, seed: int) -> None:
         self.tracks, self.legs, self.levels, self.seed = tracks, legs, levels, seed
         self.steps = legs[-1].steps.stop
         self._reaction = None if problem.reaction.is_zero else pointwise.accelerated(problem.reaction)
@@ -126,6 +124,4 @@ class Euler:
                 with np.errstate(all="ignore"):
                     rises = np.abs(np.diff(function(sample + nudge * np.arange(3)[:, None]), axis=0))
                 if (rises.min(axis=0) > limit * nudge).any():
-                    warn(
-                        f"The step τ = {tau:.4g} is too long for the slope of --{name}. Check with a smaller --tau."
-                    )
+                    warn(f"The step τ = {tau:.4g} is too long for the slope of --{name}. Check with a smaller --tau.")

@@ -76,8 +76,9 @@ def multiply(matrix: Packed, block: Array, result: Array) -> None:
 def series(matrix: Packed, reach: int, coefficients: Array, lag: float, block: Array, order: Array) -> None:
     """Replace `block` by Σ coefficients[k] F_k, where F_0 = block, F_1 = C F_0 and F_{k+1} = C F_k − lag F_{k−1}.
 
-    C acts on the rows taken in `order`, and no entry of it is further than `reach` from the diagonal. So a sweep can carry several terms
-    down the rows at once, each a strip behind the one before, while the strips are in the cache.
+    C acts on the rows taken in `order`, and has no entry further than `reach` from the diagonal.
+    So a sweep can carry several terms down the rows at once, each a strip behind the one before,
+    while the strips are in the cache.
     """
     size, strip = len(block), max(reach, 32)
     depth = max(1, 500 // strip)

@@ -14,11 +14,12 @@ from numba import njit
 from fegraph.arrays import Array
 from fegraph.stepping.elementary import logarithm, wave
 
+Word = np.uint64
 _LOW, _SHIFT = np.uint64(0xFFFFFFFF), np.uint64(32)
 
 
 @njit(inline="always")
-def philox(a: int, b: int, c: int, d: int, key: int) -> tuple[int, int, int, int]:
+def philox(a: Word, b: Word, c: Word, d: Word, key: Word) -> tuple[Word, Word, Word, Word]:
     """Four words of 32 bits from four, each held in an unsigned 64-bit number, and a key of 64 bits."""
     first, second = key & _LOW, key >> _SHIFT
     for _ in range(10):
@@ -29,14 +30,14 @@ def philox(a: int, b: int, c: int, d: int, key: int) -> tuple[int, int, int, int
 
 
 @njit(inline="always")
-def _uniform(high: int, low: int) -> float:
+def _uniform(high: Word, low: Word) -> float:
     """A number strictly between 0 and 1, from 52 of the bits."""
     bits = np.uint64(0x3FF << 52) | (high << np.uint64(20)) | (low >> np.uint64(12))
     return np.uint64(bits).view(np.float64) - (1 - 2.0**-53)
 
 
 @njit(cache=True, fastmath={"contract"}, error_model="numpy")
-def _fill(seed: int, step: int, first: int, scale: float, numbers: Array) -> None:
+def _fill(seed: Word, step: Word, first: int, scale: float, numbers: Array) -> None:
     for pair in range(len(numbers) // 2):
         even, odd = numbers[2 * pair], numbers[2 * pair + 1]
         for column in range(len(even)):

@@ -22,9 +22,7 @@ class Polynomial:
         operator = generator.operator
         # C = M⁻¹·shifted is the argument of the ellipse's polynomials.
         mass = owned_rows(operator.mass)
-        shifted = (
-            ellipse.centre * mass - tau / self._substeps * owned_rows(generator.stiffness)
-        ) / ellipse.radius
+        shifted = (ellipse.centre * mass - tau / self._substeps * owned_rows(generator.stiffness)) / ellipse.radius
         self._substep: Callable[[Array], Array]
         if generator.comm.size > 1:
             rows = operator.rows(shifted)
@@ -63,9 +61,7 @@ class Polynomial:
         return substep
 
     def _for_any_mass(self, mass: sp.csr_array, shifted: sp.csr_array) -> Callable[[Array], Array]:
-        factors = splu(
-            sp.csc_array(mass), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        factors = splu(sp.csc_array(mass), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         order, pivots = np.argsort(factors.perm_c), factors.U.diagonal()
         lower = sp.csr_array(-sp.tril(factors.L, -1))
         lower.eliminate_zeros()
@@ -107,9 +103,10 @@ class ResolventPolynomial:
         self._matrix.axpy(tau / self.SHIFT, generator.stiffness)
         self._solver = Solver(self._matrix)
         self._mass = generator.operator.rows(owned_rows(generator.operator.mass))
-        first = chebyshev.chebinterpolate(lambda x: np.exp(self.SHIFT * (x - 1) / (x + 1)), 200)
+        nodes = chebyshev.chebpts1(200)
+        first = np.exp(self.SHIFT * (nodes - 1) / (nodes + 1)) @ chebyshev.chebvander(nodes, self.TERMS - 1) / 100
         # T_k = (U_k − U_{k−2})/2, and the recurrence of `_sum_series` is that of the U_k.
-        first = np.r_[2 * first[0], first[1 : self.TERMS], 0, 0]
+        first = np.r_[first, 0, 0]
         self._coefficients = (first[:-2] - first[2:]) / 2
 
     def __call__(self, block: Array) -> Array:

@@ -44,9 +44,7 @@ class Plan:
         return self.method + (f", {self.squarings} squarings" if self.squarings else "")
 
 
-def candidates(
-    generator: Generator, tau: float, blocks: float, width: int, team: Team, method: str
-) -> list[Plan]:
+def candidates(generator: Generator, tau: float, blocks: float, width: int, team: Team, method: str) -> list[Plan]:
     """The plans that `method` allows, the fastest first, for so many blocks of `width` paths on each group."""
     if method == "mfn":
         return [Plan("mfn", blocks * width * _mfn_seconds(generator, tau))]
@@ -63,9 +61,7 @@ def candidates(
         for squarings in range(64 if generator.frequency else 1):
             copies = 1 + bool(squarings)
             builders = team.crowd if can_share(team, size, copies) else 1
-            column = (_polynomial_seconds if generator.frequency else _mfn_seconds)(
-                generator, tau / 2**squarings
-            )
+            column = (_polynomial_seconds if generator.frequency else _mfn_seconds)(generator, tau / 2**squarings)
             building = (size * column + squarings * 2 * size**3 / DENSE_RATE / team.threads) / builders
             seconds = building + applications * 2 * size * band / DENSE_RATE / team.threads
             plans.append(Plan("stored", seconds, 8 * size**2 * copies * team.crowd / builders, squarings))
@@ -93,9 +89,7 @@ def _polynomial_seconds(generator: Generator, tau: float) -> float:
 
 
 def _mfn_seconds(generator: Generator, tau: float) -> float:
-    products = 40 + (
-        3 * tau * generator.frequency + 10 * np.sqrt(tau * generator.decay) if generator.frequency else 0
-    )
+    products = 40 + (3 * tau * generator.frequency + 10 * np.sqrt(tau * generator.decay) if generator.frequency else 0)
     return float(products * (12 * _product_seconds(generator) + 1e-8 * generator.operator.owned + 1e-5))
 
 

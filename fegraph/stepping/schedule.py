@@ -21,18 +21,14 @@ class Leg:
 def schedule(times: Sequence[float], tau: float) -> list[Leg]:
     """Steps that land exactly on each of the rising `times`: the fewest equal ones no longer than `tau`."""
     if times[-1] / tau > MAX_STEPS:
-        raise FegraphError(
-            f"--time / --tau is {times[-1] / tau:.2g} steps; the limit is {MAX_STEPS:.0e}. Raise --tau."
-        )
+        raise FegraphError(f"--time / --tau is {times[-1] / tau:.2g} steps; the limit is {MAX_STEPS:.0e}. Raise --tau.")
     legs: list[Leg] = []
     changes = []
     for start, end in zip([0.0, *times], times, strict=False):
         count = math.ceil((end - start) / tau * (1 - 1e-12))
         exact = (end - start) / count if count else tau
         # Equal legs differ by rounding, and should share one propagator.
-        step = next(
-            (known for known in (tau, *(leg.tau for leg in legs)) if abs(known / exact - 1) < 1e-12), exact
-        )
+        step = next((known for known in (tau, *(leg.tau for leg in legs)) if abs(known / exact - 1) < 1e-12), exact)
         if step != tau:
             changes.append(f"{count} step(s) of {step:.6g} lead from {start:g} to {end:g}")
         first = legs[-1].steps.stop if legs else 0

@@ -14,15 +14,13 @@ from fegraph.stepping.strips import LANES, PATHS, TILE
 
 
 def can_share(team: Team, size: int, copies: int) -> bool:
-    return (
-        team.crowd > 1 and size > 500 and copies * 8 * size * (size + 2 * LANES) < 0.95 * team.shared_memory
-    )
+    return team.crowd > 1 and size > 500 and copies * 8 * size * (size + 2 * LANES) < 0.95 * team.shared_memory
 
 
 class _Matrix:
     """A packed square matrix in memory that the ranks of `comm` share. Collective."""
 
-    def __init__(self, comm: MPI.Comm, size: int) -> None:
+    def __init__(self, comm: MPI.Intracomm, size: int) -> None:
         shape = (-(-size // LANES), size, LANES)
         count = int(np.prod(shape))
         self._window = None
@@ -79,9 +77,7 @@ class Stored:
         if self._threads == 1:
             strips.product(*work, 0, 1)
         else:
-            list(
-                self._pool.map(lambda part: strips.product(*work, part, self._threads), range(self._threads))
-            )
+            list(self._pool.map(lambda part: strips.product(*work, part, self._threads), range(self._threads)))
         return result
 
     def close(self) -> None:

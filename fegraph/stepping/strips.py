@@ -39,9 +39,7 @@ def put_tile(strips: Array, spans: Array, tile: int, columns: Array) -> None:
 
 
 @njit(cache=True, nogil=True)
-def product(
-    strips: Array, spans: Array, block: Array, used: Array, result: Array, part: int, parts: int
-) -> None:
+def product(strips: Array, spans: Array, block: Array, used: Array, result: Array, part: int, parts: int) -> None:
     """One of `parts` shares of the rows of result = matrix @ block, over the tiles `used`.
 
     The last PATHS paths may overlap those before them.

@@ -43,18 +43,14 @@ class Bench:
         self.names: dict[Discretization, str] = {}
         #: A study may factor the noise more exactly, and compress its features to a lower rank.
         self.tolerance = noise.TOLERANCE
-        self.features: Callable[[Discretization], Array] = lambda operator: operator.project(self.field)
+        self.features: Callable[[Any], Array] = lambda operator: operator.project(self.field)
         self.rank: int | None = None
         self._facts: dict[str, Any] = {"top": self.graph.top}
 
     def graph_schemes(self) -> list[tuple[str, int]]:
         """The (plugin, degree) pairs asked for; the degree is 0 for a plugin that has none."""
         degrees = self.settings.degree
-        return [
-            (name, p)
-            for name in self.settings.graph
-            for p in (degrees if graph_plugin(name).has_degree else [0])
-        ]
+        return [(name, p) for name in self.settings.graph for p in (degrees if graph_plugin(name).has_degree else [0])]
 
     def graph_meshes(self, command: str, degree: int) -> list[tuple[Any, int | None]]:
         """(cells, orbit points) as asked for, or as a named Hamiltonian suggests for schemes without degree."""
@@ -88,17 +84,17 @@ class Bench:
         for name, plugin in plugins.items():
             mesh = settings.mesh if plugin.reads_meshes else None
             if settings.plane_degree and settings.plane_degree not in plugin.degrees:
-                warn(
-                    f"The plane `{name}` has no degree {settings.plane_degree}, and uses {plugin.degrees[0]}."
-                )
+                warn(f"The plane `{name}` has no degree {settings.plane_degree}, and uses {plugin.degrees[0]}.")
             for spacing in (None if mesh else settings.spacing) or [default_spacing(self.graph)]:
                 self.journal.progress(f"meshing {name}", 0)
                 remedy = "Raise --spacing, or use more nodes with --ranks-per-path."
                 budget.require_room(self.team, 2500 * self.graph.area / spacing / spacing, remedy)
-                options = {"degree": settings.plane_degree, "damping": settings.damping, "mesh_file": mesh}
-                operators.append(
-                    self._adopt(name, plugin(self.graph, spacing, comm=self.team.group, **options))
-                )
+                options: dict[str, Any] = {
+                    "degree": settings.plane_degree,
+                    "damping": settings.damping,
+                    "mesh_file": mesh,
+                }
+                operators.append(self._adopt(name, plugin(self.graph, spacing, comm=self.team.group, **options)))
         return operators
 
     def _adopt[T: Discretization](self, name: str, operator: T) -> T:
@@ -136,13 +132,10 @@ class Bench:
 
     def dry_run(self, cases: Sequence[Case]) -> Findings:
         forecasts, slowness = self.forecast(cases), budget.slowness(self.team)
-        tables = (
-            forecast.rows(case, self.names, slowness) for case, forecast in zip(cases, forecasts, strict=True)
-        )
+        tables = (forecast.rows(case, self.names, slowness) for case, forecast in zip(cases, forecasts, strict=True))
         rows = [row for table in tables for row in table]
-        note(
-            f"Expect about {sum(row['seconds'] for row in rows):.2g} s after set-up, and {max(row['memory_gb'] for row in rows):.2g} GB on a node."
-        )
+        seconds, memory = sum(row["seconds"] for row in rows), max(row["memory_gb"] for row in rows)
+        note(f"Expect about {seconds:,.0f} s after set-up, and {memory:.2g} GB on a node.")
         return self.findings(rows)
 
     def run(self, cases: Sequence[Case]) -> list[Moments]:
@@ -160,9 +153,7 @@ class Bench:
                 with ExitStack() as stack, machine.threads(self.team.threads):
                     euler = self._euler(case, forecast, data, stack)
                     sizes = self.settings.paths, forecast.width, case.keep
-                    tally = Ensemble(self.team, self.journal, number, label, euler, case.measure, *sizes).run(
-                        tally
-                    )
+                    tally = Ensemble(self.team, self.journal, number, label, euler, case.measure, *sizes).run(tally)
             tallies.append(tally)
             log.append(
                 {
@@ -176,9 +167,7 @@ class Bench:
     def _data(self, operator: Discretization) -> tuple[Array, Array]:
         return operator.project(self.problem.initial_at), self.features(operator)
 
-    def _euler(
-        self, case: Case, forecast: Forecast, data: dict[Discretization, Any], stack: ExitStack
-    ) -> Euler:
+    def _euler(self, case: Case, forecast: Forecast, data: dict[Discretization, Any], stack: ExitStack) -> Euler:
         tracks = []
         for member, plans in zip(case.members, forecast.plans, strict=True):
             track = Track(Generator(member.operator, member.eps), *data[member.operator])
@@ -193,6 +182,4 @@ class Bench:
         self, rows: Sequence[dict[str, Any]], arrays: dict[str, Array] | None = None, **facts: Any
     ) -> Findings:
         operators = list(self.names) if self.team.group.size == 1 else []
-        return Findings(
-            rows, arrays or {}, self._facts | facts, {"graph": self.graph, "operators": operators}
-        )
+        return Findings(rows, arrays or {}, self._facts | facts, {"graph": self.graph, "operators": operators})

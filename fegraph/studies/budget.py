@@ -94,9 +94,7 @@ def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
     unknowns = sum(member.operator.size for member in case.members) / team.group.size
     paths = -(-settings.paths // team.groups)
     per_path = 8 * (unknowns * (case.levels + len(case.legs) + 8) + 5 * case.outputs + rank)
-    width = int(
-        min(paths, 300 if unknowns < 1000 else 125, max(1, min(3e8, team.memory / team.crowd / 8) / per_path))
-    )
+    width = int(min(paths, 300 if unknowns < 1000 else 125, max(1, min(3e8, team.memory / team.crowd / 8) / per_path)))
     meshes = sum(operator.size for operator in {member.operator for member in case.members}) / team.group.size
     held = meshes * (1500 + 16 * rank) + 1000 * unknowns + 8 * case.outputs * (12 + 3 * case.keep)
     memory = team.crowd * (FOOTPRINT + held + width * per_path)
@@ -105,9 +103,7 @@ def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
 
     steps: Counter[float] = Counter()
     for leg in case.legs:
-        steps.update(
-            {leg.tau / 2**level: len(leg.steps) * 2**level for level in range(case.levels) if leg.steps}
-        )
+        steps.update({leg.tau / 2**level: len(leg.steps) * 2**level for level in range(case.levels) if leg.steps})
     finest = case.legs[-1].steps.stop * 2 ** (case.levels - 1)
     seconds = paths * (finest * rank * (4e-9 + 2 * meshes / DENSE_RATE) + steps.total() * unknowns * 3e-9)
     seconds += 3e-5 * steps.total() * len(case.members) * paths / width
@@ -117,9 +113,7 @@ def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
         with closing(Generator(member.operator, member.eps)) as generator:
             propagator.check_phases(generator, case.legs[-1].end, member.eps)
             for tau, count in steps.items():
-                options = propagator.candidates(
-                    generator, tau, count * paths / width, width, team, settings.propagator
-                )
+                options = propagator.candidates(generator, tau, count * paths / width, width, team, settings.propagator)
                 fitting = [plan for plan in options if memory + plan.memory <= team.memory]
                 if not fitting:
                     _require(team, memory + min(plan.memory for plan in options), "Use --propagator auto.")

@@ -12,9 +12,7 @@ def graph_canvas(graph: ReebGraph) -> dict[str, Array]:
     """`points` and `triangles` on a lattice, for lifted functions; `edge` and `level` along the graph."""
     left, right, low, high = graph.bounds
     step = max(default_spacing(graph) / 1.5, np.sqrt((right - left) * (high - low) / 1e6))
-    points = np.stack(np.meshgrid(np.arange(left, right, step), np.arange(low, high, step)), axis=-1).reshape(
-        -1, 2
-    )
+    points = np.stack(np.meshgrid(np.arange(left, right, step), np.arange(low, high, step)), axis=-1).reshape(-1, 2)
     points = np.vstack([points[graph.contains(points)], *(curve[:-1:2] for curve in graph.boundary)])
     triangles = _triangles(points)
     share = (1 - np.cos(np.linspace(0, np.pi, 101))) / 2
@@ -36,16 +34,12 @@ def plane_canvas(plane: PlaneOperator) -> tuple[dict[str, Array], Array]:
     points = points[order]
     triangles = _triangles(points)
     centres = points[triangles].mean(axis=1)
-    return {"points": points, "triangles": triangles[covers(plane, centres)]}, np.where(
-        order < plane.size, order, -1
-    )
+    return {"points": points, "triangles": triangles[covers(plane, centres)]}, np.where(order < plane.size, order, -1)
 
 
 def covers(plane: PlaneOperator, points: Array) -> Array:
     """Which points lie in the plane's domain: the user's own mesh, or else {H < top}."""
-    return (
-        plane.evaluate(np.ones(plane.owned), points) != 0 if plane.mesh_file else plane.graph.contains(points)
-    )
+    return plane.evaluate(np.ones(plane.owned), points) != 0 if plane.mesh_file else plane.graph.contains(points)
 
 
 def _triangles(points: Array) -> Array:

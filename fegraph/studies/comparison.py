@@ -50,20 +50,14 @@ def study(bench: Bench) -> Findings:
     tally = bench.run(cases)[0]
     columns = np.array([*tally.part(0).root(), tally.mean[1] * settings.paths])
     rows: list[dict[str, Any]] = []
-    for ladder, (errors, stderrs, seconds) in zip(
-        ladders, np.split(columns, len(ladders), axis=1), strict=True
-    ):
+    for ladder, (errors, stderrs, seconds) in zip(ladders, np.split(columns, len(ladders), axis=1), strict=True):
         orders = local_orders(0.5 ** np.arange(len(ladder)), errors)
         rows += [
             {"graph": bench.names[graph], "degree": graph.degree, "unknowns": graph.size, "error": error}
             | {"stderr": stderr, "order": order, "seconds": spent, "cells": sum(graph.cells)}
-            for graph, error, stderr, order, spent in zip(
-                ladder, errors, stderrs, orders, seconds, strict=True
-            )
+            for graph, error, stderr, order, spent in zip(ladder, errors, stderrs, orders, seconds, strict=True)
         ]
-    note(
-        f"The reference is {name} of degree {degree} with {reference.size} unknowns. Seconds are of stepping, on one core."
-    )
+    note(f"The reference is {name} of degree {degree} with {reference.size} unknowns.")
     return bench.findings(rows, reference={"graph": name, "degree": degree, "unknowns": reference.size})
 
 
@@ -71,10 +65,5 @@ def _ladder(bench: Bench, name: str, degree: int, points: int) -> list[GraphOper
     """One plugin on meshes that double, from --cells or from a like number of unknowns for every degree."""
     edges = len(bench.graph.edges)
     default = max(edges, round(COARSEST * max(edges / 3, 1) / max(degree, 1)))
-    cells = np.array(
-        graph_plugin(name).share_out(bench.graph, bench.graph_meshes("compare", degree)[0][0] or default)
-    )
-    return [
-        bench.graph_operator(name, degree, tuple(cells * 2**k), points)
-        for k in range(bench.settings.refinements)
-    ]
+    cells = np.array(graph_plugin(name).share_out(bench.graph, bench.graph_meshes("compare", degree)[0][0] or default))
+    return [bench.graph_operator(name, degree, tuple(cells * 2**k), points) for k in range(bench.settings.refinements)]

@@ -1,5 +1,6 @@
 """The strong order in time on the graph, from differences between halved steps."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,7 @@ def study(bench: Bench) -> Findings:
 
     def measure(batch: Batch) -> Array:
         squares = [
-            [
-                weight @ (graph.basis @ (coarse - fine)) ** 2
-                for coarse, fine in zip(levels, levels[1:], strict=False)
-            ]
+            [weight @ (graph.basis @ (coarse - fine)) ** 2 for coarse, fine in pairwise(levels)]
             for graph, weight, levels in zip(graphs, weights, batch.values, strict=True)
         ]
         return bench.team.group.allreduce(np.array(squares))
@@ -61,9 +59,7 @@ def study(bench: Bench) -> Findings:
             | {"degree": graph.degree, "rank": rank, "slope": slope}
             for tau, value, spread, order in zip(taus, error, stderr, local_orders(taus, error), strict=True)
         ]
-        meshes.append(
-            {"graph": name, "cells": graph.cells, "rank": rank, "residual": residual, "slope": slope}
-        )
+        meshes.append({"graph": name, "cells": graph.cells, "rank": rank, "residual": residual, "slope": slope})
         note(
             f"{name} with {sum(graph.cells)} cells: covariance rank {rank} (residual {residual:.2e}), "
             f"fitted slope {slope:.3f} over the last {len(taus[-3:])} step(s)."
@@ -75,9 +71,7 @@ def _compress(graph: Discretization, features: Array) -> tuple[Array, float]:
     """The leading eigenvectors of the projected covariance, and the relative Frobenius norm of the rest."""
     if not features.shape[1]:
         return features, 0.0
-    _, singular, directions = np.linalg.svd(
-        graph.gather(np.linalg.qr(features, mode="r")), full_matrices=False
-    )
+    _, singular, directions = np.linalg.svd(graph.gather(np.linalg.qr(features, mode="r")), full_matrices=False)
     eigenvalues = singular**2
     rank = int(np.sum(np.cumsum(eigenvalues[::-1]) > DROPPED * eigenvalues.sum()))
     # The sign of a singular vector is arbitrary, and a path must not depend on it.

@@ -47,9 +47,7 @@ def study(bench: Bench) -> Findings:
                 parts.append(lift @ graphs[0].gather(on_graphs[0]))
             return np.vstack(parts)
 
-        label = f"{bench.names[plane]}, spacing {plane.spacing:g}" + f", ε = {members[0].eps:g}" * (
-            len(members) == 1
-        )
+        label = f"{bench.names[plane]}, spacing {plane.spacing:g}" + f", ε = {members[0].eps:g}" * (len(members) == 1)
         return Case(
             label,
             [*members, *map(Member, graphs)],
@@ -85,15 +83,11 @@ def study(bench: Bench) -> Findings:
                 arrays["plane"], arrays["lifted"] = tally.head[len(members) * len(graphs) :].reshape(2, -1)
     stalling = {bench.names[plane] for plane in planes if not plane.preserves_limit}
     if stalling and pictured.eps < 1e-3:
-        note(
-            f"At small ε the gap of {' and '.join(sorted(stalling))} is mostly the error of the mesh, and stalls."
-        )
+        note(f"At small ε the gap of {' and '.join(sorted(stalling))} is mostly the error of the mesh, and stalls.")
     return bench.findings(rows, arrays, pictured={"plane": bench.names[planes[-1]], "eps": pictured.eps})
 
 
-def _squared_gaps(
-    bench: Bench, plane: PlaneOperator, graphs: Sequence[GraphOperator]
-) -> Callable[..., Array]:
+def _squared_gaps(bench: Bench, plane: PlaneOperator, graphs: Sequence[GraphOperator]) -> Callable[..., Array]:
     """∫ γ(H) (u − lifted v)² dx by the plane's own quadrature, as (graphs, paths)."""
     with together(plane.comm):
         edges, levels = bench.graph.locate(plane.quadrature.points[:, 0])
@@ -102,8 +96,6 @@ def _squared_gaps(
 
     def gaps(on_plane: Array, on_graphs: Sequence[Array]) -> Array:
         values, pairs = plane.basis @ on_plane, zip(lifts, on_graphs, strict=True)
-        return plane.comm.allreduce(
-            np.array([weights @ (values - lift @ block) ** 2 for lift, block in pairs])
-        )
+        return plane.comm.allreduce(np.array([weights @ (values - lift @ block) ** 2 for lift, block in pairs]))
 
     return gaps

@@ -33,7 +33,8 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
         ]
         if not edges:
             warn(
-                f"No edge crosses the level {level:g}: it is a critical level, or not between {graph.bottom:.7g} and {graph.top:.7g}."
+                f"No edge crosses the level {level:g}: it is a critical level, "
+                f"or not between {graph.bottom:.7g} and {graph.top:.7g}."
             )
         crossings += [(index, level) for index in edges]
     found = []
@@ -43,12 +44,8 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
             crossings, orbits.level, orbits.alpha, orbits.beta, orbits.area, strict=True
         ):
             if used != level:
-                warn(
-                    f"The level {level!r} is within rounding of a vertex; edge {index} is given at {float(used)!r}."
-                )
-            found.append(
-                {"edge": index, "level": level} | dict(zip(("alpha", "beta", "area"), values, strict=True))
-            )
+                warn(f"The level {level!r} is within rounding of a vertex; edge {index} is given at {float(used)!r}.")
+            found.append({"edge": index, "level": level} | dict(zip(("alpha", "beta", "area"), values, strict=True)))
     points = graph.critical_points
     return {
         "critical_points": [{"kind": p.kind, "x": p.x, "y": p.y, "level": p.level} for p in points],
@@ -60,9 +57,7 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
             }
             | {
                 "branching": [
-                    {"edge": k, "probability": p}
-                    for k, p in graph.branching(index).items()
-                    if vertex.kind == "saddle"
+                    {"edge": k, "probability": p} for k, p in graph.branching(index).items() if vertex.kind == "saddle"
                 ]
             }
             for index, vertex in enumerate(graph.vertices)

@@ -18,9 +18,7 @@ def inventory() -> list[dict[str, Any]]:
             except FegraphError as error:
                 status, about = "broken", str(error).splitlines()[0]
             package = registry.package_of(entry)
-            rows.append(
-                {"kind": kind, "name": entry.name, "package": package, "status": status, "about": about}
-            )
+            rows.append({"kind": kind, "name": entry.name, "package": package, "status": status, "about": about})
     return rows
 
 

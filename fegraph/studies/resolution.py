@@ -37,9 +37,7 @@ def check_shear(plane: PlaneOperator, eps: float, time: float) -> None:
         return
     # A cell's Péclet number, at the root mean square speed of the flow.
     profiles = plane.graph.profiles
-    speed = np.sqrt(
-        sum(np.trapezoid(profile.alpha, profile.level) for profile in profiles) / plane.graph.area
-    )
+    speed = np.sqrt(sum(np.trapezoid(profile.alpha, profile.level) for profile in profiles) / plane.graph.area)
     peclet = speed * plane.spacing / eps
     if peclet > 200 and speed * time / eps > plane.spacing:
         warn(

@@ -20,14 +20,9 @@ def study(bench: Bench) -> Findings:
     for graph in bench.graph_operators("spectrum"):
         rates, vectors = eigenpairs(graph, count)
         if 4 * count > graph.size:
-            warn(
-                f"{graph.size} unknowns resolve only about {graph.size // 4} of the {count} modes. Raise --cells."
-            )
+            warn(f"{graph.size} unknowns resolve only about {graph.size // 4} of the {count} modes. Raise --cells.")
         name, vectors = bench.names[graph], graph.gather(vectors)
-        rows += [
-            {"graph": name, "index": k, "rate": rate, "degree": graph.degree}
-            for k, rate in enumerate(rates, 1)
-        ]
+        rows += [{"graph": name, "index": k, "rate": rate, "degree": graph.degree} for k, rate in enumerate(rates, 1)]
         values = graph.at(arrays["edge"], arrays["level"]) @ vectors
         vectors *= np.sign(values[np.abs(values).argmax(axis=0), np.arange(count)])
         along.append((graph.at(arrays["edge"], arrays["level"]) @ vectors).T)

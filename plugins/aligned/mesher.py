@@ -63,9 +63,7 @@ def aligned_mesh(graph: ReebGraph, spacing: float, degree: int) -> AlignedMesh:
     )
 
 
-def _layout(
-    graph: ReebGraph, thickness: float, extra: list[tuple[int, float]], degree: int
-) -> tuple[list[Band], int]:
+def _layout(graph: ReebGraph, thickness: float, extra: list[tuple[int, float]], degree: int) -> tuple[list[Band], int]:
     """Bands with vertices on their rings, and the number of those."""
     bands = bands_of(graph, thickness, extra)
     arcs = {arc for band in bands for ring in (band.lower, band.upper) for arc in ring.arcs}
@@ -82,9 +80,7 @@ def _first_cuts(arc: Arc, length: float, turn: float) -> Array:
     if arc.ends is None:
         return curve.divide(wanted, 6)
     from_saddle = np.minimum(curve.arc[:-1], curve.length - curve.arc[1:])
-    return curve.divide(
-        np.minimum(wanted, 0.3 * length + 0.5 * from_saddle), 4 if arc.ends[0] == arc.ends[1] else 2
-    )
+    return curve.divide(np.minimum(wanted, 0.3 * length + 0.5 * from_saddle), 4 if arc.ends[0] == arc.ends[1] else 2)
 
 
 class _Stitcher:
@@ -103,9 +99,7 @@ class _Stitcher:
         starts = [self._starts(band, ring, vertices) for band, ring, (vertices, _) in sides]
         counts = [len(points) for points in starts]
         targets = np.repeat([band.middle.level for band, _, _ in sides], counts)
-        feet = np.split(
-            climb(self.hamiltonian, np.vstack(starts), targets, 0.2, self._metric), np.cumsum(counts)[:-1]
-        )
+        feet = np.split(climb(self.hamiltonian, np.vstack(starts), targets, 0.2, self._metric), np.cumsum(counts)[:-1])
         self._triangles = [
             self._fill(band, [sides[2 * k + side][2] for side in (0, 1)], feet[2 * k : 2 * k + 2])
             for k, band in enumerate(bands)
@@ -126,9 +120,7 @@ class _Stitcher:
         for cell in cells:
             band = np.searchsorted(ends, cell, side="right") - 1
             nearby = ends[band] + (cell - ends[band] + np.array([0, -1, 1])) % (ends[band + 1] - ends[band])
-            arc, k = max(
-                (self._bases[index] for index in nearby), key=lambda base: np.diff(base[0].cuts)[base[1]]
-            )
+            arc, k = max((self._bases[index] for index in nearby), key=lambda base: np.diff(base[0].cuts)[base[1]])
             if norm(corners[cell, 1] - corners[cell, 0]) > 6 * np.diff(arc.cuts)[k]:
                 needles.append(cell)
             middles.setdefault(arc, set()).add(arc.cuts[k : k + 2].mean())
@@ -162,8 +154,8 @@ class _Stitcher:
                     vertices,
                     self._add(arc.curve.at((arc.cuts[:-1] + arc.cuts[1:]) / 2), ring.level),
                 )
-        vertices, middles = zip(*(self._arcs[arc] for arc in ring.arcs), strict=True)
-        return np.concatenate(vertices), np.concatenate(middles)
+        corners, middles = np.hstack([self._arcs[arc] for arc in ring.arcs])
+        return corners, middles
 
     def _starts(self, band: Band, ring: Ring, vertices: Array) -> Array:
         """Where each vertex starts to climb. A saddle first steps into the band, between its two arcs."""
@@ -201,9 +193,7 @@ class _Stitcher:
         self._bases += [bases[1][b] if up else bases[0][a] for a, b, up in zip(i, j, on_upper, strict=True)]
         (low, low_middles), (high, high_middles) = chains
         here, there = low[i % len(low)], high[j % len(high)]
-        crossing = self._add(
-            self._crossings(band, here, there, (places[0][i] + places[1][j]) / 2), middle.level
-        )
+        crossing = self._add(self._crossings(band, here, there, (places[0][i] + places[1][j]) / 2), middle.level)
         ahead, following = np.where(on_upper, np.roll(there, -1), np.roll(here, -1)), np.roll(crossing, -1)
         base = np.r_[low_middles, high_middles][np.where(on_upper, len(low_middles) + j, i)]
         return np.column_stack(
@@ -235,9 +225,7 @@ class _Stitcher:
 
         across = (end - start)[:, ::-1] * (1, -1)
         base = np.minimum(square(steps, metrics), square(np.roll(steps, 1, axis=0), metrics))
-        weight = np.maximum(0, (square(end - start, metrics) / base) ** 2 - 1) / square(
-            across, np.linalg.inv(metrics)
-        )
+        weight = np.maximum(0, (square(end - start, metrics) / base) ** 2 - 1) / square(across, np.linalg.inv(metrics))
         metrics += weight[:, None, None] * across[:, :, None] * across[:, None, :]
         return band.middle.at(band.middle.nearest(halfway, guess, metrics))
 

@@ -17,8 +17,8 @@ from .separatrix import Arc, Ring, separatrix_rings
 class Band:
     """The strip between two neighbouring rings, one cell thick, and the orbit through its middle.
 
-    `place` is that orbit's edge and its distance along it, `frequency` its 2π/β, `spread` the range of 2π/β over the band, and `width` the
-    band's mean thickness.
+    `place` is that orbit's edge and its distance along it, and `frequency` its 2π/β. `spread` is
+    the range of 2π/β over the band, and `width` the band's mean thickness.
     """
 
     place: tuple[int, float]
@@ -31,7 +31,7 @@ class Band:
 
 
 def bands_of(graph: ReebGraph, thickness: float, extra: Sequence[tuple[int, float]]) -> list[Band]:
-    """Bands of about this thickness along every edge, with `extra` rings at some (edge, distance). Their arcs have no vertices yet."""
+    """Bands of about this thickness, with `extra` rings at some (edge, distance). Arcs have no vertices yet."""
     plans = [_levels(graph, index, thickness, extra) for index in range(len(graph.edges))]
     owners = np.repeat(np.arange(len(plans)), [len(levels) for levels, _ in plans])
     orbits = graph.orbits(owners, np.concatenate([levels for levels, _ in plans]))
@@ -41,13 +41,9 @@ def bands_of(graph: ReebGraph, thickness: float, extra: Sequence[tuple[int, floa
     bands = []
     for index, (edge, (levels, distances)) in enumerate(zip(graph.edges, plans, strict=True)):
         own = range(starts[index], starts[index + 1])
-        curves = [
-            LevelCurve(graph.hamiltonian, z, orbits.outline(k, 8)) for z, k in zip(levels, own, strict=True)
-        ]
+        curves = [LevelCurve(graph.hamiltonian, z, orbits.outline(k, 8)) for z, k in zip(levels, own, strict=True)]
         ends = np.array([edge.lower, np.inf if edge.upper == graph.top else edge.upper])
-        rings = [
-            Ring(curve.level, [Arc(curve, depth=np.abs(ends - curve.level).min())]) for curve in curves[::2]
-        ]
+        rings = [Ring(curve.level, [Arc(curve, depth=np.abs(ends - curve.level).min())]) for curve in curves[::2]]
         for side, end in zip((0, -1), edge.ends, strict=True):
             vertex = graph.vertices[end]
             if vertex.kind == "saddle":
@@ -72,9 +68,7 @@ def bands_of(graph: ReebGraph, thickness: float, extra: Sequence[tuple[int, floa
     return bands
 
 
-def _levels(
-    graph: ReebGraph, index: int, thickness: float, extra: Sequence[tuple[int, float]]
-) -> tuple[Array, Array]:
+def _levels(graph: ReebGraph, index: int, thickness: float, extra: Sequence[tuple[int, float]]) -> tuple[Array, Array]:
     """Levels of rings and middle orbits in turn along an edge, and their mean distances from its lower end.
 
     The area between two levels is β dz, so their mean distance is β dz / length. Bands are thinner
@@ -83,12 +77,7 @@ def _levels(
     edge, profile = graph.edges[index], graph.profiles[index]
     known = logit(np.clip((profile.level - edge.lower) / edge.length, 1e-14, 1 - 1e-14))
     s = np.linspace(known[0], known[-1], 4001)
-    slope = (
-        np.exp(np.interp(s, known, np.log(profile.beta / profile.length)))
-        * edge.length
-        * expit(s)
-        * expit(-s)
-    )
+    slope = np.exp(np.interp(s, known, np.log(profile.beta / profile.length))) * edge.length * expit(s) * expit(-s)
     distance = cumulative_trapezoid(slope, s, initial=0)
     kinds = [graph.vertices[end].kind for end in edge.ends]
     size = np.full_like(s, thickness)

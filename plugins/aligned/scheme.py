@@ -31,9 +31,7 @@ class Aligned(TriangleOperator):
         stream = dolfinx.fem.Function(self.space)
         measured = self.graph.hamiltonian(self.space.tabulate_dof_coordinates()[:, :2])
         # Each node takes its ring's level exactly: the advection is multiplied by 1/ε.
-        stream.x.array[:] = (
-            levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, measured)] - self.graph.bottom
-        )
+        stream.x.array[:] = levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, measured)] - self.graph.bottom
         return stream
 
     def damping(self, eps: float) -> Sparse:
@@ -44,10 +42,10 @@ class Aligned(TriangleOperator):
         numbers up to π/h. Below that the damping is a share (kh/π)⁶ of this rate, and above it all.
         """
         frequency, spread, width = self._bands
-        if np.any((spread < 1e-7 * frequency) & (frequency > 2e3 * eps)):
+        if np.any((spread < 1e-7 * frequency) & (frequency > 200 * eps)):
             warn(
-                f"Where β is constant the solution turns without mixing. At ε = {eps:g} the mesh keeps those "
-                "modes but cannot resolve their phase: only orbit averages are reliable there."
+                f"Where β is constant the solution turns without mixing. At ε = {eps:g} those modes are "
+                "unresolved: the mesh gets their phase wrong and may blur them. Only orbit averages are reliable there."
             )
         wave = np.cbrt(6 * spread / width / eps)
         excess = (wave * width / self.degree / np.pi) ** 6
@@ -55,6 +53,4 @@ class Aligned(TriangleOperator):
         coefficient = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
         coefficient.x.array[coefficient.function_space.dofmap.list[:, 0]] = rate / frequency**2
         u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
-        return self.assemble(
-            coefficient * ufl.dot(self.velocity, ufl.grad(u)) * ufl.dot(self.velocity, ufl.grad(v))
-        )
+        return self.assemble(coefficient * ufl.dot(self.velocity, ufl.grad(u)) * ufl.dot(self.velocity, ufl.grad(v)))

@@ -54,9 +54,7 @@ def separatrix_rings(graph: ReebGraph, highest: Sequence[Array]) -> dict[tuple[i
             while (following := above.pop(arcs[-1])) is not arcs[0]:
                 arcs.append(following)
             curve = arcs[0].curve
-            beside = climb(
-                graph.hamiltonian, curve.at(np.array([curve.length / 2])), vertex.level + min(rising) / 2
-            )
+            beside = climb(graph.hamiltonian, curve.at(np.array([curve.length / 2])), vertex.level + min(rising) / 2)
             rings[int(graph.locate(beside)[0][0]), number] = Ring(vertex.level, arcs)
     return rings
 
@@ -71,13 +69,11 @@ def _cut_at_saddles(graph: ReebGraph, number: int, outline: Array) -> list[Arc]:
     distances = np.array([norm(outline - saddle.point) / saddle.radius for saddle in vertex.points])
     near, nearest = distances.min(axis=0) < 0.2, distances.argmin(axis=0)
     shift = -int(np.argmax(~near & np.roll(near, 1)))
-    outline, near, nearest = (np.roll(array, shift, axis=0) for array in (outline, near, nearest))
+    outline, near, nearest = np.roll(outline, shift, axis=0), np.roll(near, shift), np.roll(nearest, shift)
     changes = np.r_[0, np.flatnonzero(np.diff(near)) + 1].reshape(-1, 2)
     arcs = []
     for first, stop in changes:
         start, end = vertex.points[nearest[first - 1]], vertex.points[nearest[stop]]
         polyline = np.vstack([start.point, outline[first:stop], end.point])
-        arcs.append(
-            Arc(LevelCurve(graph.hamiltonian, vertex.level, polyline), ((start.x, start.y), (end.x, end.y)))
-        )
+        arcs.append(Arc(LevelCurve(graph.hamiltonian, vertex.level, polyline), ((start.x, start.y), (end.x, end.y))))
     return arcs

@@ -22,15 +22,9 @@ MEANT = {"hamiltonian": "2y² + x⁴ − x²", "orbit_points": 8, "eps": (0.5,),
 @pytest.mark.parametrize(
     "data",
     [
-        *(
-            TEXT.encode(encoding)
-            for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-        ),
+        *(TEXT.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         *(TEXT.replace("\n", end).encode() for end in ("\r\n", "\r")),
-        *(
-            TEXT.replace("orbit-points", key).encode()
-            for key in ("orbit_points", "Orbit-Points", "orbitPoints")
-        ),
+        *(TEXT.replace("orbit-points", key).encode() for key in ("orbit_points", "Orbit-Points", "orbitPoints")),
         *(TEXT.replace("[0.5]", value).encode() for value in ("0.5", '"0.5"', '["1/2"]')),
         *(TEXT.replace("= 8", value).encode() for value in ('= "8"', "= 8.0", "= [8]")),
         b"version = 1\n" + TEXT.encode(),
@@ -82,10 +76,7 @@ def test_bad_input_gets_one_message_and_code_two(line, content, message, capsys)
 
 
 def test_run_json_repeats_the_run():
-    assert (
-        main(["solve", "--hamiltonian", "shear", "--top", "6", "--eps", "0", "--seed", "4", "--paths", "3"])
-        == 0
-    )
+    assert main(["solve", "--hamiltonian", "shear", "--top", "6", "--eps", "0", "--seed", "4", "--paths", "3"]) == 0
     (first,) = Path("results").iterdir()
     assert main(["solve", str(first / "run.json"), "--out", "again"]) == 0
     assert_array_equal(fegraph.load("again")["samples"], fegraph.load(first)["samples"])
@@ -101,9 +92,7 @@ def test_reeb_prints_one_json_object(capsys):
         atol=1e-14,
     )
     assert [orbit["edge"] for orbit in graph["orbits"]] == [0, 1, 2]
-    assert_allclose(
-        [orbit["beta"] for orbit in graph["orbits"]], [4.63067530415] * 2 + [6.78447877543], rtol=1e-9
-    )
+    assert_allclose([orbit["beta"] for orbit in graph["orbits"]], [4.63067530415] * 2 + [6.78447877543], rtol=1e-9)
     assert_allclose(
         [branch["probability"] for branch in graph["vertices"][2]["branching"]], [0.25, 0.25, 0.5], rtol=1e-8
     )
@@ -119,7 +108,9 @@ def test_the_shipped_run_files_plan(path, capsys):
 
 
 def test_import_and_help_load_nothing_heavy():
-    script = "import sys, fegraph.cli.main as m; m.main(['ap', '--help']); assert not {'numpy', 'mpi4py'} & set(sys.modules)"
+    script = (
+        "import sys, fegraph.cli.main as m; m.main(['ap', '--help']); assert not {'numpy', 'mpi4py'} & set(sys.modules)"
+    )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert done.stdout.startswith("usage: fegraph ap")
     assert not done.stderr

@@ -37,9 +37,7 @@ def test_the_example_appears_in_compare(site):
 
 def test_the_example_keeps_the_contract(site):
     script = "from fegraph.testing import GRAPH_CONTRACT\nfor check in GRAPH_CONTRACT: check('lumped')"
-    assert (
-        subprocess.run([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": site}).returncode == 0
-    )
+    assert subprocess.run([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": site}).returncode == 0
 
 
 def test_a_broken_plugin_is_named_and_stops_no_other(site):

@@ -119,17 +119,13 @@ def test_tilted_hat_has_an_edge_up_to_its_hill():
 
 def test_himmelblau():
     levels = [point.level for point in fegraph.reeb_graph("himmelblau").critical_points]
-    assert_allclose(
-        levels, [0, 0, 0, 0, 13.3119263, 67.7191501, 104.0151629, 178.3372392, 181.6165215], atol=1e-7
-    )
+    assert_allclose(levels, [0, 0, 0, 0, 13.3119263, 67.7191501, 104.0151629, 178.3372392, 181.6165215], atol=1e-7)
 
 
 def test_harmonic_warns_that_the_limit_fails():
     with pytest.warns(fegraph.FegraphWarning, match="β is constant"):
         orbits = fegraph.reeb_graph("harmonic").orbits(0, [1e-8, 0.3, 4])
-    assert_allclose(
-        [orbits.alpha / orbits.level, orbits.beta], [[4 * np.pi] * 3, [2 * np.pi] * 3], rtol=1e-10
-    )
+    assert_allclose([orbits.alpha / orbits.level, orbits.beta], [[4 * np.pi] * 3, [2 * np.pi] * 3], rtol=1e-10)
 
 
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")

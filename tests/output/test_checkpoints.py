@@ -92,8 +92,6 @@ def test_resume_after_a_full_disk_repeats_no_saved_step(study, options, writes, 
 
 def test_another_callable_is_another_setting():
     fegraph.simulate(**SHORT, eps=0, reaction=lambda u: -u, out="run")
-    assert fegraph.simulate(**SHORT, eps=0, reaction=lambda u: -u, out="run", resume=True).folder == Path(
-        "run"
-    )
+    assert fegraph.simulate(**SHORT, eps=0, reaction=lambda u: -u, out="run", resume=True).folder == Path("run")
     with pytest.raises(fegraph.FegraphError, match="--reaction was"):
         fegraph.simulate(**SHORT, eps=0, reaction=lambda u: -2 * u, out="run", resume=True)

@@ -16,9 +16,7 @@ def test_fv_is_the_papers_matrix(paper):
     edges = np.repeat(range(3), cells)
     width = np.array([edge.length / count for edge, count in zip(paper.edges, cells, strict=True)])[edges]
     index = np.concatenate([np.arange(count) for count in cells])
-    orbits = paper.orbits(
-        edges, np.array([edge.lower for edge in paper.edges])[edges] + (index + 0.5) * width
-    )
+    orbits = paper.orbits(edges, np.array([edge.lower for edge in paper.edges])[edges] + (index + 0.5) * width)
     beside, d = [5, 8, 9], orbits.alpha / width
 
     def generator(w):
@@ -31,9 +29,7 @@ def test_fv_is_the_papers_matrix(paper):
 
     operator = fegraph.graph_operator(paper, "fv", cells)
     expected = np.column_stack([generator(unit) for unit in np.eye(18)])
-    assert_allclose(
-        -np.linalg.solve(dense(operator.mass), dense(operator.stiffness)), expected, rtol=1e-11, atol=1e-11
-    )
+    assert_allclose(-np.linalg.solve(dense(operator.mass), dense(operator.stiffness)), expected, rtol=1e-11, atol=1e-11)
 
 
 @pytest.mark.parametrize(("name", "blocks"), [("fv", 3), ("fe", 4)])

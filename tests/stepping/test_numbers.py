@@ -20,12 +20,9 @@ def test_philox_gives_the_known_answers_of_its_authors():
 def test_normals_are_box_muller_of_philox():
     """This pins the stream: stored runs depend on it."""
     first, second = (
-        ((high << 20) + (low >> 12) + 0.5) / 2**52
-        for high, low in [(0x6627E8D5, 0xE169C58D), (0xBC57AC4C, 0x9B00DBD8)]
+        ((high << 20) + (low >> 12) + 0.5) / 2**52 for high, low in [(0x6627E8D5, 0xE169C58D), (0xBC57AC4C, 0x9B00DBD8)]
     )
-    expected = np.sqrt(-2 * np.log(first)) * np.array(
-        [np.cos(2 * np.pi * second), np.sin(2 * np.pi * second)]
-    )
+    expected = np.sqrt(-2 * np.log(first)) * np.array([np.cos(2 * np.pi * second), np.sin(2 * np.pi * second)])
     assert_allclose(normals(0, 0, range(1), 2)[:, 0], expected, rtol=1e-13)
 
 
@@ -58,7 +55,5 @@ def test_moments_merge_to_those_of_all_samples():
 def test_the_schedule_lands_on_every_time():
     legs = schedule([0, 0.1, 0.2, 0.3, 0.34], 0.04)
     assert [len(leg.steps) for leg in legs] == [0, 3, 3, 3, 1]
-    assert_allclose(
-        np.cumsum([len(leg.steps) * leg.tau for leg in legs]), [0, 0.1, 0.2, 0.3, 0.34], rtol=1e-14
-    )
+    assert_allclose(np.cumsum([len(leg.steps) * leg.tau for leg in legs]), [0, 0.1, 0.2, 0.3, 0.34], rtol=1e-14)
     assert len({leg.tau for leg in legs}) == 2

@@ -24,9 +24,7 @@ def assert_all_equal_the_dense_exponential(generator, tau, exact, plans, team):
     for plan in plans:
         width = 3 if plan.method == "mfn" else 19
         with closing(propagator.build(generator, tau, plan, team)) as apply:
-            errors = np.linalg.norm(
-                scale * (apply(block[:, :width].copy()) - exact @ block[:, :width]), axis=0
-            )
+            errors = np.linalg.norm(scale * (apply(block[:, :width].copy()) - exact @ block[:, :width]), axis=0)
         assert (errors <= 1e-9 * np.linalg.norm(scale * block[:, :width], axis=0)).all(), plan
 
 
@@ -49,9 +47,7 @@ def test_on_the_graph(paper, team, name, cells, degree, tau):
 @pytest.mark.parametrize("name", ["fd", "fe", "aligned"])
 def test_on_the_plane(paper, team, name, eps, tau):
     generator = Generator(fegraph.plane_operator(paper, name, 0.25), eps)
-    exact = scipy.linalg.expm(
-        -tau * np.linalg.solve(dense(generator.operator.mass), dense(generator.stiffness))
-    )
+    exact = scipy.linalg.expm(-tau * np.linalg.solve(dense(generator.operator.mass), dense(generator.stiffness)))
     plans = [Plan("mfn", 0), Plan("polynomial", 0), Plan("stored", 0), Plan("stored", 0, squarings=5)]
     assert_all_equal_the_dense_exponential(generator, tau, exact, plans, team)
 
@@ -59,9 +55,7 @@ def test_on_the_plane(paper, team, name, eps, tau):
 def test_mfn_where_its_default_solver_converges_falsely(paper, team):
     generator = Generator(fegraph.plane_operator(paper, "fd", 0.05), 1e-4)
     matrix = generator.stiffness.getValuesCSR()[::-1]
-    exact = scipy.sparse.linalg.expm_multiply(
-        -TAU / 0.05**2 * scipy.sparse.csr_array(matrix), generator.probe()
-    )
+    exact = scipy.sparse.linalg.expm_multiply(-TAU / 0.05**2 * scipy.sparse.csr_array(matrix), generator.probe())
     with closing(Mfn(generator, TAU)) as mfn:
         assert_allclose(mfn(generator.probe()), exact, atol=1e-9)
 
@@ -79,10 +73,7 @@ def test_a_wrong_fast_propagator_is_caught(paper, team, monkeypatch):
 
 def test_the_cost_grows_like_the_logarithm_of_one_over_eps(paper, team):
     operator = fegraph.plane_operator(paper, "aligned", 0.2)
-    plans = [
-        propagator.candidates(Generator(operator, eps), TAU, 256, 50, team, "auto")[0]
-        for eps in (1e-8, 1e-10)
-    ]
+    plans = [propagator.candidates(Generator(operator, eps), TAU, 256, 50, team, "auto")[0] for eps in (1e-8, 1e-10)]
     assert 4 <= plans[1].squarings - plans[0].squarings <= np.ceil(np.log2(100))
 
 

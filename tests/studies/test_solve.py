@@ -18,9 +18,7 @@ def test_the_variance_obeys_the_ito_isometry(graph):
     r, w, zeros = s + 1, w * (s + 1), jn_zeros(0, 40)
     modes = j0(np.outer(zeros, r) / 2) * w / (2 * j1(zeros) ** 2)[:, None]
     covariance = modes @ (np.exp(-(r[:, None] ** 2) - r**2) * np.i0(2 * np.outer(r, r)) / np.pi) @ modes.T
-    responses = np.exp(-tau * np.arange(1, steps + 1)[:, None, None] * zeros**2 / 8) * j0(
-        np.outer(radii, zeros) / 2
-    )
+    responses = np.exp(-tau * np.arange(1, steps + 1)[:, None, None] * zeros**2 / 8) * j0(np.outer(radii, zeros) / 2)
     exact = tau * np.einsum("npi,ij,npj->p", responses, covariance, responses)
 
     options = QUICK | {"graph": graph, "time": tau * steps, "tau": tau, "paths": 20_000}
@@ -35,9 +33,7 @@ def test_the_isometry_on_a_mesh_graded_toward_a_saddle():
     times, options = np.arange(1, 9) / 32, {"eps": 0, "tau": 1 / 32, "probe": [(0, 0), (3, 0.5)]}
     decay = fegraph.simulate(**options, initial=1, noise=0, paths=1, save_at=times)["probe_mean"]
     result = fegraph.simulate(**options, initial=0, noise=1, covariance=1, paths=20_000)
-    assert (
-        np.abs(result["variance"] - np.sum(decay**2, axis=0) / 32) < 3.5 * result["variance_stderr"]
-    ).all()
+    assert (np.abs(result["variance"] - np.sum(decay**2, axis=0) / 32) < 3.5 * result["variance_stderr"]).all()
 
 
 def test_a_linear_reaction_has_its_exact_mean():
@@ -49,10 +45,7 @@ def test_a_linear_reaction_has_its_exact_mean():
     }
     noisy = fegraph.simulate(**options | {"paths": 4000}, reaction=lambda u: -2 * u, noise="u")
     assert abs(noisy["mean"][0] - np.exp(-0.5 * rate) * 0.98**50) < 3.5 * noisy["stderr"][0]
-    means = [
-        fegraph.simulate(**options | {"tau": tau}, reaction="-2u", noise=0)["mean"][0]
-        for tau in (0.01, 0.005)
-    ]
+    means = [fegraph.simulate(**options | {"tau": tau}, reaction="-2u", noise=0)["mean"][0] for tau in (0.01, 0.005)]
     errors = np.abs(np.array(means) - np.exp(-0.5 * (rate + 2)))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(1, abs=0.02)
 
@@ -65,9 +58,7 @@ def test_callables_and_formulas_agree():
         "noise": np.cos,
         "covariance": lambda r: 1 / (1 + r**2),
     }
-    assert_allclose(
-        *(fegraph.simulate(**QUICK, **given)["samples"] for given in (formulas, callables)), atol=1e-9
-    )
+    assert_allclose(*(fegraph.simulate(**QUICK, **given)["samples"] for given in (formulas, callables)), atol=1e-9)
 
 
 def test_a_longer_run_with_more_paths_extends_a_shorter_one():

@@ -19,9 +19,7 @@ def landscape(seed):
     count = random.integers(2, 7)
     heights = random.choice([-1, 1], count) * random.uniform(0.5, 3, count)
     bumps = np.round(np.c_[heights, random.uniform(-2, 2, (count, 2)), random.uniform(0.15, 1, count)], 4)
-    formula = "(x^2 + y^2)/4" + "".join(
-        f" + {a}*exp(-((x - {p})^2 + (y - {q})^2)/{w})" for a, p, q, w in bumps
-    )
+    formula = "(x^2 + y^2)/4" + "".join(f" + {a}*exp(-((x - {p})^2 + (y - {q})^2)/{w})" for a, p, q, w in bumps)
 
     def value_and_laplacian(x, y):
         value, laplacian = (x**2 + y**2) / 4, 1.0
@@ -51,9 +49,7 @@ def judge(seed):
         assert own.sum() == ndimage.label(below)[1] + ndimage.label(~below)[1] - 1
         slack = 0.05 * step * orbits.length[own].sum() + 10 * step**2
         assert abs((orbits.sense * orbits.area)[own].sum() - below.sum() * step**2) < slack
-        assert (
-            abs(orbits.alpha[own].sum() - laplacian[below].sum() * step**2) < slack * np.abs(laplacian).max()
-        )
+        assert abs(orbits.alpha[own].sum() - laplacian[below].sum() * step**2) < slack * np.abs(laplacian).max()
 
     for index, vertex in enumerate(graph.vertices):
         if vertex.kind == "saddle":
@@ -61,9 +57,7 @@ def judge(seed):
             assert abs(above - 0.5) < 1e-7
     # The enclosed area has the derivative ±β, and each orbit is located on its own edge.
     edges = np.repeat(np.arange(len(graph.edges)), 3)
-    levels = np.concatenate(
-        [edge.lower + edge.length * np.array([0.4999, 0.5, 0.5001]) for edge in graph.edges]
-    )
+    levels = np.concatenate([edge.lower + edge.length * np.array([0.4999, 0.5, 0.5001]) for edge in graph.edges])
     orbits = graph.orbits(edges, levels)
     slope = (orbits.area[2::3] - orbits.area[::3]) / (levels[2::3] - levels[::3])
     np.testing.assert_allclose(slope, (orbits.sense * orbits.beta)[1::3], rtol=1e-3)

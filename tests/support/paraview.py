@@ -13,8 +13,6 @@ def read_vtu(path):
     sizes.Update()
     grid = sizes.GetOutput()
     data = grid.GetPointData()
-    fields = {
-        data.GetArrayName(k): vtk_to_numpy(data.GetArray(k)).copy() for k in range(data.GetNumberOfArrays())
-    }
+    fields = {data.GetArrayName(k): vtk_to_numpy(data.GetArray(k)).copy() for k in range(data.GetNumberOfArrays())}
     area = vtk_to_numpy(grid.GetCellData().GetArray("Area")).sum()
     return vtk_to_numpy(grid.GetPoints().GetData())[:, :2].copy(), fields, area

@@ -16,9 +16,7 @@ def alpha_beta(potential, c, level, brackets, saddle=None):
     with mp.workdps(40):
         level = mp.mpf(level)
         left, right = (
-            mp.findroot(
-                lambda x: potential(x) - level, ends, solver="bisect", tol=1e-70, maxsteps=150, verify=False
-            )
+            mp.findroot(lambda x: potential(x) - level, ends, solver="bisect", tol=1e-70, maxsteps=150, verify=False)
             for ends in brackets
         )
         stops = [left, *([] if saddle is None else [saddle]), right]

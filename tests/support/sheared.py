@@ -23,9 +23,7 @@ def _mode(m, eps, time, count=241):
     half = np.arange(1, (count + 1) // 2)
     folded = full[np.ix_(half, half)] + (-1) ** m * full[np.ix_(half, count - half)]
     s = r[half]
-    values = expm(time * (folded + 1j * m * np.diag(1 + s**2) / eps)) @ (
-        s**m * np.exp(-(s**2) / 2 - s**4 / 4)
-    )
+    values = expm(time * (folded + 1j * m * np.diag(1 + s**2) / eps)) @ (s**m * np.exp(-(s**2) / 2 - s**4 / 4))
     return BarycentricInterpolator(r, np.r_[0, values, (-1) ** m * values[::-1], 0], wi=1 / signs)
 
 

@@ -1,0 +1,94 @@
+"""What fegraph is measured against: plain NumPy and SciPy solvers of the same discrete problem.
+
+They take their matrices from fegraph, and that set-up is not timed.
+"""
+
+import time
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import expm_multiply
+
+import fegraph
+from fegraph.arrays import Array
+from fegraph.discretization.base import Discretization
+from fegraph.discretization.linalg import owned_rows
+from fegraph.model import noise
+from fegraph.model.covariance import covariance_of
+from fegraph.stepping.generator import Generator
+from fegraph.stepping.mfn import Mfn
+
+TAU, STEPS, PATHS = 2**-10, 256, 100
+
+
+def matrix_of(operator: Discretization, eps: float = 0.0) -> sp.csr_array:
+    return -owned_rows(Generator(operator, eps).stiffness) / operator.mass_solver.diagonal[:, None]
+
+
+def data_of(operator: Discretization) -> tuple[Array, Array]:
+    """The initial value and the noise features of the paper's problem."""
+    graph = operator.graph
+    field = noise.factorize(covariance_of("exp(-r^2)/pi"), graph, noise.TOLERANCE, 1000)
+    return operator.project(lambda points: np.exp(-graph.hamiltonian(points))), operator.project(field)
+
+
+def dense_gap(spacing: float, epsilons: list[float]) -> float:
+    """Seconds for the gap with dense exponentials and batched products."""
+    graph = fegraph.reeb_graph()
+    limit, plane = (
+        fegraph.graph_operator(graph, "fv", (72, 32, 144)),
+        fegraph.plane_operator(graph, "fd", spacing),
+    )
+    on_graph, on_plane = data_of(limit), data_of(plane)
+    problems = [(matrix_of(limit), *on_graph), *((matrix_of(plane, eps), *on_plane) for eps in epsilons)]
+    clock = time.perf_counter()
+    increments = np.sqrt(TAU) * np.random.default_rng(0).standard_normal((STEPS, on_graph[1].shape[1], PATHS))
+    for matrix, initial, features in problems:
+        step, u = scipy.linalg.expm(TAU * matrix.toarray()), np.repeat(initial[:, None], PATHS, axis=1)
+        for increment in increments:
+            u = step @ (u + np.cos(u) * (features @ increment))
+    return time.perf_counter() - clock
+
+
+def dense_tables(share: int) -> float:
+    """Seconds for both time tables, timed on the first 1/share of the steps."""
+    graph, seconds = fegraph.reeb_graph(height=8), 0.0
+    for cells, points, rank in (((12, 5, 48), 8, 29), ((24, 10, 96), 16, 31)):
+        operator = fegraph.graph_operator(graph, "fv", cells, orbit_points=points)
+        initial, features = data_of(operator)
+        left, singular, _ = np.linalg.svd(features, full_matrices=False)
+        features, random = left[:, :rank] * singular[:rank] * 2**-7.5, np.random.default_rng(0)
+        steps = [scipy.linalg.expm(2.0 ** (k - 15) * matrix_of(operator).toarray()) for k in range(6)]
+        states = [np.repeat(initial[:, None], 600, axis=1) for _ in steps]
+        clock = time.perf_counter()
+        for _ in range(2**10 // share):
+            increments = features @ random.standard_normal((32, rank, 600))
+            for k, step in enumerate(steps):
+                for increment in increments:
+                    states[k] = step @ (states[k] + np.cos(states[k]) * increment)
+                increments = increments[::2] + increments[1::2]
+        seconds += share * (time.perf_counter() - clock)
+    return seconds
+
+
+def slow_peers(spacing: float, eps: float) -> tuple[float, float]:
+    """Seconds on one core for all steps by `expm_multiply` (timed on one) and by MFN (timed on five vectors)."""
+    plane = fegraph.plane_operator(fegraph.reeb_graph(), "fd", spacing)
+    block = np.random.default_rng(0).standard_normal((plane.size, PATHS))
+    matrix, mfn = TAU * matrix_of(plane, eps), Mfn(Generator(plane, eps), TAU)
+    first = time.perf_counter()
+    expm_multiply(matrix, block)
+    second = time.perf_counter()
+    mfn(block[:, :5].copy())
+    return STEPS * (second - first), STEPS * PATHS / 5 * (time.perf_counter() - second)
+
+
+def product_rate() -> float:
+    """Floating-point operations per second of a large matrix product on all cores, at best."""
+    matrix, times = np.ones((3000, 3000)), []
+    for _ in range(4):
+        clock = time.perf_counter()
+        matrix @ matrix
+        times.append(time.perf_counter() - clock)
+    return 2 * 3000**3 / min(times)
