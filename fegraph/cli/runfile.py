@@ -22,6 +22,8 @@ def read_run_file(name: str, command: str) -> dict[str, Any]:
     """The checked options of a run file. A relative `mesh` is looked for beside the file first."""
     path = Path(name).expanduser()
     text = _text(path)
+    if not text.strip():
+        raise FegraphError(f"The run file {path} is empty. Fill it in, or leave it out to run the paper's problem.")
     try:
         options = read_options(_from_json(text, path, command) if text.lstrip().startswith("{") else _from_toml(text))
     except FegraphError as error:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.integrate import DOP853
 
 from fegraph.arrays import Array, cross, dot, norm
+from fegraph.errors import FegraphError, place
 from fegraph.geometry.climb import settle
 from fegraph.geometry.hamiltonian import Box, Hamiltonian
 
@@ -18,12 +19,15 @@ MAX_STEPS = 6000
 MAX_TURN = 0.4
 
 
-class OpenOrbit(Exception):
+class OpenOrbit(FegraphError):
     """A level curve left the box, or could not be followed until it closed."""
 
     def __init__(self, point: Array, level: float, escaped: bool) -> None:
         super().__init__(point, level, escaped)
         self.point, self.level, self.escaped = point, level, escaped
+
+    def __str__(self) -> str:
+        return f"The level curve H = {self.level:.7g} could not be followed past {place(self.point)}. Smooth H there."
 
 
 @dataclass(frozen=True)

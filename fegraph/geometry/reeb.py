@@ -11,6 +11,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from fegraph.arrays import Array, norm
+from fegraph.errors import FegraphError
 from fegraph.geometry.climb import climb
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.hamiltonian import Box, Hamiltonian
@@ -67,7 +68,7 @@ class ReebGraph:
         table = np.array([(edge.lower, edge.upper, edge.margin, *edge.seed) for edge in self.edges])
         lower, upper, margin = table[edges, :3].T
         if not np.all((levels >= lower - margin) & (levels <= upper + margin)):
-            raise ValueError("A level lies outside its edge.")
+            raise FegraphError("A level lies outside its edge. `edges[k].lower` and `.upper` give the range.")
         ceiling = np.where(upper == self.top, upper, upper - margin)
         levels = np.clip(levels, lower + margin, ceiling)
         seeds = climb(self.hamiltonian, table[edges, 3:], levels)

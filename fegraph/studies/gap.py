@@ -12,6 +12,7 @@ from fegraph.errors import FegraphError, note
 from fegraph.runtime.collective import together
 from fegraph.stepping.euler import Batch
 from fegraph.stepping.schedule import schedule
+from fegraph.studies import resolution
 from fegraph.studies.bench import Bench
 from fegraph.studies.budget import Case, Member
 from fegraph.studies.canvas import plane_canvas
@@ -67,6 +68,8 @@ def study(bench: Bench) -> Findings:
     if settings.dry_run:
         return bench.dry_run(cases)
 
+    for plane in planes:
+        resolution.check_initial(bench.problem, plane, bench.names[plane])
     tallies = bench.run(cases)
     rows = []
     for index, graph in enumerate(graphs):

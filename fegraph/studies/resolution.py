@@ -12,7 +12,7 @@ from fegraph.model.problem import Problem
 TOLERATED = 0.1
 
 
-def check_initial(problem: Problem, operator: Discretization) -> None:
+def check_initial(problem: Problem, operator: Discretization, name: str) -> None:
     """Compare the discrete initial value with χ between the nodes, away from the boundary. Collective."""
     if not isinstance(operator, PlaneOperator) or operator.mesh_file:
         return
@@ -26,8 +26,8 @@ def check_initial(problem: Problem, operator: Discretization) -> None:
     miss = np.linalg.norm(operator.evaluate(operator.project(problem.initial_at), points) - exact)
     if miss > TOLERATED * np.linalg.norm(exact) > 0:
         warn(
-            f"The mesh misses the initial value by {100 * miss / np.linalg.norm(exact):.0f}%: it has jumps or "
-            f"features near the spacing, {operator.spacing:g}. Check with a smaller --spacing."
+            f"The mesh of `{name}` misses the initial value by {100 * miss / np.linalg.norm(exact):.0f}%: "
+            f"it has jumps or features near the spacing, {operator.spacing:g}. Check with a smaller --spacing."
         )
 
 

@@ -1,35 +1,18 @@
-"""A triangulation whose every node lies on one of a few level curves.
-
-Each triangle has two corners on one ring and the third on the next. The nodes in the middle of
-its crossing sides lie on the band's middle orbit. So a polynomial in the ring index is both a
-finite element function and a function of the interpolated H.
-"""
-
-from dataclasses import dataclass
+"""A triangulation whose every node lies on one of a few level curves, refined until no cell is inverted."""
 
 import numpy as np
 
-from fegraph.toolkit import Array, FegraphError, ReebGraph, climb, jacobians, norm, place
+from fegraph.toolkit import Array, FegraphError, ReebGraph, jacobians, place
 
 from .rings import Band, bands_of
-from .separatrix import Arc, Ring
+from .separatrix import Arc
+from .stitcher import AlignedMesh, Stitcher
 
 #: How many times longer a cell is along the orbits than across them.
 ASPECT = 7.0
 #: The smallest Jacobian that a cell may have, relative to its largest.
 QUALITY = 0.02
 _SAMPLES = np.array([(i, j) for i in range(7) for j in range(7 - i)]) / 6
-
-
-@dataclass(frozen=True)
-class AlignedMesh:
-    """`nodes` (n, 2) with their `levels`; triangles of 3 or 6 nodes; and the index of each one's band."""
-
-    nodes: Array
-    levels: Array
-    cells: Array
-    cell_band: Array
-    bands: list[Band]
 
 
 def aligned_mesh(graph: ReebGraph, spacing: float, degree: int) -> AlignedMesh:
@@ -43,7 +26,7 @@ def aligned_mesh(graph: ReebGraph, spacing: float, degree: int) -> AlignedMesh:
             break
         thickness *= np.clip(np.sqrt(ratio), 0.7, 1.3)
     for _ in range(40):
-        stitcher = _Stitcher(graph, bands)
+        stitcher = Stitcher(graph, bands)
         mesh = stitcher.mesh(degree)
         determinants = jacobians(mesh.nodes[mesh.cells], _SAMPLES)
         bad = np.flatnonzero(~(determinants.min(axis=1) > QUALITY * np.abs(determinants).max(axis=1)))
@@ -81,157 +64,3 @@ def _first_cuts(arc: Arc, length: float, turn: float) -> Array:
         return curve.divide(wanted, 6)
     from_saddle = np.minimum(curve.arc[:-1], curve.length - curve.arc[1:])
     return curve.divide(np.minimum(wanted, 0.3 * length + 0.5 * from_saddle), 4 if arc.ends[0] == arc.ends[1] else 2)
-
-
-class _Stitcher:
-    """Fills each band with triangles, joining the vertices that face each other across it."""
-
-    def __init__(self, graph: ReebGraph, bands: list[Band]) -> None:
-        self.hamiltonian, self.bands = graph.hamiltonian, bands
-        self._size = np.ptp(np.reshape(graph.bounds, (2, 2)), axis=1).max()
-        self.nodes: list[Array] = []
-        self.levels: list[float] = []
-        self._saddles: dict[tuple[float, float], int] = {}
-        self._arcs: dict[Arc, tuple[Array, Array]] = {}
-        #: For each triangle, the arc and the segment of it that it stands on.
-        self._bases: list[tuple[Arc, int]] = []
-        sides = [(band, ring, self._chain(ring)) for band in bands for ring in (band.lower, band.upper)]
-        starts = [self._starts(band, ring, vertices) for band, ring, (vertices, _) in sides]
-        counts = [len(points) for points in starts]
-        targets = np.repeat([band.middle.level for band, _, _ in sides], counts)
-        feet = np.split(climb(self.hamiltonian, np.vstack(starts), targets, 0.2, self._metric), np.cumsum(counts)[:-1])
-        self._triangles = [
-            self._fill(band, [sides[2 * k + side][2] for side in (0, 1)], feet[2 * k : 2 * k + 2])
-            for k, band in enumerate(bands)
-        ]
-
-    def mesh(self, degree: int) -> AlignedMesh:
-        cells = np.vstack(self._triangles)[:, : 3 * degree]
-        used, numbers = np.unique(cells, return_inverse=True)
-        band = np.repeat(np.arange(len(self.bands)), [len(triangles) for triangles in self._triangles])
-        nodes, levels = np.array(self.nodes)[used], np.array(self.levels)[used]
-        return AlignedMesh(nodes, levels, numbers.reshape(cells.shape), band, self.bands)
-
-    def split_around(self, cells: Array) -> list[int]:
-        """Halve the longest base among each triangle and its neighbours. Returns those too slender for that."""
-        needles, corners = [], np.array(self.nodes)[np.vstack(self._triangles)[:, :3]]
-        ends = np.cumsum([0, *map(len, self._triangles)])
-        middles: dict[Arc, set[float]] = {}
-        for cell in cells:
-            band = np.searchsorted(ends, cell, side="right") - 1
-            nearby = ends[band] + (cell - ends[band] + np.array([0, -1, 1])) % (ends[band + 1] - ends[band])
-            arc, k = max((self._bases[index] for index in nearby), key=lambda base: np.diff(base[0].cuts)[base[1]])
-            if norm(corners[cell, 1] - corners[cell, 0]) > 6 * np.diff(arc.cuts)[k]:
-                needles.append(cell)
-            middles.setdefault(arc, set()).add(arc.cuts[k : k + 2].mean())
-        for arc, added in middles.items():
-            arc.cuts = np.sort(np.r_[arc.cuts, list(added)])
-        return needles
-
-    def _metric(self, points: Array) -> Array:
-        """|Hess H|, in which long wells and narrow valleys are round, plus a little of the plain metric."""
-        values, vectors = np.linalg.eigh(self.hamiltonian.hessian(points))
-        values = np.abs(values) + norm(self.hamiltonian.gradient(points))[:, None] / self._size
-        return (vectors * values[:, None]) @ vectors.transpose(0, 2, 1)
-
-    def _add(self, points: Array, level: float) -> Array:
-        self.nodes.extend(points)
-        self.levels.extend([level] * len(points))
-        return np.arange(len(self.nodes) - len(points), len(self.nodes))
-
-    def _chain(self, ring: Ring) -> tuple[Array, Array]:
-        """The node numbers of a ring's vertices, and of the middles of the segments that follow them."""
-        if ring.centre is not None:
-            return self._add(ring.centre[None], ring.level), np.zeros(0, dtype=int)
-        for arc in ring.arcs:
-            if arc not in self._arcs:
-                vertices = self._add(arc.curve.at(arc.cuts[bool(arc.ends) : -1]), ring.level)
-                if arc.ends:
-                    if arc.ends[0] not in self._saddles:
-                        self._saddles[arc.ends[0]] = self._add(np.array(arc.ends[:1]), ring.level)[0]
-                    vertices = np.r_[self._saddles[arc.ends[0]], vertices]
-                self._arcs[arc] = (
-                    vertices,
-                    self._add(arc.curve.at((arc.cuts[:-1] + arc.cuts[1:]) / 2), ring.level),
-                )
-        corners, middles = np.hstack([self._arcs[arc] for arc in ring.arcs])
-        return corners, middles
-
-    def _starts(self, band: Band, ring: Ring, vertices: Array) -> Array:
-        """Where each vertex starts to climb. A saddle first steps into the band, between its two arcs."""
-        points, first = np.array([self.nodes[vertex] for vertex in vertices]), 0
-        for before, arc in zip(ring.arcs[-1:] + ring.arcs, ring.arcs, strict=False):
-            if arc.ends:
-                arms = np.array([before.curve.polyline[-2], arc.curve.polyline[1]]) - points[first]
-                curvature = np.abs(np.linalg.eigvalsh(self.hamiltonian.hessian(points[first]))).max()
-                step = min(norm(arms).min(), np.sqrt(abs(band.middle.level - ring.level) / curvature)) / 2
-                points[first] += step * (arms / norm(arms)[:, None]).sum(axis=0)
-            first += len(arc.cuts) - 1
-        return points
-
-    def _fill(self, band: Band, chains: list[tuple[Array, Array]], feet: list[Array]) -> Array:
-        """The band's triangles, counterclockwise, in DOLFINx's order: corners, then the opposite middles."""
-        middle, rings = band.middle, (band.lower, band.upper)
-        places = [_rising(middle.arc_of(points), middle.length) for points in feet]
-        # Start the upper chain at the vertex that faces the lower chain's first.
-        offsets = (places[1][:-1] - places[0][0] + middle.length / 2) % middle.length - middle.length / 2
-        shift = int(np.argmin(np.abs(offsets)))
-        upper = np.r_[places[1][shift:], places[1][1 : shift + 1] + middle.length]
-        places[1] = upper - upper[0] + places[0][0] + offsets[shift]
-        chains[1] = np.roll(chains[1][0], -shift), np.roll(chains[1][1], -shift)
-        bases = [[(arc, k) for arc in ring.arcs for k in range(len(arc.cuts) - 1)] for ring in rings]
-        bases[1] = bases[1][shift:] + bases[1][:shift]
-
-        # Take the segments of both chains in the order of their middles; the bias settles ties alike.
-        keys = [
-            (at[:-1] + bias * np.diff(at))[: len(own)]
-            for at, own, bias in zip(places, bases, (0.49, 0.51), strict=True)
-        ]
-        on_upper = np.argsort(np.concatenate(keys), kind="stable") >= len(keys[0])
-        j = np.cumsum(on_upper) - on_upper
-        i = np.arange(len(j)) - j
-        self._bases += [bases[1][b] if up else bases[0][a] for a, b, up in zip(i, j, on_upper, strict=True)]
-        (low, low_middles), (high, high_middles) = chains
-        here, there = low[i % len(low)], high[j % len(high)]
-        crossing = self._add(self._crossings(band, here, there, (places[0][i] + places[1][j]) / 2), middle.level)
-        ahead, following = np.where(on_upper, np.roll(there, -1), np.roll(here, -1)), np.roll(crossing, -1)
-        base = np.r_[low_middles, high_middles][np.where(on_upper, len(low_middles) + j, i)]
-        return np.column_stack(
-            [
-                here,
-                there,
-                ahead,
-                np.where(on_upper, base, following),
-                np.where(on_upper, following, base),
-                crossing,
-            ]
-        )
-
-    def _crossings(self, band: Band, here: Array, there: Array, guess: Array) -> Array:
-        """The middles of the sides that cross a band: on its middle orbit, and near the straight side's middle.
-
-        A needle-shaped triangle turns over if that node strays sideways, so the distance is
-        measured in lengths along the side and in widths across it.
-        """
-        start, end = (np.array([self.nodes[k] for k in numbers]) for numbers in (here, there))
-        halfway = (start + end) / 2
-        if band.lower.centre is not None or band.upper.centre is not None:
-            guess = band.middle.arc_of(climb(self.hamiltonian, halfway, band.middle.level, 0.2, self._metric))
-        steps = np.roll(start, -1, axis=0) - start + np.roll(end, -1, axis=0) - end
-        metrics = self._metric(halfway)
-
-        def square(vectors: Array, metrics: Array) -> Array:
-            return np.einsum("ni,nij,nj->n", vectors, metrics, vectors)
-
-        across = (end - start)[:, ::-1] * (1, -1)
-        base = np.minimum(square(steps, metrics), square(np.roll(steps, 1, axis=0), metrics))
-        weight = np.maximum(0, (square(end - start, metrics) / base) ** 2 - 1) / square(across, np.linalg.inv(metrics))
-        metrics += weight[:, None, None] * across[:, :, None] * across[:, None, :]
-        return band.middle.at(band.middle.nearest(halfway, guess, metrics))
-
-
-def _rising(places: Array, length: float) -> Array:
-    """Places on a closed curve as numbers that never fall, closed by the first one a lap later."""
-    steps = (np.diff(places) + length / 4) % length - length / 4
-    rising = np.maximum.accumulate(places[0] + np.r_[0, np.cumsum(steps)])
-    return np.minimum(np.r_[rising, np.inf], places[0] + length)

@@ -64,6 +64,7 @@ def test_flags_win_and_may_be_negative():
         ("ap run.toml", "paths = true", "must be a number"),
         ("ap run.toml", "save-at = 1\nsave_at = 2", "given twice"),
         ("ap run.toml", "hamiltonain = 'x'", "Did you mean 'hamiltonian'"),
+        ("ap run.toml", "", "is empty"),
         ("ap run.toml", "version = 2", "Upgrade"),
     ],
 )

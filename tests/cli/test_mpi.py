@@ -11,10 +11,12 @@ import fegraph
 from support.running import MPIRUN, run
 
 GAP = {
+    "height": 1,
+    "covariance": "exp(-r^2/4)",
     "graph": "fv fe",
     "plane": "fd fe aligned",
     "cells": "3 2 9",
-    "spacing": 0.2,
+    "spacing": 0.12,
     "eps": "1 1e-3",
     "paths": 5,
     "time": 2**-8,
@@ -38,10 +40,16 @@ def serial_gap():
     return fegraph.measure_gap(**GAP)
 
 
-@pytest.mark.parametrize(("ranks", "propagator"), [(3, "stored"), (4, "polynomial"), (8, "stored")])
+@pytest.mark.parametrize(("ranks", "propagator"), [(3, "stored"), (4, "polynomial")])
 def test_ranks_share_out_the_paths(serial_gap, ranks, propagator):
     run(f"ap {flags(GAP)} --propagator {propagator} --out run", ranks, FEGRAPH_ALL_RANKS="1")
     assert assert_same("run", serial_gap, "error").record["working_ranks"] == ranks
+
+
+def test_more_ranks_than_cores_paths_or_cells():
+    options = {"hamiltonian": "shear", "cells": 2, "graph": "fv", "plane": "fd", "eps": 1e-3, "paths": 5, "time": 2**-8}
+    run(f"ap {flags(options)} --spacing 0.12 --propagator stored --out run", 8, FEGRAPH_ALL_RANKS="1")
+    assert_same("run", fegraph.measure_gap(**options, spacing=0.12), "error")
 
 
 @pytest.mark.parametrize("share", [2, 4])

@@ -14,12 +14,12 @@ import fegraph
 from fegraph.output import files
 from support.running import command_line, run
 
-LONG = "solve --hamiltonian shear --top 6 --eps 0 --cells 8 --paths 900 --tau 2^-14 --save-at 0.01 0.25"
+LONG = "solve --hamiltonian shear --top 6 --eps 0 --cells 8 --paths 900 --tau 2^-13 --save-at 0.01 0.25"
 
 
 @pytest.fixture(scope="module")
 def unbroken():
-    return fegraph.simulate("shear", top=6, eps=0, cells=8, paths=900, tau=2**-14, save_at=[0.01, 0.25])
+    return fegraph.simulate("shear", top=6, eps=0, cells=8, paths=900, tau=2**-13, save_at=[0.01, 0.25])
 
 
 @pytest.mark.parametrize(

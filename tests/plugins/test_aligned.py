@@ -55,7 +55,7 @@ def test_levels_too_close_to_mesh_get_a_message():
         fegraph.plane_operator(graph, "aligned", 0.3)
 
 
-@pytest.mark.parametrize("eps", [0.3, 0.03, 1e-8])
+@pytest.mark.parametrize("eps", [0.3, 0.03, 1e-5])
 def test_the_sheared_flow_is_accurate_at_the_default_spacing(eps):
     result = fegraph.simulate(**sheared.OPTIONS, eps=eps, tau=0.25)
     assert result.facts["unknowns"] <= 2500

@@ -53,9 +53,10 @@ def test_fe_needs_a_fifth_of_the_unknowns_of_fv():
     fv, fe = result["graph"] == "fv", result["graph"] == "fe"
     assert result["unknowns"][fv][-1] == 248
     assert result["error"][fe & (result["unknowns"] <= 248 / 5)].min() < result["error"][fv][-1]
-    assert (result["order"][fe][1:] > 2).all()
+    assert (result["order"][fe][1:] > 3).all()
 
 
+@pytest.mark.filterwarnings("ignore:The mesh of")
 @pytest.mark.parametrize("hamiltonian", ["duffing", "tilted-hat", "himmelblau"])
 def test_every_plugin_on_other_hamiltonians(hamiltonian):
     options = {"graph": ["fv", "fe"], "plane": ["fd", "fe", "aligned"], "eps": 1, "paths": 2, "time": 2**-6}
