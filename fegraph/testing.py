@@ -18,12 +18,13 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 from scipy.special import j0, jn_zeros
 
-from fegraph import graph_operator, load, reeb_graph
+from fegraph import graph_operator, load, reeb_graph, simulate
 from fegraph.arrays import Array
 from fegraph.discretization.graph import GraphOperator
 from fegraph.discretization.linalg import owned_rows
@@ -117,17 +118,17 @@ def has_declared_order(name: str, degree: int = 2) -> None:
 def agrees_on_three_ranks(name: str, degree: int = 2) -> None:
     """A short stochastic run on one rank, and on three that share the mesh, under a real mpirun."""
     launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
-    options = {"hamiltonian": _HAMILTONIAN, "height": 1, "eps": 0, "graph": name, "degree": degree}
+    options: dict[str, Any] = {"hamiltonian": _HAMILTONIAN, "height": 1, "eps": 0, "graph": name, "degree": degree}
     options |= {"cells": [5, 2, 7], "paths": 2, "time": 0.01, "tau": 0.005}
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "run.json").write_text(json.dumps(options))
-        for ranks in ("1", "3"):
-            command = [launcher, "-n", ranks, sys.executable, "-m", "fegraph.solve", "run.json"]
-            command += ["--ranks-per-path", ranks, "--out", ranks]
-            run = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600, check=False)
-            if run.returncode:
-                raise AssertionError(f"The run on {ranks} rank(s) failed:\n{run.stderr}")
-        one, three = (load(Path(folder, ranks))["samples"] for ranks in ("1", "3"))
+        Path(folder, "options.json").write_text(json.dumps(options))
+        command = [launcher, "-n", "3", sys.executable, "-m", "fegraph.solve", "options.json", "--out", "three"]
+        run = subprocess.run(
+            [*command, "--ranks-per-path", "3"], cwd=folder, capture_output=True, text=True, timeout=600
+        )
+        if run.returncode:
+            raise AssertionError(f"The run on three ranks failed:\n{run.stderr}")
+        one, three = simulate(**options)["samples"], load(Path(folder, "three"))["samples"]
     _require(np.abs(one - three).max(), 1e-9, "Three ranks against one")
 
 

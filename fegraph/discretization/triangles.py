@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import shapely
 import ufl
 
-from fegraph.arrays import Array, cross
+from fegraph.arrays import Array, cross, norm
 from fegraph.discretization.fenics import assemble_form, create_mesh
 from fegraph.discretization.linalg import Sparse
 from fegraph.discretization.plane import PlaneOperator, PlaneScheme
@@ -133,28 +133,34 @@ class TriangleOperator(PlaneOperator):
         tree = shapely.STRtree(shapely.box(*(low - pad).T, *(high + pad).T))
         rows, cells = tree.query(shapely.points(points))
         reference, distance = _pull_back(self._corners[cells], points[rows])
-        # Each point goes to the one cell, on any rank, that it lies deepest in.
+        # Each point goes to the one cell, on any rank, that comes nearest to it.
         order = np.lexsort((distance, rows))
         best = order[np.unique(rows[order], return_index=True)[1]]
-        depth = np.full(len(points), np.inf)
-        depth[rows[best]] = distance[best]
-        least = np.empty_like(depth)
-        self.comm.Allreduce(depth, least, MPI.MIN)
-        winner = np.where(depth == least, self.comm.rank, self.comm.size)
+        nearness = np.full(len(points), np.inf)
+        nearness[rows[best]] = distance[best]
+        least = np.empty_like(nearness)
+        self.comm.Allreduce(nearness, least, MPI.MIN)
+        winner = np.where(nearness == least, self.comm.rank, self.comm.size)
         self.comm.Allreduce(MPI.IN_PLACE, winner, MPI.MIN)
-        best = best[(winner[rows[best]] == self.comm.rank) & (distance[best] < 1e-8)]
+        inside = (least < 1e-9) | (self.graph.contains(points) & (not self.mesh_file))
+        best = best[((winner == self.comm.rank) & inside)[rows[best]]]
         return self._basis(cells[best], reference[best], rows[best], len(points))
 
 
 def _pull_back(corners: Array, points: Array) -> tuple[Array, Array]:
-    """Reference coordinates of each point in its cell, and how far outside the cell they lie."""
-    corners, points = corners - corners[:, :1], points - corners[:, 0]
-    reference = np.full(points.shape, 1 / 3)
-    with np.errstate(all="ignore"):
-        for _ in range(2 if corners.shape[1] == 3 else 14):
-            image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(corners.shape[1], reference), corners)
-            miss = points - image
-            step = np.stack([cross(miss, dt), cross(ds, miss)], axis=-1) / cross(ds, dt)[:, None]
-            reference = np.clip(reference + np.nan_to_num(step), -0.1, 1.1)
-    outside = np.maximum(-reference.min(axis=1), reference.sum(axis=1) - 1)
-    return reference, np.where(np.abs(step).max(axis=1) < 1e-7, outside, np.inf)
+    """Reference coordinates within each cell that come nearest to its point, and how near, in cell sizes.
+
+    Newton's method starts from the best of a few samples and stays in the cell: beyond it, the map
+    of a strongly curved cell folds over.
+    """
+    count, corners, points = corners.shape[1], corners - corners[:, :1], points - corners[:, 0]
+    samples = basix.create_lattice(basix.CellType.triangle, 2 * count - 3, basix.LatticeType.equispaced, True)
+    reference = samples[norm(shape_functions(count, samples)[0] @ corners - points[:, None]).argmin(axis=1)]
+    for _ in range(3 if count == 3 else 16):
+        image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(count, reference), corners)
+        miss, found = points - image, reference
+        reference = np.maximum(
+            found + np.stack([cross(miss, dt), cross(ds, miss)], axis=-1) / cross(ds, dt)[:, None], 0
+        )
+        reference /= np.maximum(reference.sum(axis=1, keepdims=True), 1)
+    return found, norm(miss) / norm(corners).max(axis=1)

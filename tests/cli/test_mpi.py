@@ -1,5 +1,6 @@
 """Parallel results against serial ones, under a real mpirun."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -15,11 +16,11 @@ GAP = {
     "covariance": "exp(-r^2/4)",
     "graph": "fv fe",
     "plane": "fd fe aligned",
-    "cells": "3 2 9",
+    "cells": "3 2 5",
     "spacing": 0.12,
-    "eps": "1 1e-3",
+    "eps": 1e-2,
     "paths": 5,
-    "time": 2**-8,
+    "time": 2**-9,
 }
 
 
@@ -40,10 +41,9 @@ def serial_gap():
     return fegraph.measure_gap(**GAP)
 
 
-@pytest.mark.parametrize(("ranks", "propagator"), [(3, "stored"), (4, "polynomial")])
-def test_ranks_share_out_the_paths(serial_gap, ranks, propagator):
-    run(f"ap {flags(GAP)} --propagator {propagator} --out run", ranks, FEGRAPH_ALL_RANKS="1")
-    assert assert_same("run", serial_gap, "error").record["working_ranks"] == ranks
+def test_three_ranks_share_out_the_paths_and_one_stored_propagator(serial_gap):
+    run(f"ap {flags(GAP)} --propagator stored --out run", 3, FEGRAPH_ALL_RANKS="1")
+    assert assert_same("run", serial_gap, "error").record["working_ranks"] == 3
 
 
 def test_more_ranks_than_cores_paths_or_cells():
@@ -52,34 +52,37 @@ def test_more_ranks_than_cores_paths_or_cells():
     assert_same("run", fegraph.measure_gap(**options, spacing=0.12), "error")
 
 
-@pytest.mark.parametrize("share", [2, 4])
-def test_ranks_share_out_the_mesh(serial_gap, share):
-    run(f"ap {flags(GAP)} --ranks-per-path {share} --out run", 4)
-    assert_same("run", serial_gap, "error")
+SHEAR = {"hamiltonian": "shear", "covariance": "exp(-r^2/4)", "paths": 3, "time": 2**-9}
+#: For each run on four ranks: the study, its options, how it is carried out, and the column to compare.
+FOUR = {
+    "4x1": ("measure_gap", GAP, {"propagator": "polynomial"}, "error"),
+    "2x2": ("measure_gap", GAP, {"ranks_per_path": 2}, "error"),
+    "1x4": ("measure_gap", GAP, {"ranks_per_path": 4}, "error"),
+    "mfn": (
+        "measure_gap",
+        SHEAR | {"plane": "fd", "spacing": 0.3, "eps": 0.01},
+        {"ranks_per_path": 2, "propagator": "mfn"},
+        "error",
+    ),
+    "convergence": ("time_convergence", SHEAR | {"cells": 9, "halvings": 2}, {"ranks_per_path": 2}, "error"),
+    "spectrum": ("slowest_modes", {"modes": 2, "cells": 9, "degree": 2}, {"ranks_per_path": 4}, "rate"),
+    "solve": ("simulate", SHEAR | {"plane": "fe", "spacing": 0.3, "eps": 1}, {"ranks_per_path": 2}, "mean"),
+}
 
 
-def test_mfn_on_a_shared_mesh():
-    options = {"hamiltonian": "shear", "plane": "fd", "spacing": 0.3, "eps": 0.01, "paths": 2, "time": 2**-9}
-    run(f"ap {flags(options)} --ranks-per-path 2 --propagator mfn --out run", 2)
-    assert_same("run", fegraph.measure_gap(**options), "error")
-
-
-@pytest.mark.parametrize(
-    ("command", "study", "options", "column"),
-    [
-        ("convergence", fegraph.time_convergence, {"paths": 3, "time": 2**-9, "halvings": 2}, "error"),
-        ("spectrum", fegraph.slowest_modes, {"modes": 3}, "rate"),
-        (
-            "solve",
-            fegraph.simulate,
-            {"plane": "fe", "spacing": 0.3, "eps": 1, "paths": 2, "time": 2**-9},
-            "mean",
-        ),
-    ],
-)
-def test_other_commands_on_a_shared_mesh(command, study, options, column):
-    run(f"{command} {flags(options)} --ranks-per-path 2 --out run", 2)
-    assert_same("run", study(**options), column)
+def test_four_ranks_split_in_every_way(serial_gap):
+    """One launch serves all of them, because starting the ranks takes longer than the runs."""
+    Path("script.py").write_text(
+        "import fegraph\n"
+        "fegraph.Result.figures = lambda result: {}\n"
+        f"for name, (study, options, how, _) in {FOUR!r}.items():\n"
+        "    getattr(fegraph, study)(**options, **how, out=name)\n"
+    )
+    environment = os.environ | {"FEGRAPH_ALL_RANKS": "1"}
+    subprocess.run([MPIRUN, "-n", "4", sys.executable, "script.py"], check=True, timeout=500, env=environment)
+    for name, (study, options, _, column) in FOUR.items():
+        serial = serial_gap if options is GAP else getattr(fegraph, study)(**options)
+        assert assert_same(name, serial, column).record["working_ranks"] == 4
 
 
 @pytest.mark.parametrize(
@@ -91,11 +94,11 @@ def test_other_commands_on_a_shared_mesh(command, study, options, column):
             "solve --hamiltonian shear --eps 0 --paths 3 --initial 0 --noise 1 --reaction sqrt(0.3-u)",
             "on path",
         ),
-        ("solve --hamiltonian shear --eps 0 --initial sqrt(3.9-z) --ranks-per-path 3", "not finite"),
+        ("solve --hamiltonian shear --eps 0 --initial sqrt(3.9-z) --ranks-per-path 2", "not finite"),
     ],
 )
 def test_an_error_on_any_rank_ends_all_with_one_message(line, message):
-    done = run(line, 3, code=2)
+    done = run(line, 2, code=2)
     assert done.stderr.count("fegraph: ") == done.stderr.count(message) == 1
     assert not list(Path().glob("results/*"))
 

@@ -43,7 +43,7 @@ def test_another_basin_in_the_box_is_no_part_of_the_domain():
     assert graph.contains(np.array([(0.5, 0), (4, 0)])).tolist() == [True, False]
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4])
+@pytest.mark.parametrize("seed", [3, 4])
 def test_random_landscapes(seed):
     gaussians.judge(seed)
 

@@ -23,7 +23,7 @@ def unbroken():
 
 
 @pytest.mark.parametrize(
-    ("number", "before", "after"), [(signal.SIGINT, 0, 2), (signal.SIGTERM, 2, 3), (signal.SIGKILL, 2, 0)]
+    ("number", "before", "after"), [(signal.SIGINT, 0, 1), (signal.SIGTERM, 2, 3), (signal.SIGKILL, 2, 1)]
 )
 def test_resume_after_a_signal(unbroken, number, before, after):
     job = subprocess.Popen(
@@ -45,7 +45,10 @@ def test_resume_after_a_signal(unbroken, number, before, after):
         fegraph.simulate(out="run", resume=True, seed=1)
     with pytest.raises(fegraph.FegraphError, match="unfinished run"):
         fegraph.simulate(out="run")
-    run(f"{LONG} --out run --resume", after, FEGRAPH_ALL_RANKS="1")
+    if after > 1:
+        run(f"{LONG} --out run --resume", after, FEGRAPH_ALL_RANKS="1")
+    else:
+        fegraph.simulate(out="run", resume=True)
     for name, values in fegraph.load("run").arrays.items():
         assert_allclose(values, unbroken.arrays[name], rtol=1e-9, atol=1e-12)
     assert not Path("run/checkpoint").exists()

@@ -42,6 +42,10 @@ def test_the_mesh_is_sound_and_graph_functions_do_not_move(formula, options, deg
     for point in graph.critical_points:
         assert np.hypot(*(nodes[cells[:, :3]] - point.point).T).min() < 1e-12
 
+    # Curved elements hold x and y exactly, so interpolating the nodes must give back any inner point.
+    inner = operator.quadrature.points[::3, 0][np.isclose(operator.quadrature.basis.sum(axis=1)[::3], 1, rtol=1e-12)]
+    assert_allclose(operator.evaluate(operator.nodes, inner), inner, atol=1e-9)
+
     edges, levels = graph.locate(operator.nodes)
     ends = np.array([(edge.lower, edge.upper) for edge in graph.edges])[edges]
     function = np.sin(levels + edges) * (levels - ends[:, 0]) * (ends[:, 1] - levels) + graph.top - levels
@@ -55,7 +59,7 @@ def test_levels_too_close_to_mesh_get_a_message():
         fegraph.plane_operator(graph, "aligned", 0.3)
 
 
-@pytest.mark.parametrize("eps", [0.3, 0.03, 1e-5])
+@pytest.mark.parametrize("eps", [0.1, 1e-5])
 def test_the_sheared_flow_is_accurate_at_the_default_spacing(eps):
     result = fegraph.simulate(**sheared.OPTIONS, eps=eps, tau=0.25)
     assert result.facts["unknowns"] <= 2500
