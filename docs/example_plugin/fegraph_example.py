@@ -15,6 +15,10 @@ class Lumped(GraphOperator):
     def order(self) -> int:
         return 2
 
+    def nodes(self, edge: int, count: int) -> Array:
+        """Short cells at both ends, where the lumped mass is least accurate."""
+        return self.graph.edges[edge].length * (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
+
     def discretize(self, edge: EdgeMesh) -> EdgeScheme:
         cells, widths = edge.cells, np.diff(edge.nodes)[edge.cells]
         orbits = edge.orbits(edge.nodes[cells] + widths / 2)
