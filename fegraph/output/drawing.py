@@ -83,5 +83,6 @@ def error_curve(axes: Axes, rows: Mapping[str, Array], against: str, label: str)
 
 def log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str) -> None:
     axes.set(xscale="log", yscale="log" if (errors > 0).any() else "linear", xlabel=xlabel, ylabel=ylabel)
+    axes.tick_params(axis="x", which="minor", labelrotation=45, labelsize="small")
     axes.grid(alpha=0.3)
     axes.legend()
