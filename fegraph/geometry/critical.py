@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from fegraph.arrays import Array, dot, norm
-from fegraph.geometry.hamiltonian import Box, Hamiltonian
+from fegraph.geometry.hamiltonian import Box, Hamiltonian, inside
 
 MAX_POINTS = 400
 
@@ -41,10 +41,6 @@ def lattice(box: Box, count: int) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 
-def inside(box: Box, points: Array) -> Array:
-    return ((points >= box[::2]) & (points <= box[1::2])).all(axis=-1)
-
-
 def grid_seeds(hamiltonian: Hamiltonian, box: Box, count: int) -> Array:
     """Grid points near which ∇H may vanish: both its components change sign, or its size dips."""
     points = lattice(box, count)
@@ -73,8 +69,7 @@ def downhill(hamiltonian: Hamiltonian, points: Array, stride: Array) -> Array:
 def newton(hamiltonian: Hamiltonian, seeds: Array, box: Box) -> Array:
     """The zeros of ∇H in the box that Newton's method reaches from `seeds`."""
     points, last = seeds.copy(), np.full(len(seeds), np.inf)
-    shortest = np.full(len(seeds), np.inf)
-    first = np.zeros(len(seeds))
+    longest, settled = np.zeros(len(seeds)), np.zeros(len(seeds), dtype=bool)
     limit = np.hypot(box[1] - box[0], box[3] - box[2]) / 4
     active = np.arange(len(seeds))
     with np.errstate(all="ignore"):
@@ -82,21 +77,19 @@ def newton(hamiltonian: Hamiltonian, seeds: Array, box: Box) -> Array:
             step = _newton_step(hamiltonian, points[active])
             length = norm(step)
             points[active] -= step * np.minimum(1, limit / np.maximum(length, 1e-300))[:, None]
-            first[active] = np.maximum(first[active], np.minimum(length, limit))
-            rounding = length <= 1e-9 * first[active] + 1e-13 * norm(points[active])
-            done = rounding & ((length >= last[active]) | (length <= 1e-20 * first[active]))
+            longest[active] = np.maximum(longest[active], np.minimum(length, limit))
+            settled[active] = length <= 1e-9 * longest[active] + 1e-13 * norm(points[active])
+            done = settled[active] & ((length >= last[active]) | (length <= 1e-20 * longest[active]))
             last[active] = length
-            shortest[active] = np.where(rounding, 0, length)
             active = active[~done & inside(box, points[active])]
             if not active.size:
                 break
     # A seed that began on a zero never made a long step to compare with.
-    converged = (shortest == 0) | (shortest <= 100 * hamiltonian.precision * np.minimum(limit, 1 + norm(points)))
+    converged = settled | (last <= 100 * hamiltonian.precision * np.minimum(limit, 1 + norm(points)))
     points = points[converged & inside(box, points)]
     # Newton's steps also shrink at the edge of the region where H is defined.
-    around = points[:, None] + (1e-8 * norm(points) + 1e-14)[:, None, None] * np.array(
-        [(1, 1), (1, -1), (-1, 1), (-1, -1)]
-    )
+    corners = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
+    around = points[:, None] + (1e-8 * norm(points) + 1e-14)[:, None, None] * corners
     return points[np.isfinite(hamiltonian(around)).all(axis=1)]
 
 

@@ -18,6 +18,10 @@ type Box = tuple[float, float, float, float]
 type Partials = Callable[[Array, Array], Sequence[Any]]
 
 
+def inside(box: Box, points: Array) -> Array:
+    return ((points >= box[::2]) & (points <= box[1::2])).all(axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Values of H on a grid: `values[i, j]` is H(x[i], y[j]). A quintic spline joins them."""

@@ -12,7 +12,7 @@ from scipy.integrate import DOP853
 from fegraph.arrays import Array, cross, dot, norm
 from fegraph.errors import FegraphError, place
 from fegraph.geometry.climb import settle
-from fegraph.geometry.hamiltonian import Box, Hamiltonian
+from fegraph.geometry.hamiltonian import Box, Hamiltonian, inside
 
 TOLERANCE = 2e-11
 MAX_STEPS = 6000
@@ -148,7 +148,7 @@ def trace(hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size:
         totals[moved] += gained[moving]
         turned[moved] += turn[moving]
         history.append((moved, totals[moved, 0], points[moved]))
-        outside = ~((points[moved] >= box[::2]) & (points[moved] <= box[1::2])).all(axis=1)
+        outside = ~inside(box, points[moved])
         if outside.any():
             raise OpenOrbit(points[moved[outside][0]], levels[moved[outside][0]], escaped=True)
         active = active[~closing & (np.abs(turned[active]) < 200)]
