@@ -1,6 +1,7 @@
 """exp(z) as a Chebyshev series on an ellipse around the rectangle [−a, 0] × [−b, b]."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -47,7 +48,7 @@ class Ellipse:
         return float(self.imaginary + np.sqrt(64 * self.real) + 8 * np.cbrt(self.imaginary) + 6)
 
     def coefficients(self) -> Array:
-        """An even number of c_k with exp(z) = Σ c_k F_k, for F_0 = 1 and F_1 = C.
+        """The c_k with exp(z) = Σ c_k F_k, for F_0 = 1 and F_1 = C.
 
         The Fourier coefficients a_k of exp on the ellipse belong to the polynomials of the first
         kind, which are F_k − lag·F_{k−2}.
@@ -57,11 +58,12 @@ class Ellipse:
         curve = -self.centre + self.real * np.cos(angles) + 1j * self.imaginary * np.sin(angles)
         first = scipy.fft.fft(np.exp(curve)).real[: count // 2] / count
         floor = max(TOLERANCE, 4 * float(np.abs(first[-count // 8 :]).max()))
-        length = 2 + int(np.flatnonzero(np.abs(first) > floor)[-1]) // 2 * 2
+        length = 1 + int(np.flatnonzero(np.abs(first) > floor)[-1])
         kept = np.r_[first[:length], 0, 0]
         return (kept[:-2] - self.lag * kept[2:]).astype(float)
 
 
+@lru_cache
 def split(a: float, b: float) -> tuple[int, Ellipse]:
     """The number of equal substeps that needs the fewest terms in all, and the ellipse of one."""
     least = int(np.ceil((b + np.sqrt(32 * a) + 1) / MAX_DEGREE))

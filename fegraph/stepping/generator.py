@@ -7,29 +7,30 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.discretization.graph import GraphOperator
-from fegraph.discretization.linalg import owned_rows
+from fegraph.discretization.linalg import Sparse, owned_rows
 from fegraph.discretization.plane import PlaneOperator
 from fegraph.runtime.stack import MPI, PETSc
+from fegraph.stepping.lattice import Lattice
 
 
 class Generator:
     """A = −M⁻¹ K for a graph operator, or for a plane operator at one ε. Collective.
 
     In the mass inner product, the field of values of A has its real part in [−decay, 0] and its
-    imaginary part in [−frequency, frequency].
+    imaginary part in [−frequency, frequency]. Those two are computed unless `bounds` gives them.
     """
 
-    def __init__(self, operator: Discretization, eps: float = 0.0) -> None:
+    def __init__(self, operator: Discretization, eps: float = 0.0, bounds: tuple[float, float] | None = None) -> None:
         self.operator, self.comm = operator, operator.comm
         if isinstance(operator, PlaneOperator):
             self.stiffness = operator.dissipation(eps)
-            self.decay = self._radius(self.stiffness)
-            self.frequency = self._radius(operator.advection) / eps
+            bounds = bounds or (self._radius(self.stiffness), self._radius(operator.advection) / eps)
             self.stiffness.axpy(-1 / eps, operator.advection)
         else:
             assert isinstance(operator, GraphOperator)
             self.stiffness = operator.stiffness.copy()
-            self.decay, self.frequency = self._radius(self.stiffness), 0.0
+            bounds = bounds or (self._radius(self.stiffness), 0.0)
+        self.decay, self.frequency = bounds
 
     @property
     def bound(self) -> float:
@@ -43,6 +44,15 @@ class Generator:
     def entries(self) -> int:
         """The number of entries of K."""
         return int(self.comm.allreduce(owned_rows(self.stiffness).nnz))
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """A as a five-point stencil, if it is one and this rank holds all of it."""
+        operator = self.operator
+        if self.comm.size > 1 or not (self.has_diagonal_mass and isinstance(operator, PlaneOperator)):
+            return None
+        matrix = -owned_rows(self.stiffness) / operator.mass_solver.diagonal[:, None]
+        return Lattice.of(matrix, operator.nodes / operator.spacing)
 
     def probe(self) -> Array:
         """A fixed block of one column that holds smooth and rough modes alike."""
@@ -65,8 +75,7 @@ class Generator:
         """A bound on the eigenvalues of M⁻¹·matrix, for a symmetric or skew matrix."""
         solver = self.operator.mass_solver
         if solver.is_diagonal:
-            sums = abs(owned_rows(matrix)).sum(axis=1) / solver.diagonal
-            return float(self.comm.allreduce(sums.max(initial=0.0), MPI.MAX))
+            return self._perron_bound(abs(owned_rows(matrix)) / solver.diagonal[:, None])
         # After 60 power steps from a random start, the growth is well within a sixth of its limit.
         vector, image = matrix.createVecs()
         vector.array[:] = (self.probe()[:, 0] - 1) / np.sqrt(solver.diagonal)
@@ -80,3 +89,13 @@ class Generator:
         vector.destroy()
         image.destroy()
         return 1.2 * growth
+
+    def _perron_bound(self, sizes: Sparse) -> float:
+        """Collatz and Wielandt: max (Sx)/x bounds the eigenvalues of S ≥ 0 for any x > 0. Power steps lower it."""
+        rows, x, bound = self.operator.rows(sizes), np.ones((self.operator.owned, 1)), 0.0
+        for _ in range(20):
+            image = rows @ x
+            if not 0 < (bound := self.comm.allreduce((image / x).max(initial=0.0), MPI.MAX)) < np.inf:
+                break
+            x = 0.2 * x + image / bound
+        return float(bound)

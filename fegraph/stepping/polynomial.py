@@ -11,6 +11,7 @@ from fegraph.arrays import Array
 from fegraph.discretization.linalg import Solver, owned_rows
 from fegraph.stepping import faber, kernels
 from fegraph.stepping.generator import Generator
+from fegraph.stepping.shared import SharedSeries
 
 
 class Polynomial:
@@ -24,18 +25,13 @@ class Polynomial:
         mass = owned_rows(operator.mass)
         shifted = (ellipse.centre * mass - tau / self._substeps * owned_rows(generator.stiffness)) / ellipse.radius
         self._substep: Callable[[Array], Array]
-        if generator.comm.size > 1:
-            rows = operator.rows(shifted)
-            packed = kernels.pack(rows.matrix)
-
-            def product(block: Array) -> Array:
-                result = np.empty_like(block)
-                kernels.multiply(packed, rows.halo.fetch(block), result)
-                return operator.mass_solver(result)
-
-            self._substep = lambda block: _sum_series(product, *self._series, block)
-        elif generator.has_diagonal_mass:
-            self._substep = self._for_diagonal_mass(sp.csr_array(shifted / mass.diagonal()[:, None]))
+        if generator.has_diagonal_mass:
+            matrix = sp.csr_array(shifted / operator.mass_solver.diagonal[:, None])
+            shared = generator.comm.size > 1
+            self._substep = SharedSeries(operator, matrix, *self._series) if shared else self._for_diagonal_mass(matrix)
+        elif generator.comm.size > 1:
+            rows, solve = operator.rows(shifted), operator.mass_solver
+            self._substep = lambda block: _sum_series(lambda x: solve(rows @ x), *self._series, block)
         else:
             self._substep = self._for_any_mass(mass, shifted)
 
@@ -49,9 +45,6 @@ class Polynomial:
 
     def _for_diagonal_mass(self, matrix: sp.csr_array) -> Callable[[Array], Array]:
         order, reach = _narrowest(matrix)
-        # The shift cancels a constant diagonal, up to rounding.
-        matrix.data[np.abs(matrix.data) < 1e-16] = 0
-        matrix.eliminate_zeros()
         packed = kernels.pack(matrix[order][:, order])
 
         def substep(block: Array) -> Array:

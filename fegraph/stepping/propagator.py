@@ -10,17 +10,20 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, warn
 from fegraph.runtime.team import Team
-from fegraph.stepping import faber
+from fegraph.stepping import faber, stencil
 from fegraph.stepping.generator import Generator
 from fegraph.stepping.kernels import LANES
 from fegraph.stepping.mfn import STIFF, Mfn
 from fegraph.stepping.polynomial import Polynomial, ResolventPolynomial
+from fegraph.stepping.stencil import StencilPolynomial
 from fegraph.stepping.stored import Stored, can_share
 from fegraph.stepping.strips import PATHS
 
-#: Nominal speeds of one core: floating-point operations in dense products, and entries of sparse ones.
+#: Nominal speeds of one core: floating-point operations in dense products, entries of sparse ones,
+#: and nodes of a lattice.
 DENSE_RATE = 32e9
 SPARSE_RATE = 11e9
+LATTICE_RATE = 2.8e9
 
 
 class Propagator(Protocol):
@@ -50,15 +53,17 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, team
         return [Plan("mfn", blocks * width * _mfn_seconds(generator, tau))]
     plans, applications = [], blocks * max(width, PATHS)
     if method != "stored":
-        lanes = LANES * (1 + blocks * -(-width // LANES))
-        copying = 4e-9 * generator.operator.size / generator.comm.size
+        padded = sum(stencil.panel_widths(width)) if generator.lattice else LANES * -(-width // LANES)
+        lanes = LANES + blocks * padded
+        copying = 2e-9 * generator.operator.size / generator.comm.size
         plans.append(Plan("polynomial", lanes * (_polynomial_seconds(generator, tau) + copying)))
     if method != "polynomial" and team.group.size == 1:
         size = generator.operator.size
         # On a graph, one step reaches only as many neighbours as its series has terms.
         reach = faber.split(tau * generator.decay, 0)[1].degree * generator.entries / size
         band = size if generator.frequency else min(size, reach)
-        for squarings in range(64 if generator.frequency else 1):
+        # Halving the step saves nothing once the flow turns by less than a radian in it.
+        for squarings in range(1 + int(np.log2(1 + tau * generator.frequency))):
             copies = 1 + bool(squarings)
             builders = team.crowd if can_share(team, size, copies) else 1
             column = (_polynomial_seconds if generator.frequency else _mfn_seconds)(generator, tau / 2**squarings)
@@ -78,12 +83,15 @@ def _product_seconds(generator: Generator) -> float:
     """One product with A for one path. Solving with a consistent mass costs a few products."""
     size, entries = generator.operator.size, generator.entries
     work = (entries if generator.has_diagonal_mass else entries * (1 + np.log10(size))) + 2 * size
-    return float(work / SPARSE_RATE * (1 if generator.comm.size == 1 else 8 / generator.comm.size))
+    sharing = 3 if generator.has_diagonal_mass else 8
+    return float(work / SPARSE_RATE * (1 if generator.comm.size == 1 else sharing / generator.comm.size))
 
 
 def _polynomial_seconds(generator: Generator, tau: float) -> float:
     if _uses_resolvent(generator, tau):
         return 20 * ResolventPolynomial.TERMS * _product_seconds(generator)
+    if lattice := generator.lattice:
+        return stencil.sweeps(lattice, generator.frequency, tau)[0] * len(lattice.stencil) / LATTICE_RATE
     substeps, ellipse = faber.split(tau * generator.decay, tau * generator.frequency)
     return substeps * ellipse.degree * _product_seconds(generator)
 
@@ -100,10 +108,10 @@ def build(generator: Generator, tau: float, plan: Plan, team: Team) -> Propagato
     propagator: Propagator
     affordable = 1 + plan.seconds / 50
     if plan.method == "polynomial":
-        propagator = (ResolventPolynomial if _uses_resolvent(generator, tau) else Polynomial)(generator, tau)
+        propagator = _polynomial(generator, tau)
     elif generator.frequency:
         short = tau / 2**plan.squarings
-        series = Polynomial(generator, short)
+        series = _polynomial(generator, short)
         if _mfn_seconds(generator, tau) > affordable > _mfn_seconds(generator, short):
             _check(series, generator, short, compare=True)
         propagator = Stored(team, generator.operator.size, series, plan.squarings)
@@ -112,6 +120,14 @@ def build(generator: Generator, tau: float, plan: Plan, team: Team) -> Propagato
             propagator = Stored(team, generator.operator.size, mfn, 0)
     _check(propagator, generator, tau, compare=_mfn_seconds(generator, tau) < affordable)
     return propagator
+
+
+def _polynomial(generator: Generator, tau: float) -> Propagator:
+    if _uses_resolvent(generator, tau):
+        return ResolventPolynomial(generator, tau)
+    if generator.lattice:
+        return StencilPolynomial(generator.lattice, generator.frequency, tau)
+    return Polynomial(generator, tau)
 
 
 def _check(propagator: Callable[[Array], Array], generator: Generator, tau: float, compare: bool) -> None:

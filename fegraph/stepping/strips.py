@@ -9,10 +9,10 @@ import numpy as np
 from numba import njit
 
 from fegraph.arrays import Array
-from fegraph.stepping.lanes import axpy, loader, peek, prefetch, store
+from fegraph.stepping.lanes import axpy, count_of, load, peek, prefetch, store
 
 LANES = 8
-load = loader(LANES)
+_COUNT = count_of(LANES)
 #: Paths that are multiplied at once: their sums fill the registers. A block needs at least this many.
 PATHS = 5
 TILE = 80
@@ -59,11 +59,11 @@ def product(strips: Array, spans: Array, block: Array, used: Array, result: Arra
                     for line in range(turn * lines, (turn + 1) * lines):
                         prefetch(strips, (ahead + line) * LANES)
                     at = ((strip - top) * rounds + turn) * PATHS * LANES
-                    a, b, c = load(sums, at), load(sums, at + LANES), load(sums, at + 2 * LANES)
-                    d, e = load(sums, at + 3 * LANES), load(sums, at + 4 * LANES)
+                    a, b, c = load(sums, at, _COUNT), load(sums, at + LANES, _COUNT), load(sums, at + 2 * LANES, _COUNT)
+                    d, e = load(sums, at + 3 * LANES, _COUNT), load(sums, at + 4 * LANES, _COUNT)
                     path = first * width + min(PATHS * turn, width - PATHS)
                     for k in range(strip * size + first, strip * size + stop):
-                        column = load(strips, k * LANES)
+                        column = load(strips, k * LANES, _COUNT)
                         a = axpy(peek(block, path), column, a)
                         b = axpy(peek(block, path + 1), column, b)
                         c = axpy(peek(block, path + 2), column, c)

@@ -1,7 +1,7 @@
 """What the studies share: a problem, its operators, and running cases on them."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
@@ -41,10 +41,7 @@ class Bench:
         self.graph = self.problem.graph
         #: The plugin name of each operator made so far.
         self.names: dict[Discretization, str] = {}
-        #: A study may factor the noise more exactly, and compress its features to a lower rank.
-        self.tolerance = noise.TOLERANCE
-        self.features: Callable[[Any], Array] = lambda operator: operator.project(self.field)
-        self.rank: int | None = None
+        self._initial: dict[Discretization, Array] = {}
         self._facts: dict[str, Any] = {"top": self.graph.top}
 
     def graph_schemes(self) -> list[tuple[str, int]]:
@@ -105,33 +102,43 @@ class Bench:
         exchange(self.team.world, None)
         return operator
 
+    def initial(self, operator: Discretization) -> Array:
+        """The initial value, projected."""
+        if operator not in self._initial:
+            self._initial[operator] = operator.project(self.problem.initial_at)
+        return self._initial[operator]
+
     @cached_property
-    def field(self) -> noise.NoiseField:
-        """The noise field. One rank chooses its pivots, so that all sample the same one."""
+    def _field(self) -> noise.NoiseField:
+        return self.noise_field(noise.TOLERANCE)
+
+    def noise_field(self, tolerance: float) -> noise.NoiseField:
+        """One rank chooses the pivots, so that all sample the same field."""
         covariance = self.problem.covariance
         if self.problem.noise.is_zero:
             return noise.NoiseField(covariance, np.zeros((0, 2)), np.zeros((0, 0)))
 
         def choose() -> tuple[Array, Array, float]:
-            field = noise.factorize(covariance, self.graph, self.tolerance, self.settings.noise_rank)
+            field = noise.factorize(covariance, self.graph, tolerance, self.settings.noise_rank)
             return field.pivots, field.factor, field.dropped
 
         field = noise.NoiseField(covariance, *on_root(self.team.world, choose))
         self._facts.update(noise_rank=field.rank, noise_dropped=field.dropped)
         return field
 
-    def forecast(self, cases: Sequence[Case]) -> list[Forecast]:
+    def _forecast(self, cases: Sequence[Case]) -> list[Forecast]:
         """Plan every case before the first one starts, and refuse what cannot be done."""
         if self.settings.paths == 1 and not self.problem.noise.is_zero:
             note("One path gives no variance and no standard error.")
         forecasts = []
         for case in cases:
-            mine = budget.forecast(case, self.settings, self.team, self.rank or self.field.rank)
+            rank = max(part.shape[1] for part in case.features.values()) if case.features else self._field.rank
+            mine = budget.forecast(case, self.settings, self.team, rank)
             forecasts.append(exchange(self.team.world, mine)[0])
         return forecasts
 
     def dry_run(self, cases: Sequence[Case]) -> Findings:
-        forecasts, slowness = self.forecast(cases), budget.slowness(self.team)
+        forecasts, slowness = self._forecast(cases), budget.slowness(self.team)
         tables = (forecast.rows(case, self.names, slowness) for case, forecast in zip(cases, forecasts, strict=True))
         rows = [row for table in tables for row in table]
         seconds, memory = sum(row["seconds"] for row in rows), max(row["memory_gb"] for row in rows)
@@ -140,18 +147,17 @@ class Bench:
 
     def run(self, cases: Sequence[Case]) -> list[Moments]:
         """The statistics of each case, going on from what the journal holds."""
-        data: dict[Discretization, tuple[Array, Array]] = {}
+        features: Mapping[Discretization, Array] = {}
         tallies, log = [], self._facts.setdefault("cases", [])
-        for number, (case, forecast) in enumerate(zip(cases, self.forecast(cases), strict=True)):
+        for number, (case, forecast) in enumerate(zip(cases, self._forecast(cases), strict=True)):
             clock = time.perf_counter()
             tally = on_root(self.team.world, lambda: self.journal.tally(number))  # noqa: B023
             if tally is None or tally.count < self.settings.paths:
                 label = f"{case.label} ({number + 1}/{len(cases)})"
                 self.journal.progress(f"preparing {label}", 0)
-                operators = dict.fromkeys(member.operator for member in case.members)
-                data = {operator: data.get(operator) or self._data(operator) for operator in operators}
+                features = case.features or self._features(case, features)
                 with ExitStack() as stack, machine.threads(self.team.threads):
-                    euler = self._euler(case, forecast, data, stack)
+                    euler = self._euler(case, forecast, features, stack)
                     sizes = self.settings.paths, forecast.width, case.keep
                     tally = Ensemble(self.team, self.journal, number, label, euler, case.measure, *sizes).run(tally)
             tallies.append(tally)
@@ -164,13 +170,18 @@ class Bench:
             )
         return tallies
 
-    def _data(self, operator: Discretization) -> tuple[Array, Array]:
-        return operator.project(self.problem.initial_at), self.features(operator)
+    def _features(self, case: Case, known: Mapping[Discretization, Array]) -> dict[Discretization, Array]:
+        """The noise field on the operators of a case. Those of the case before are `known`."""
+        operators = dict.fromkeys(member.operator for member in case.members)
+        return {each: known[each] if each in known else each.project(self._field) for each in operators}
 
-    def _euler(self, case: Case, forecast: Forecast, data: dict[Discretization, Any], stack: ExitStack) -> Euler:
+    def _euler(
+        self, case: Case, forecast: Forecast, features: Mapping[Discretization, Array], stack: ExitStack
+    ) -> Euler:
         tracks = []
-        for member, plans in zip(case.members, forecast.plans, strict=True):
-            track = Track(Generator(member.operator, member.eps), *data[member.operator])
+        for member, bounds, plans in zip(case.members, forecast.bounds, forecast.plans, strict=True):
+            operator = member.operator
+            track = Track(Generator(operator, member.eps, bounds), self.initial(operator), features[operator])
             stack.enter_context(closing_together(self.team.world, track.generator.close))
             for tau, plan in plans.items():
                 track.propagators[tau] = propagator.build(track.generator, tau, plan, self.team)

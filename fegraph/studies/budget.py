@@ -39,6 +39,7 @@ class Case:
     """One ensemble: its `members` step together on one noise.
 
     `measure` turns a finished batch into `outputs` numbers for each path; `keep` paths are kept.
+    `features`, if given, stand in for the usual noise field on each operator.
     """
 
     label: str
@@ -48,12 +49,14 @@ class Case:
     levels: int = 1
     outputs: int = 0
     keep: int = 0
+    features: Mapping[Discretization, Array] | None = None
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """For each member, a plan for each step size; the batch width; bytes on a node; nominal seconds."""
+    """Each member's spectral bounds and plans by step size; the batch width; bytes on a node; nominal seconds."""
 
+    bounds: list[tuple[float, float]]
     plans: list[dict[float, Plan]]
     width: int
     memory: float
@@ -107,11 +110,13 @@ def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
     finest = case.legs[-1].steps.stop * 2 ** (case.levels - 1)
     seconds = paths * (finest * rank * (4e-9 + 2 * meshes / DENSE_RATE) + steps.total() * unknowns * 3e-9)
     seconds += 3e-5 * steps.total() * len(case.members) * paths / width
+    bounds = []
     plans: list[dict[float, Plan]] = []
     for member in case.members:
         plans.append({})
         with closing(Generator(member.operator, member.eps)) as generator:
             propagator.check_phases(generator, case.legs[-1].end, member.eps)
+            bounds.append((generator.decay, generator.frequency))
             for tau, count in steps.items():
                 options = propagator.candidates(generator, tau, count * paths / width, width, team, settings.propagator)
                 fitting = [plan for plan in options if memory + plan.memory <= team.memory]
@@ -124,7 +129,7 @@ def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
             f"{case.label} would take about {seconds / 86400:.2g} days, and the limit is {MAX_DAYS}. Use fewer paths "
             "or steps, a coarser mesh or more ranks. Small ε needs the stored propagator, and memory for it."
         )
-    return Forecast(plans, width, memory, seconds)
+    return Forecast(bounds, plans, width, memory, seconds)
 
 
 def slowness(team: Team) -> float:

@@ -25,10 +25,11 @@ def study(bench: Bench) -> Findings:
     legs, graphs = schedule([settings.time], settings.tau), bench.graph_operators("convergence")
     with together(bench.team.group):
         weights = [graph.quadrature.weights * bench.problem.weight_at(graph.places[1]) for graph in graphs]
-    bench.tolerance = DROPPED / 30
-    compressed = {graph: _compress(graph, graph.project(bench.field)) for graph in graphs}
-    bench.features = {graph: features for graph, (features, _) in compressed.items()}.__getitem__
-    bench.rank = max(features.shape[1] for features, _ in compressed.values())
+    field = bench.noise_field(DROPPED / 30)
+    features: dict[Discretization, Array] = {}
+    residuals = {}
+    for graph in graphs:
+        features[graph], residuals[graph] = _compress(graph, graph.project(field))
 
     def measure(batch: Batch) -> Array:
         squares = [
@@ -37,7 +38,9 @@ def study(bench: Bench) -> Findings:
         ]
         return bench.team.group.allreduce(np.array(squares))
 
-    cases = [Case("time steps", list(map(Member, graphs)), legs, measure, levels=settings.halvings + 1)]
+    cases = [
+        Case("time steps", list(map(Member, graphs)), legs, measure, levels=settings.halvings + 1, features=features)
+    ]
     if settings.dry_run:
         return bench.dry_run(cases)
     errors, stderrs = bench.run(cases)[0].root()
@@ -45,8 +48,8 @@ def study(bench: Bench) -> Findings:
     rows: list[dict[str, Any]] = []
     meshes = []
     for graph, error, stderr in zip(graphs, errors, stderrs, strict=True):
-        name, (features, residual) = bench.names[graph], compressed[graph]
-        rank, slope = features.shape[1], fitted_slope(taus[-3:], error[-3:])
+        name, residual = bench.names[graph], residuals[graph]
+        rank, slope = features[graph].shape[1], fitted_slope(taus[-3:], error[-3:])
         rows += [
             {
                 "graph": name,

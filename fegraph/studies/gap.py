@@ -69,7 +69,7 @@ def study(bench: Bench) -> Findings:
         return bench.dry_run(cases)
 
     for plane in planes:
-        resolution.check_initial(bench.problem, plane, bench.names[plane])
+        resolution.check_initial(bench, plane)
     tallies = bench.run(cases)
     rows = []
     for index, graph in enumerate(graphs):

@@ -2,28 +2,27 @@
 
 import numpy as np
 
+from fegraph.arrays import norm
 from fegraph.discretization.base import Discretization
 from fegraph.discretization.plane import PlaneOperator
 from fegraph.errors import warn
 from fegraph.model.noise import scatter
-from fegraph.model.problem import Problem
+from fegraph.studies.bench import Bench
 
 #: The relative error of the mesh from which on it is reported.
 TOLERATED = 0.1
 
 
-def check_initial(problem: Problem, operator: Discretization, name: str) -> None:
+def check_initial(bench: Bench, operator: Discretization) -> None:
     """Compare the discrete initial value with χ between the nodes, away from the boundary. Collective."""
     if not isinstance(operator, PlaneOperator) or operator.mesh_file:
         return
-    graph = problem.graph
+    graph, name = bench.graph, bench.names[operator]
     points = scatter(graph, 4000)
-    depth = (graph.top - graph.hamiltonian(points)) / (
-        np.linalg.norm(graph.hamiltonian.gradient(points), axis=1) + 1e-300
-    )
+    depth = (graph.top - graph.hamiltonian(points)) / (norm(graph.hamiltonian.gradient(points)) + 1e-300)
     points = points[depth > 4 * operator.spacing]
-    exact = problem.initial_at(points)
-    miss = np.linalg.norm(operator.evaluate(operator.project(problem.initial_at), points) - exact)
+    exact = bench.problem.initial_at(points)
+    miss = np.linalg.norm(operator.evaluate(bench.initial(operator), points) - exact)
     if miss > TOLERATED * np.linalg.norm(exact) > 0:
         warn(
             f"The mesh of `{name}` misses the initial value by {100 * miss / np.linalg.norm(exact):.0f}%: "

@@ -48,7 +48,7 @@ def study(bench: Bench) -> Findings:
     ]
     if settings.dry_run:
         return bench.dry_run(cases)
-    resolution.check_initial(bench.problem, operator, bench.names[operator])
+    resolution.check_initial(bench, operator)
     tally = bench.run(cases)[0]
 
     arrays |= {"times": np.array(times), "probes": probes}

@@ -52,21 +52,30 @@ def test_on_the_plane(paper, team, name, eps, tau):
     assert_all_equal_the_dense_exponential(generator, tau, exact, plans, team)
 
 
+@pytest.mark.parametrize("name", ["fd", "fe", "aligned"])
+def test_the_spectral_bounds_hold_and_are_close(paper, name):
+    operator = fegraph.plane_operator(paper, name, 0.25)
+    generator, mass = Generator(operator, 0.5), dense(operator.mass)
+    decay = scipy.linalg.eigvalsh(dense(operator.dissipation(0.5)), mass).max()
+    frequency = scipy.linalg.eigvalsh(1j * dense(operator.advection) / 0.5, mass).max()
+    assert decay <= generator.decay < 1.5 * decay
+    assert frequency <= generator.frequency < (1.05 if name == "fd" else 1.5) * frequency
+
+
 def test_mfn_where_its_default_solver_converges_falsely(paper, team):
     generator = Generator(fegraph.plane_operator(paper, "fd", 0.05), 1e-4)
     matrix = generator.stiffness.getValuesCSR()[::-1]
     exact = scipy.sparse.linalg.expm_multiply(-TAU / 0.05**2 * scipy.sparse.csr_array(matrix), generator.probe())
     with closing(Mfn(generator, TAU)) as mfn:
         assert_allclose(mfn(generator.probe()), exact, atol=1e-9)
+    with closing(propagator.build(generator, TAU, Plan("polynomial", 0), team)) as leapfrog:
+        assert_allclose(leapfrog(generator.probe()), exact, atol=1e-9)
 
 
 def test_a_wrong_fast_propagator_is_caught(paper, team, monkeypatch):
     generator = Generator(fegraph.plane_operator(paper, "fd", 0.3), 1e-2)
-    monkeypatch.setattr(
-        propagator,
-        "Polynomial",
-        lambda generator, tau, real=propagator.Polynomial: real(generator, tau * 1.000001),
-    )
+    real = propagator._polynomial
+    monkeypatch.setattr(propagator, "_polynomial", lambda generator, tau: real(generator, tau * 1.000001))
     with pytest.raises(fegraph.FegraphError, match="failed its check"):
         propagator.build(generator, TAU, Plan("polynomial", 0), team)
 
