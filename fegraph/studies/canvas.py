@@ -6,6 +6,7 @@ from scipy.spatial import Delaunay
 from fegraph.arrays import Array
 from fegraph.discretization.plane import PlaneOperator, default_spacing
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.runtime.collective import on_root
 
 
 def graph_canvas(graph: ReebGraph) -> dict[str, Array]:
@@ -32,7 +33,7 @@ def plane_canvas(plane: PlaneOperator) -> tuple[dict[str, Array], Array]:
     points = np.vstack([plane.gather(plane.nodes), plane.rim()])
     order = np.lexsort(np.round(points / plane.spacing + np.pi, 6).T)
     points = points[order]
-    triangles = _triangles(points)
+    triangles = on_root(plane.comm, lambda: _triangles(points))
     centres = points[triangles].mean(axis=1)
     return {"points": points, "triangles": triangles[covers(plane, centres)]}, np.where(order < plane.size, order, -1)
 
@@ -43,4 +44,5 @@ def covers(plane: PlaneOperator, points: Array) -> Array:
 
 
 def _triangles(points: Array) -> Array:
-    return Delaunay(points - points.mean(axis=0)).simplices
+    """A slight shear takes a lattice's squares off their circles, which halves Qhull's memory."""
+    return Delaunay((points - points.mean(axis=0)) @ [(1, 0), (1e-3, 1)]).simplices
