@@ -1,6 +1,8 @@
 """The entry point of every command: one message and exit code 2 for bad input, on any number of ranks."""
 
+import atexit
 import contextlib
+import gc
 import io
 import json
 import os
@@ -49,6 +51,10 @@ def _show(text: str, first: bool) -> None:
 
 
 def _launch(command: str, arguments: Sequence[str]) -> int:
+    # The libraries make a million lasting objects. Searching those for garbage would take a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
     from fegraph.runtime.collective import together
     from fegraph.runtime.stack import MPI
 
