@@ -11,16 +11,29 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import peers
 import psutil
+
+import fegraph
+from fegraph.arrays import Array
 
 GAP = "ap --graph fv --plane fd"
 FINE = f"{GAP} --spacing 0.05 --eps 1e-4"
 
 
-def launch(line: str, ranks: int = 2, **environment: str) -> tuple[float, float, float]:
-    """Seconds, and the peak GB over all ranks and on the largest one. Shared pages count once."""
+class Run(NamedTuple):
+    """Seconds, the peak GB over all ranks and on the largest one, and the table's errors. Shared pages count once."""
+
+    seconds: float
+    memory: float
+    largest: float
+    errors: Array
+
+
+def launch(line: str, ranks: int = 2, **environment: str) -> Run:
     name, *words = line.split()
     launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks), sys.executable]
     with tempfile.TemporaryDirectory() as folder:
@@ -35,18 +48,26 @@ def launch(line: str, ranks: int = 2, **environment: str) -> tuple[float, float,
                 job.wait(1)
         if job.returncode:
             sys.exit(f"{line} failed")
-        return time.perf_counter() - clock, total / 1e9, largest / 1e9
+        return Run(time.perf_counter() - clock, total / 1e9, largest / 1e9, fegraph.load(folder)["error"])
 
 
-def against(work: str, line: str, peer: float) -> float:
-    seconds, memory, _ = launch(line)
-    print(f"{work}: fegraph {seconds:.1f} s and {memory:.2f} GB, NumPy {peer:.1f} s, ratio {peer / seconds:.1f}")
-    return seconds
+def against(work: str, line: str, peer: float, gaps: Array | None = None) -> float:
+    run = launch(line)
+    print(
+        f"{work}: fegraph {run.seconds:.1f} s and {run.memory:.2f} GB, NumPy {peer:.1f} s, "
+        f"ratio {peer / run.seconds:.1f}"
+    )
+    if gaps is not None:
+        difference = np.abs(run.errors / gaps - 1).max()
+        print(f"  the gaps differ by a share of {difference:.0e}")
+        if not difference < 1e-9:
+            sys.exit("fegraph and its peer disagree")
+    return run.seconds
 
 
 def coarse() -> None:
     epsilons = [1, 0.1, 0.01, 1e-3, 1e-4]
-    against("gap at 0.1", f"{GAP} --eps {' '.join(map(str, epsilons))}", peers.dense_gap(0.1, epsilons))
+    against("gap at 0.1", f"{GAP} --eps {' '.join(map(str, epsilons))}", *peers.dense_gap(0.1, epsilons))
 
 
 def tables() -> None:
@@ -54,33 +75,33 @@ def tables() -> None:
 
 
 def fine() -> None:
-    seconds = against("gap at 0.05", FINE, peers.dense_gap(0.05, [1e-4]))
+    seconds = against("gap at 0.05", FINE, *peers.dense_gap(0.05, [1e-4]))
     for name, peer in zip(("expm_multiply", "MFN per path"), peers.slow_peers(0.05, 1e-4), strict=True):
         print(f"  {name}, extrapolated and shared by two cores: {peer / 2:.0f} s, ratio {peer / 2 / seconds:.0f}")
-    rate, work = peers.product_rate(), 2 * 9015**2 * peers.STEPS * peers.PATHS
-    print(f"  matrix products: {rate / 1e9:.0f} GFLOP/s; the steps alone need {work / rate / seconds:.0%} of our time")
+    rate, (dense, swept) = peers.product_rate(), peers.operations(0.05, 1e-4)
+    print(f"  matrix products: {rate / 1e9:.0f} GFLOP/s, so dense steps alone would need {dense / rate:.0f} s")
+    print(f"  our sweeps, over the whole command, reach {swept / seconds / rate:.0%} of that rate")
 
 
 def ranks() -> None:
-    one, two, eight = launch(FINE, 1, OMP_NUM_THREADS="1")[0], launch(FINE, 2)[0], launch(FINE, 8)[0]
-    print(f"gap at 0.05 on 1, 2, 8 ranks: {one:.1f}, {two:.1f}, {eight:.1f} s")
+    runs = launch(FINE, 1, OMP_NUM_THREADS="1"), launch(FINE, 2), launch(FINE, 8)
+    print("gap at 0.05 on 1, 2, 8 ranks:", ", ".join(f"{run.seconds:.1f} s" for run in runs))
 
 
 def growth() -> None:
     for change in ("", "--paths 2500", "--time 2.5"):
-        seconds, memory, _ = launch(f"{GAP} --eps 0.1 --paths 250 {change}")
-        print(f"gap at 0.1, 250 paths {change}: {seconds:.1f} s, {memory:.2f} GB")
+        run = launch(f"{GAP} --eps 0.1 --paths 250 {change}")
+        print(f"gap at 0.1, 250 paths {change}: {run.seconds:.1f} s, {run.memory:.2f} GB")
 
 
 def large() -> None:
     for count in (1, 2, 4):
-        line = f"{GAP} --spacing 0.00949 --eps 0.1 --paths 4 --time 2^-8 --ranks-per-path {count}"
-        seconds, _, memory = launch(line, count)
-        print(f"250,000 unknowns on {count} rank(s): {seconds:.1f} s, {memory:.2f} GB on the largest rank")
+        run = launch(f"{GAP} --spacing 0.00949 --eps 0.1 --paths 4 --time 2^-8 --ranks-per-path {count}", count)
+        print(f"250,000 unknowns on {count} rank(s): {run.seconds:.1f} s, {run.largest:.2f} GB on the largest rank")
 
 
 if __name__ == "__main__":
-    for warming in (f"{GAP} --eps 1 1e-4 --spacing 0.3", "convergence --time 2^-8"):
+    for warming in (f"{GAP} --eps 1 1e-4", f"{GAP} --spacing 0.3 --ranks-per-path 2", "convergence --time 2^-8"):
         launch(warming)
     parts = {part.__name__: part for part in (coarse, tables, fine, ranks, growth, large)}
     for name in sys.argv[1:] or parts:

@@ -16,8 +16,10 @@ from fegraph.discretization.base import Discretization
 from fegraph.discretization.linalg import owned_rows
 from fegraph.model import noise
 from fegraph.model.covariance import covariance_of
+from fegraph.stepping import stencil
 from fegraph.stepping.generator import Generator
 from fegraph.stepping.mfn import Mfn
+from fegraph.stepping.normals import normals
 
 TAU, STEPS, PATHS = 2**-10, 256, 100
 
@@ -33,22 +35,23 @@ def data_of(operator: Discretization) -> tuple[Array, Array]:
     return operator.project(lambda points: np.exp(-graph.hamiltonian(points))), operator.project(field)
 
 
-def dense_gap(spacing: float, epsilons: list[float]) -> float:
-    """Seconds for the gap with dense exponentials and batched products."""
+def dense_gap(spacing: float, epsilons: list[float]) -> tuple[float, Array]:
+    """Seconds for the gaps with dense exponentials and batched products, and the gaps on fegraph's own paths."""
     graph = fegraph.reeb_graph()
-    limit, plane = (
-        fegraph.graph_operator(graph, "fv", (72, 32, 144)),
-        fegraph.plane_operator(graph, "fd", spacing),
-    )
+    limit = fegraph.graph_operator(graph, "fv", (72, 32, 144), orbit_points=16)
+    plane = fegraph.plane_operator(graph, "fd", spacing)
     on_graph, on_plane = data_of(limit), data_of(plane)
     problems = [(matrix_of(limit), *on_graph), *((matrix_of(plane, eps), *on_plane) for eps in epsilons)]
-    clock = time.perf_counter()
-    increments = np.sqrt(TAU) * np.random.default_rng(0).standard_normal((STEPS, on_graph[1].shape[1], PATHS))
+    increments = [normals(0, step, range(PATHS), on_graph[1].shape[1], np.sqrt(TAU)) for step in range(STEPS)]
+    clock, ends = time.perf_counter(), []
     for matrix, initial, features in problems:
         step, u = scipy.linalg.expm(TAU * matrix.toarray()), np.repeat(initial[:, None], PATHS, axis=1)
         for increment in increments:
             u = step @ (u + np.cos(u) * (features @ increment))
-    return time.perf_counter() - clock
+        ends.append(u)
+    seconds, lifted = time.perf_counter() - clock, limit.lift(plane.nodes) @ ends[0]
+    weights = spacing**2 * np.exp(-np.sqrt(graph.hamiltonian(plane.nodes) - graph.bottom + 1))
+    return seconds, np.sqrt([np.mean(weights @ (u - lifted) ** 2) for u in ends[1:]])
 
 
 def dense_tables(share: int) -> float:
@@ -82,6 +85,14 @@ def slow_peers(spacing: float, eps: float) -> tuple[float, float]:
     second = time.perf_counter()
     mfn(block[:, :5].copy())
     return STEPS * (second - first), STEPS * PATHS / 5 * (time.perf_counter() - second)
+
+
+def operations(spacing: float, eps: float) -> tuple[float, float]:
+    """The floating-point operations of all steps: by dense products, and by fegraph's sweeps at 11 for each node."""
+    generator = Generator(fegraph.plane_operator(fegraph.reeb_graph(), "fd", spacing), eps)
+    assert generator.lattice
+    size, sweeps = generator.operator.size, stencil.sweeps(generator.lattice, generator.frequency, TAU)[0]
+    return 2 * size**2 * STEPS * PATHS, 11 * sweeps * size * STEPS * PATHS
 
 
 def product_rate() -> float:
