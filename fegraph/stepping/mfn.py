@@ -16,6 +16,8 @@ from fegraph.stepping.generator import Generator
 #: Above this ‖τA‖, a self-adjoint generator is shifted and inverted.
 STIFF = 40.0
 _SHIFT, _TERMS = 20.0, 24
+#: The most radians in one call of `expokit`. Its error grows like their square.
+_TURN = 300.0
 
 
 class _Scaled:
@@ -43,6 +45,8 @@ class Mfn:
 
     def __init__(self, generator: Generator, tau: float) -> None:
         self._generator, operator = generator, generator.operator
+        self._substeps = 1 + int(tau * generator.frequency / _TURN)
+        tau /= self._substeps
         self._scale = np.sqrt(operator.mass_solver.diagonal)
         self._mfn = SLEPc.MFN().create(generator.comm)
         self._objects, self._solver = [self._mfn], None
@@ -85,12 +89,13 @@ class Mfn:
     def __call__(self, block: Array) -> Array:
         start, end = self._vectors
         for column in block.T:
-            start.array[:] = self._scale * column
-            # MFN refuses a zero vector, and its error control is absolute.
-            if length := start.norm():
-                start.scale(1 / length)
-                self._solve(start, end)
-                column[:] = length * end.array_r / self._scale
+            for _ in range(self._substeps):
+                start.array[:] = self._scale * column
+                # MFN refuses a zero vector, and its error control is absolute.
+                if length := start.norm():
+                    start.scale(1 / length)
+                    self._solve(start, end)
+                    column[:] = length * end.array_r / self._scale
         return block
 
     def _solve(self, start: PETSc.Vec, end: PETSc.Vec) -> None:

@@ -72,6 +72,13 @@ def test_mfn_where_its_default_solver_converges_falsely(paper, team):
         assert_allclose(leapfrog(generator.probe()), exact, atol=1e-9)
 
 
+def test_mfn_keeps_the_phase_over_many_turns(paper):
+    generator = Generator(fegraph.plane_operator(paper, "fd", 0.5), 2e-7)
+    exact = scipy.linalg.expm(-TAU / 0.5**2 * dense(generator.stiffness)) @ generator.probe()
+    with closing(Mfn(generator, TAU)) as mfn:
+        assert_allclose(mfn(generator.probe()), exact, rtol=0, atol=1e-14 * TAU * generator.frequency)
+
+
 def test_a_wrong_fast_propagator_is_caught(paper, team, monkeypatch):
     generator = Generator(fegraph.plane_operator(paper, "fd", 0.3), 1e-2)
     real = propagator._polynomial
