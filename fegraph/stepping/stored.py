@@ -10,11 +10,11 @@ from fegraph.runtime.collective import exchange, known_to_all, signalled
 from fegraph.runtime.stack import MPI
 from fegraph.runtime.team import Team
 from fegraph.stepping import strips
-from fegraph.stepping.strips import LANES, PATHS, TILE
+from fegraph.stepping.strips import LANES, PATHS, SMALL, TILE, WIDE
 
 
 def can_share(team: Team, size: int, copies: int) -> bool:
-    return team.crowd > 1 and size > 500 and copies * 8 * size * (size + 2 * LANES) < 0.95 * team.shared_memory
+    return team.crowd > 1 and size > SMALL and copies * 8 * size * (size + 2 * LANES) < 0.95 * team.shared_memory
 
 
 class _Matrix:
@@ -51,7 +51,7 @@ class Stored:
     """
 
     def __init__(self, team: Team, size: int, propagator: Callable[[Array], Array], squarings: int) -> None:
-        self._team, self._threads = team, team.threads if size > 500 else 1
+        self._team, self._threads = team, team.threads if size > SMALL else 1
         self._pool = ThreadPoolExecutor(self._threads)
         self._comm = team.node if can_share(team, size, 1 + bool(squarings)) else MPI.COMM_SELF
         self._tiles = np.arange(-(-size // TILE))
@@ -74,7 +74,9 @@ class Stored:
             return self(np.pad(block, ((0, 0), (0, PATHS - width))), tiles)[:, :width].copy()
         matrix, result = self._matrices[0], np.empty_like(block)
         work = (matrix.strips, matrix.spans, block, self._tiles if tiles is None else tiles, result)
-        if self._threads == 1:
+        if len(block) <= SMALL and width >= WIDE:
+            strips.small_product(matrix.strips, matrix.spans, block, result)
+        elif self._threads == 1:
             strips.product(*work, 0, 1)
         else:
             list(self._pool.map(lambda part: strips.product(*work, part, self._threads), range(self._threads)))

@@ -16,6 +16,9 @@ _COUNT = count_of(LANES)
 #: Paths that are multiplied at once: their sums fill the registers. A block needs at least this many.
 PATHS = 5
 TILE = 80
+#: A matrix of up to SMALL rows stays in the cache. `small_product` takes WIDE paths at once.
+SMALL, WIDE = 500, 12
+_WIDE_COUNT, _ZEROS = count_of(WIDE), np.zeros(WIDE)
 #: Strips that take their turn on one tile of the block while it is in the cache.
 _GROUP = 32
 #: Entries below this are dropped. That keeps the band narrow, and subnormal numbers out of products.
@@ -47,7 +50,7 @@ def product(strips: Array, spans: Array, block: Array, used: Array, result: Arra
     size, width = block.shape
     rounds = (width + PATHS - 1) // PATHS
     sums = np.empty((_GROUP, PATHS * rounds, LANES))
-    lines = TILE // rounds + 1 if size > 500 else 0
+    lines = TILE // rounds + 1 if size > SMALL else 0
     for top in range(part * _GROUP, len(strips), parts * _GROUP):
         bottom = min(top + _GROUP, len(strips))
         sums[: bottom - top] = 0
@@ -81,3 +84,28 @@ def product(strips: Array, spans: Array, block: Array, used: Array, result: Arra
                 result[row, path] = peek(sums, at + path * LANES)
             for path in range(PATHS):
                 result[row, width - PATHS + path] = peek(sums, at + ((rounds - 1) * PATHS + path) * LANES)
+
+
+@njit(cache=True)
+def small_product(strips: Array, spans: Array, block: Array, result: Array) -> None:
+    """result = matrix @ block for a small matrix and at least WIDE paths.
+
+    Here the paths lie in the lanes, four rows at a time. That spares turning the sums round, which
+    costs more than a narrow band does.
+    """
+    size, width = block.shape
+    for row in range(0, size, 4):
+        strip = row // LANES
+        for turn in range(0, width, WIDE):
+            path = min(turn, width - WIDE)
+            a = b = c = d = load(_ZEROS, 0, _WIDE_COUNT)
+            for tile in range(spans.shape[1]):
+                for k in range(spans[strip, tile, 0], spans[strip, tile, 1]):
+                    paths, at = load(block, k * width + path, _WIDE_COUNT), (strip * size + k) * LANES + row % LANES
+                    a, b = axpy(peek(strips, at), paths, a), axpy(peek(strips, at + 1), paths, b)
+                    c, d = axpy(peek(strips, at + 2), paths, c), axpy(peek(strips, at + 3), paths, d)
+            # Rows past the end land on the last one, which is written after them.
+            store(result, min(row + 3, size - 1) * width + path, d)
+            store(result, min(row + 2, size - 1) * width + path, c)
+            store(result, min(row + 1, size - 1) * width + path, b)
+            store(result, row * width + path, a)

@@ -93,10 +93,10 @@ def test_the_cost_grows_like_the_logarithm_of_one_over_eps(paper, team):
     assert 4 <= plans[1].squarings - plans[0].squarings <= np.ceil(np.log2(100))
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_stored_products_for_any_size_band_and_width(team, seed):
-    random = np.random.default_rng(seed)
-    size, band, width = random.integers(1, (600, 300, 70))
+@pytest.mark.parametrize("width", [1, 5, 11, 12, 13, 69])
+@pytest.mark.parametrize(("size", "band"), [(1, 1), (6, 9), (83, 4), (160, 90), (500, 20), (501, 300), (590, 7)])
+def test_stored_products_for_any_size_band_and_width(team, size, band, width):
+    random = np.random.default_rng(0)
     matrix = random.standard_normal((size, size)) * (np.abs(np.subtract.outer(*[np.arange(size)] * 2)) < band)
     block = random.standard_normal((size, width))
     with closing(Stored(team, size, lambda columns: matrix @ columns, 1)) as stored:
