@@ -1,7 +1,7 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
 The parts are coarse, tables, fine, ranks, growth and large; by default all run, for about half an
-hour on two cores. fegraph is timed as a whole command, with warm compile caches.
+hour on two cores. fegraph is timed as a whole command, with warm compile caches, by the median of three runs.
 """
 
 import os
@@ -22,6 +22,7 @@ from fegraph.arrays import Array
 
 GAP = "ap --graph fv --plane fd"
 FINE = f"{GAP} --spacing 0.05 --eps 1e-4"
+REPEATS = 3
 
 
 class Run(NamedTuple):
@@ -33,49 +34,55 @@ class Run(NamedTuple):
     errors: Array
 
 
-def launch(line: str, ranks: int = 2, **environment: str) -> Run:
+def launch(line: str, ranks: int = 2, watch: bool = False) -> Run:
+    """One thread on each rank. Watching the memory slows the ranks, so a watched run is not one to time."""
     name, *words = line.split()
     launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks), sys.executable]
     with tempfile.TemporaryDirectory() as folder:
         clock, total, largest = time.perf_counter(), 0, 0
         command = [*launcher, "-m", f"fegraph.{name}", *words, "--out", folder]
-        job = subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.DEVNULL)
-        while job.poll() is None:
+        job = subprocess.Popen(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, stdout=subprocess.DEVNULL)
+        while watch and job.poll() is None:
             with suppress(psutil.Error):
                 sizes = [child.memory_full_info().pss for child in psutil.Process(job.pid).children(True)]
                 total, largest = max(total, sum(sizes)), max([largest, *sizes])
-            with suppress(subprocess.TimeoutExpired):
-                job.wait(1)
-        if job.returncode:
+            time.sleep(0.1)
+        if job.wait():
             sys.exit(f"{line} failed")
         return Run(time.perf_counter() - clock, total / 1e9, largest / 1e9, fegraph.load(folder)["error"])
 
 
-def against(work: str, line: str, peer: float, gaps: Array | None = None) -> float:
-    run = launch(line)
-    print(
-        f"{work}: fegraph {run.seconds:.1f} s and {run.memory:.2f} GB, NumPy {peer:.1f} s, "
-        f"ratio {peer / run.seconds:.1f}"
-    )
+def timed(*jobs: tuple[str, int]) -> list[float]:
+    """The median seconds of each (line, ranks). The jobs take turns, so that a busy spell of the host hits them all."""
+    rounds = np.array([[launch(*job).seconds for job in jobs] for _ in range(REPEATS)])
+    for (line, ranks), seconds in zip(jobs, rounds.T, strict=True):
+        print(f"  {line} on {ranks} rank(s):", ", ".join(f"{each:.1f} s" for each in seconds))
+    return list(np.median(rounds, axis=0))
+
+
+def against(line: str, peer: float, gaps: Array | None = None) -> float:
+    run, (seconds,) = launch(line, watch=True), timed((line, 2))
+    print(f"  fegraph {seconds:.1f} s and {run.memory:.2f} GB, NumPy {peer:.1f} s, ratio {peer / seconds:.1f}")
     if gaps is not None:
         difference = np.abs(run.errors / gaps - 1).max()
         print(f"  the gaps differ by a share of {difference:.0e}")
         if not difference < 1e-9:
             sys.exit("fegraph and its peer disagree")
-    return run.seconds
+    return seconds
 
 
 def coarse() -> None:
     epsilons = [1, 0.1, 0.01, 1e-3, 1e-4]
-    against("gap at 0.1", f"{GAP} --eps {' '.join(map(str, epsilons))}", *peers.dense_gap(0.1, epsilons))
+    against(f"{GAP} --eps {' '.join(map(str, epsilons))}", *peers.dense_gap(0.1, epsilons))
 
 
 def tables() -> None:
-    against("time tables (NumPy timed on 1/8 of the steps)", "convergence", peers.dense_tables(8))
+    against("convergence", peers.dense_tables(8))
+    print("  NumPy was timed on an eighth of the steps")
 
 
 def fine() -> None:
-    seconds = against("gap at 0.05", FINE, *peers.dense_gap(0.05, [1e-4]))
+    seconds = against(FINE, *peers.dense_gap(0.05, [1e-4]))
     for name, peer in zip(("expm_multiply", "MFN per path"), peers.slow_peers(0.05, 1e-4), strict=True):
         print(f"  {name}, extrapolated and shared by two cores: {peer / 2:.0f} s, ratio {peer / 2 / seconds:.0f}")
     rate, (dense, swept) = peers.product_rate(), peers.operations(0.05, 1e-4)
@@ -84,26 +91,31 @@ def fine() -> None:
 
 
 def ranks() -> None:
-    runs = launch(FINE, 1, OMP_NUM_THREADS="1"), launch(FINE, 2), launch(FINE, 8)
-    print("gap at 0.05 on 1, 2, 8 ranks:", ", ".join(f"{run.seconds:.1f} s" for run in runs))
+    one, two, eight = timed((FINE, 1), (FINE, 2), (FINE, 8))
+    print(f"  two ranks are {one / two:.2f} times as fast as one, and eight take {eight / two:.2f} times as long")
 
 
 def growth() -> None:
-    for change in ("", "--paths 2500", "--time 2.5"):
-        run = launch(f"{GAP} --eps 0.1 --paths 250 {change}")
-        print(f"gap at 0.1, 250 paths {change}: {run.seconds:.1f} s, {run.memory:.2f} GB")
+    lines = [f"{GAP} --eps 0.1 {size}" for size in ("--paths 250", "--paths 2500", "--paths 250 --time 2.5")]
+    for line, seconds in zip(lines, timed(*((line, 2) for line in lines)), strict=True):
+        print(f"  {line}: {seconds:.1f} s, {launch(line, watch=True).memory:.2f} GB")
 
 
 def large() -> None:
-    for count in (1, 2, 4):
-        run = launch(f"{GAP} --spacing 0.00949 --eps 0.1 --paths 4 --time 2^-8 --ranks-per-path {count}", count)
-        print(f"250,000 unknowns on {count} rank(s): {run.seconds:.1f} s, {run.largest:.2f} GB on the largest rank")
+    line = f"{GAP} --spacing 0.00949 --eps 0.1 --paths 4 --time 2^-8 --ranks-per-path"
+    jobs = [(f"{line} {count}", count) for count in (1, 2, 4)]
+    for job, seconds in zip(jobs, timed(*jobs), strict=True):
+        largest = launch(*job, watch=True).largest
+        print(f"  250,000 unknowns on {job[1]} rank(s): {seconds:.1f} s, {largest:.2f} GB on the largest rank")
 
 
 if __name__ == "__main__":
-    for warming in (f"{GAP} --eps 1 1e-4", f"{GAP} --spacing 0.3 --ranks-per-path 2", "convergence --time 2^-8"):
-        launch(warming)
     parts = {part.__name__: part for part in (coarse, tables, fine, ranks, growth, large)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")
+    for warming in ("--eps 1 1e-4", "--eps 1 --spacing 0.3 --ranks-per-path 2"):
+        launch(f"{GAP} {warming}")
+    launch("convergence --time 2^-8")
     for name in sys.argv[1:] or parts:
+        print(name, flush=True)
         parts[name]()
-        sys.stdout.flush()
