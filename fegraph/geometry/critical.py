@@ -44,7 +44,7 @@ def lattice(box: Box, count: int) -> Array:
 def grid_seeds(hamiltonian: Hamiltonian, box: Box, count: int) -> Array:
     """Grid points near which ∇H may vanish: both its components change sign, or its size dips."""
     points = lattice(box, count)
-    gradient = np.nan_to_num(hamiltonian.gradient(points), nan=np.inf)
+    gradient = np.nan_to_num(hamiltonian.gradient(points), nan=np.inf, posinf=np.inf, neginf=-np.inf)
     window = (3, 3, 1)
     changes = (minimum_filter(gradient, window) < 0) & (minimum_filter(-gradient, window) < 0)
     size = norm(gradient)
