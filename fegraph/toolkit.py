@@ -7,7 +7,7 @@ from fegraph.discretization.graph import GraphOperator
 from fegraph.discretization.linalg import Sparse
 from fegraph.discretization.plane import PlaneOperator, PlaneScheme
 from fegraph.discretization.triangles import TriangleOperator, jacobians
-from fegraph.errors import FegraphError, place, warn
+from fegraph.errors import FegraphError, note, place, warn
 from fegraph.geometry.climb import climb
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.reeb import ReebGraph
@@ -30,6 +30,7 @@ __all__ = [
     "dot",
     "jacobians",
     "norm",
+    "note",
     "place",
     "warn",
 ]

@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 import ufl
 
-from fegraph.toolkit import Array, Sparse, TriangleOperator, warn
+from fegraph.toolkit import Array, Sparse, TriangleOperator, note, warn
 
 from .mesher import aligned_mesh
 
@@ -26,8 +26,7 @@ class Aligned(TriangleOperator):
         return mesh.nodes, mesh.cells
 
     def stream_function(self) -> dolfinx.fem.Function:
-        levels, bands, cell_band = self.comm.bcast(getattr(self, "_layout", None))
-        self._bands = bands[cell_band[self.mesh.topology.original_cell_index]].T
+        levels, self._bands, self._cell_band = self.comm.bcast(getattr(self, "_layout", None))
         stream = dolfinx.fem.Function(self.space)
         measured = self.graph.hamiltonian(self.space.tabulate_dof_coordinates()[:, :2])
         # Each node takes its ring's level exactly: the advection is multiplied by 1/ε.
@@ -41,7 +40,7 @@ class Aligned(TriangleOperator):
         the wave number k = (6s/ε)^⅓ and dies at the rate k²/6. Nodes h apart carry wave
         numbers up to π/h. Below that the damping is a share (kh/π)⁶ of this rate, and above it all.
         """
-        frequency, spread, width = self._bands
+        frequency, spread, width = self._bands[self._cell_band].T
         if np.any((spread < 1e-7 * frequency) & (frequency > 200 * eps)):
             warn(
                 f"Where β is constant the solution turns without mixing. At ε = {eps:g} those modes are "
@@ -49,8 +48,14 @@ class Aligned(TriangleOperator):
             )
         wave = np.cbrt(6 * spread / width / eps)
         excess = (wave * width / self.degree / np.pi) ** 6
-        rate = wave**2 / 6 * excess / (1 + excess)
+        share = excess / (1 + excess)
+        if 0.02 < share.mean() < 0.98:
+            note(
+                f"At ε = {eps:g}, `aligned` with {self.size} unknowns resolves the mixing only in part, and its "
+                "damping may bias the result. Compare with a smaller --spacing, or with --damping 0."
+            )
+        strength = (wave**2 / 6 * share / frequency**2)[self.mesh.topology.original_cell_index]
         coefficient = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
-        coefficient.x.array[coefficient.function_space.dofmap.list[:, 0]] = rate / frequency**2
+        coefficient.x.array[coefficient.function_space.dofmap.list[:, 0]] = strength
         u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
         return self.assemble(coefficient * ufl.dot(self.velocity, ufl.grad(u)) * ufl.dot(self.velocity, ufl.grad(v)))

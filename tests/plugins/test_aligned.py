@@ -1,3 +1,4 @@
+import logging
 import runpy
 import sys
 
@@ -83,6 +84,13 @@ def test_the_gap_stays_closed_down_to_1e_minus_10_and_needs_the_damping():
 def test_damping_is_negligible_where_the_mesh_resolves_the_flow():
     on, off = (fegraph.measure_gap(**COARSE, eps=1e-2, damping=factor)["error"] for factor in (1, 0))
     assert_allclose(on, off, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("eps", "doubtful"), [(1e-2, False), (1e-4, True), (1e-8, False)])
+def test_a_note_tells_where_the_damping_may_bias_the_result(paper, caplog, monkeypatch, eps, doubtful):
+    monkeypatch.setattr(logging.getLogger("fegraph"), "handlers", [caplog.handler])
+    fegraph.plane_operator(paper, "aligned", 0.2).damping(eps)
+    assert ("may bias" in caplog.text) == doubtful
 
 
 def test_damping_vanishes_under_refinement(shear):
