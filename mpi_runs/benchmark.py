@@ -38,17 +38,18 @@ def launch(line: str, ranks: int = 2, watch: bool = False) -> Run:
     """One thread on each rank. Watching the memory slows the ranks, so a watched run is not one to time."""
     name, *words = line.split()
     launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks), sys.executable]
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         clock, total, largest = time.perf_counter(), 0, 0
         command = [*launcher, "-m", f"fegraph.{name}", *words, "--out", folder]
-        job = subprocess.Popen(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, stdout=subprocess.DEVNULL)
+        job = subprocess.Popen(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, stdout=output, stderr=output)
         while watch and job.poll() is None:
             with suppress(psutil.Error):
                 sizes = [child.memory_full_info().pss for child in psutil.Process(job.pid).children(True)]
                 total, largest = max(total, sum(sizes)), max([largest, *sizes])
             time.sleep(0.1)
         if job.wait():
-            sys.exit(f"{line} failed")
+            output.seek(0)
+            sys.exit(f"{line} failed:\n{output.read()}")
         return Run(time.perf_counter() - clock, total / 1e9, largest / 1e9, fegraph.load(folder)["error"])
 
 
