@@ -1,7 +1,7 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
-The parts are coarse, tables, fine, ranks, growth and large; by default all run, for about half an
-hour on two cores. fegraph is timed as a whole command, with warm compile caches, by the median of three runs.
+The parts are coarse, tables, fine, ranks, growth and large; by default all run, for about 35
+minutes on two cores. fegraph is timed as a whole command, with warm compile caches, by the median of three runs.
 """
 
 import os
@@ -92,8 +92,9 @@ def fine() -> None:
 
 
 def ranks() -> None:
-    one, two, eight = timed((FINE, 1), (FINE, 2), (FINE, 8))
+    one, two, eight, setup = timed((FINE, 1), (FINE, 2), (FINE, 8), (f"{FINE} --time 2^-10", 2))
     print(f"  two ranks are {one / two:.2f} times as fast as one, and eight take {eight / two:.2f} times as long")
+    print(f"  less the {setup:.1f} s of a run with one step, two ranks gain {(one - setup) / (two - setup):.2f}")
 
 
 def growth() -> None:
