@@ -7,6 +7,7 @@ checkpoints in that folder and saves its result there.
 
 from typing import TYPE_CHECKING, Any
 
+from fegraph import launcher
 from fegraph.model.settings import settings_for
 
 if TYPE_CHECKING:
@@ -20,7 +21,10 @@ def _run(command: str, hamiltonian: Any, comm: Any, options: dict[str, Any]) -> 
     from fegraph.runner import run
     from fegraph.runtime.stack import MPI
 
-    return run(command, {"hamiltonian": hamiltonian, **options}, comm=MPI.COMM_WORLD if comm is None else comm)
+    if comm is None or comm == MPI.COMM_WORLD:
+        comm = MPI.COMM_WORLD
+        launcher.require_one_world(comm.size)
+    return run(command, {"hamiltonian": hamiltonian, **options}, comm=comm)
 
 
 def simulate(hamiltonian: Any = None, *, comm: Any = None, **options: Any) -> "Result":

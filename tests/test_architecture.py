@@ -8,7 +8,7 @@ import pytest
 from support.running import ROOT
 
 LAYERS = [
-    {"errors", "arrays", "registry"},
+    {"errors", "arrays", "launcher", "registry"},
     {"formula"},
     {"geometry"},
     {"model"},

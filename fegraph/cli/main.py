@@ -5,11 +5,11 @@ import contextlib
 import gc
 import io
 import json
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 
+from fegraph import launcher
 from fegraph.cli import flags
 from fegraph.errors import FegraphError, FegraphWarning, Interrupted, suggest
 from fegraph.model.settings import COMMANDS
@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     # Help needs no MPI, so the launcher's variables have to tell the first rank.
-    first = not _from_launcher("RANK")
+    first = launcher.is_first()
     try:
         if command == "--version":
             _show(f"fegraph {sys.modules['fegraph'].__version__}", first)
@@ -37,11 +37,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
-
-
-def _from_launcher(what: str) -> int:
-    """The RANK or SIZE that mpirun gave this process, or 0."""
-    return int(os.environ.get(f"PMI_{what}") or os.environ.get(f"OMPI_COMM_WORLD_{what}") or 0)
 
 
 def _show(text: str, first: bool) -> None:
@@ -59,11 +54,7 @@ def _launch(command: str, arguments: Sequence[str]) -> int:
     from fegraph.runtime.stack import MPI
 
     world = MPI.COMM_WORLD
-    if _from_launcher("SIZE") > world.size:
-        raise FegraphError(
-            "This mpirun belongs to another MPI library than fegraph's, so every rank would run alone. "
-            f"Use the one in {os.path.dirname(sys.executable)}."
-        )
+    launcher.require_one_world(world.size)
     warnings.simplefilter("ignore", FegraphWarning)
     try:
         with together(world):

@@ -1,8 +1,6 @@
 """The few DOLFINx calls that need care: making a mesh, compiling a form, reading a matrix."""
 
 import fcntl
-import os
-from pathlib import Path
 from typing import Any
 
 import basix.ufl
@@ -14,6 +12,7 @@ import ufl
 from fegraph.arrays import Array
 from fegraph.discretization.linalg import Sparse
 from fegraph.errors import FegraphError
+from fegraph.runtime import caches
 from fegraph.runtime.stack import MPI
 
 
@@ -43,7 +42,7 @@ def _compiled(form: ufl.Form) -> Any:
     FFCx's own lock is the C file that it writes. Ranks and jobs that race for it time out, and a
     killed compile leaves it behind; holding this lock, we know that such a file is stale.
     """
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fegraph" / "forms"
+    folder = caches.folder() / "forms"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = (folder / "lock").open("w")

@@ -1,54 +1,64 @@
 """What this process may use of its machine."""
 
+import math
 import os
-import shutil
-from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import psutil
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+from fegraph.runtime import cgroup
 
-
-def cores() -> set[int]:
-    """The processors that this process may run on."""
-    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+#: The variable that each BLAS library reads, besides OMP_NUM_THREADS.
+_THREAD_VARIABLES = {"openblas": "OPENBLAS_NUM_THREADS", "mkl": "MKL_NUM_THREADS", "blis": "BLIS_NUM_THREADS"}
 
 
-def chosen_threads() -> int:
-    """The number of threads that the user has set, or 0."""
-    chosen = (os.environ.get(name, "").split(",")[0] for name in _THREAD_VARIABLES)
-    return next((int(text) for text in chosen if text.isdecimal()), 0)
+def cores(process: int = 0) -> set[int]:
+    """The processors that a process may run on; by default this one."""
+    return os.sched_getaffinity(process) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+def usable(count: int) -> int:
+    """How many of `count` cores the CPU quota can keep busy."""
+    return max(1, math.floor(min(count, cgroup.cpu_quota() + 0.5)))
+
+
+def with_own_core(allowed: Sequence[set[int]]) -> list[int]:
+    """Which of a node's ranks get a core to themselves, given the cores that each is pinned to."""
+    taken: dict[int, int] = {}
+    for rank in sorted(range(len(allowed)), key=lambda rank: len(allowed[rank])):
+        if free := allowed[rank] - taken.keys():
+            taken[min(free)] = rank
+    return sorted(taken.values())
+
+
+def _chosen(*variables: str) -> int:
+    """The number of threads that the user has set in the first of these variables, or 0."""
+    texts = (os.environ.get(name, "").split(",")[0] for name in variables)
+    return next((int(text) for text in texts if text.isdecimal()), 0)
+
+
+def thread_count(share: int) -> int:
+    """The threads for a rank with this share of the cores. A count meant for one BLAS library can only lower it."""
+    return _chosen("OMP_NUM_THREADS") or min(share, _chosen(*_THREAD_VARIABLES.values()) or share)
 
 
 def threads(count: int) -> AbstractContextManager[Any]:
-    """Set the BLAS threads for a block, unless the user has chosen them."""
-    if chosen_threads():
-        return nullcontext()
-    return threadpool_limits(count, user_api="blas")
+    """Set the threads for a block, in each BLAS library for which the user has not chosen them."""
+    libraries = ThreadpoolController().select(user_api="blas")
+    kinds = {library["internal_api"] for library in libraries.info()}
+    unset = [kind for kind in kinds if not _chosen(_THREAD_VARIABLES.get(kind, ""), "OMP_NUM_THREADS")]
+    return libraries.select(internal_api=unset).limit(limits=count)
 
 
 def free_memory() -> float:
     """Bytes that can still be used, within the limit of a container or a scheduler."""
-    free = float(psutil.virtual_memory().available)
-    try:
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return free
-    for line in lines:
-        _, controllers, name = line.split(":", 2)
-        file = "memory.limit_in_bytes" if "memory" in controllers else "memory.max"
-        root = Path("/sys/fs/cgroup", controllers)
-        for group in (Path(name), *Path(name).parents):
-            try:
-                free = min(free, float((root / str(group).lstrip("/") / file).read_text()))
-            except (OSError, ValueError):
-                continue
-    return free
+    return min(float(psutil.virtual_memory().available), cgroup.free_memory())
 
 
-def free_shared_memory() -> float:
-    """Bytes left for MPI's shared windows. Containers often allow only 64 MB."""
-    return shutil.disk_usage("/dev/shm").free if Path("/dev/shm").is_dir() else float("inf")
+def own_memory() -> float:
+    """Bytes that this process holds and shares with no other."""
+    memory = psutil.Process().memory_info()
+    return float(memory.rss - getattr(memory, "shared", 0))

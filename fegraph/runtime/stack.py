@@ -1,20 +1,55 @@
 """Loading MPI, PETSc and SLEPc in the right order. Import them from here."""
 
 import contextlib
+import importlib.util
 import os
+import shutil
+import sys
 
+from fegraph import launcher
 from fegraph.errors import FegraphError
+from fegraph.runtime import caches, machine
 
-# MPICH spins while it waits, which starves the working ranks when they outnumber the cores.
-if int(os.environ.get("MPI_LOCALNRANKS", "1")) > (os.cpu_count() or 1):
-    os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "true")
-    os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "1")
+#: The bytes of /dev/shm that the wheel's MPICH needs for each rank: at least, and by default. Both have a margin.
+_LEAST_SHARED, _USUAL_SHARED = 1.3e6, 8e6
 
-# The wheel must load its libraries before anything else does. Other installations lack this module.
-with contextlib.suppress(ModuleNotFoundError):
-    import dolfinx_solver  # noqa: F401
+
+def _stop_spinning(ranks: int) -> None:
+    """MPICH spins while it waits, which starves the working ranks when they outnumber the cores."""
+    cores = machine.cores()
+    with contextlib.suppress(OSError):
+        # A pinned rank has one core, and its launcher has those of the whole job.
+        cores |= machine.cores(os.getppid())
+    if ranks > machine.usable(len(cores)):
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "true")
+        os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "1")
+
+
+def _fit_into_shared_memory(ranks: int) -> None:
+    """The wheel's MPICH starts with a bus error if its buffers do not fit /dev/shm."""
+    free = shutil.disk_usage("/dev/shm").free if os.access("/dev/shm", os.W_OK) else 0
+    if free < ranks * _USUAL_SHARED:
+        # The larger part is UCX's, which then uses System V memory alone.
+        os.environ.setdefault("UCX_TLS", "^posix")
+    if free < ranks * _LEAST_SHARED:
+        raise FegraphError(
+            f"MPI needs {ranks * _LEAST_SHARED / 1e6:.3g} MB of /dev/shm for {ranks} rank(s), and {free / 1e6:.3g} MB "
+            "are free. Use fewer ranks, clear it, or enlarge it (Docker: --shm-size=1g)."
+        )
+
+
+_HAS_WHEEL = importlib.util.find_spec("dolfinx_solver") is not None
+
+caches.prepare()
+if "mpi4py.MPI" not in sys.modules:
+    _stop_spinning(launcher.ranks_on_node())
+    if _HAS_WHEEL:
+        _fit_into_shared_memory(launcher.ranks_on_node())
 
 try:
+    # The wheel must load its libraries before anything else does.
+    if _HAS_WHEEL:
+        import dolfinx_solver  # noqa: F401
     import petsc4py
     from mpi4py import MPI
 

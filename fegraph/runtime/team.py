@@ -6,24 +6,28 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from fegraph.errors import FegraphError
-from fegraph.runtime import machine
+from fegraph.runtime import machine, shared_memory
 from fegraph.runtime.collective import exchange, together
 from fegraph.runtime.stack import MPI
+
+#: Bytes of one rank before it holds any problem.
+FOOTPRINT = 0.3e9
 
 
 @dataclass(frozen=True)
 class Team:
     """The working ranks: all of them, this rank's group, and those on its node.
 
-    `memory` is the bytes that a node may use and `crowd` the most working ranks on a node. Both
-    are the same on every rank, so that all ranks make the same plans. `threads` is for dense products.
+    `memory` is the bytes that a node may use, `crowd` the most working ranks on a node, and
+    `shares_memory` whether those can share an array. All three are the same on every rank, so that
+    all ranks make the same plans. `threads` is for dense products.
     """
 
     world: MPI.Intracomm
     group: MPI.Intracomm
     node: MPI.Intracomm
     memory: float
-    shared_memory: float
+    shares_memory: bool
     crowd: int
     threads: int
 
@@ -40,8 +44,8 @@ class Team:
 def assemble_team(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None) -> Iterator[Team | None]:
     """This rank's team, or None if it has to sit out. Collective.
 
-    With one rank per path, ranks beyond a node's cores sit out: they would only evict each
-    other's data from the caches. FEGRAPH_ALL_RANKS=1 makes every rank work.
+    With one rank per path, ranks beyond a node's cores or CPU quota sit out: they would only evict
+    each other's data from the caches. FEGRAPH_ALL_RANKS=1 makes every rank work.
     """
     if comm.size % ranks_per_path:
         raise FegraphError(
@@ -49,8 +53,11 @@ def assemble_team(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None
             f"Start it with mpirun -n {ranks_per_path}, or a multiple of that."
         )
     neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    cores = len(set().union(*neighbours.allgather(machine.cores())))
-    works = ranks_per_path > 1 or neighbours.rank < cores or os.environ.get("FEGRAPH_ALL_RANKS") == "1"
+    allowed = neighbours.allgather(machine.cores())
+    cores = min(neighbours.allgather(machine.usable(len(set().union(*allowed)))))
+    # The first rank reports and writes, so it always works.
+    chosen = {0, *machine.with_own_core(allowed)[:cores]}
+    works = ranks_per_path > 1 or neighbours.rank in chosen or os.environ.get("FEGRAPH_ALL_RANKS") == "1"
     world, node = (parent.Split(0 if works else MPI.UNDEFINED) for parent in (comm, neighbours))
     neighbours.Free()
     if not works:
@@ -59,11 +66,14 @@ def assemble_team(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None
     group = world.Split(world.rank // ranks_per_path) if ranks_per_path > 1 else MPI.COMM_SELF
     try:
         with together(world), together(group, patience=120):
-            free = memory * 1e9 if memory else 0.9 * machine.free_memory()
-            frees, shared, crowds = zip(*exchange(world, (free, machine.free_shared_memory(), node.size)), strict=True)
-            threads = machine.chosen_threads() or max(1, min(len(machine.cores()), cores // node.size))
+            # Plans count each rank's footprint, so what it already holds of that is at their disposal.
+            held = node.allreduce(min(machine.own_memory(), FOOTPRINT))
+            free = memory * 1e9 if memory else 0.9 * (machine.free_memory() + held)
+            shares = shared_memory.allocate(node, 8) is not None
+            frees, sharing, crowds = zip(*exchange(world, (free, shares, node.size)), strict=True)
+            threads = machine.thread_count(max(1, min(len(machine.cores()), cores // node.size)))
             everyone, own, near = map(MPI.Intracomm, (world, group, node))
-            yield Team(everyone, own, near, min(frees), min(shared), max(crowds), threads)
+            yield Team(everyone, own, near, min(frees), all(sharing), max(crowds), threads)
     finally:
         for made in (world, node, group) if ranks_per_path > 1 else (world, node):
             made.Free()

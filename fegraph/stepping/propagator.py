@@ -65,7 +65,7 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, team
         # Halving the step saves nothing once the flow turns by less than a radian in it.
         for squarings in range(1 + int(np.log2(1 + tau * generator.frequency))):
             copies = 1 + bool(squarings)
-            builders = team.crowd if can_share(team, size, copies) else 1
+            builders = team.crowd if can_share(team, size) else 1
             column = (_polynomial_seconds if generator.frequency else _mfn_seconds)(generator, tau / 2**squarings)
             building = (size * column + squarings * 2 * size**3 / DENSE_RATE / team.threads) / builders
             seconds = building + applications * 2 * size * band / DENSE_RATE / team.threads

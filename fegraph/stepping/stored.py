@@ -6,15 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.runtime.collective import exchange, known_to_all, signalled
+from fegraph.errors import FegraphError
+from fegraph.runtime import shared_memory
+from fegraph.runtime.collective import exchange, signalled
 from fegraph.runtime.stack import MPI
 from fegraph.runtime.team import Team
 from fegraph.stepping import strips
 from fegraph.stepping.strips import LANES, PATHS, SMALL, TILE, WIDE
 
 
-def can_share(team: Team, size: int, copies: int) -> bool:
-    return team.crowd > 1 and size > SMALL and copies * 8 * size * (size + 2 * LANES) < 0.95 * team.shared_memory
+def can_share(team: Team, size: int) -> bool:
+    return team.crowd > 1 and size > SMALL and team.shares_memory
 
 
 class _Matrix:
@@ -23,12 +25,15 @@ class _Matrix:
     def __init__(self, comm: MPI.Intracomm, size: int) -> None:
         shape = (-(-size // LANES), size, LANES)
         count = int(np.prod(shape))
-        self._window = None
         if comm.size == 1:
             memory = np.empty(count + 8)
+        elif shared := shared_memory.allocate(comm, 8 * (count + 8)):
+            memory = np.frombuffer(shared)
         else:
-            self._window = MPI.Win.Allocate_shared(8 * (count + 8) if comm.rank == 0 else 0, 8, comm=comm)
-            memory = np.frombuffer(self._window.Shared_query(0)[0], count=count + 8)
+            raise FegraphError(
+                f"The system refused {8 * count / 1e9:.2g} GB for a stored propagator. "
+                "Set --memory to what is really free, or use --propagator polynomial."
+            )
         skip = -memory.ctypes.data // 8 % 8
         self.strips = memory[skip : skip + count].reshape(shape)
         self.spans = np.zeros((shape[0], -(-size // TILE), 2), dtype=np.int32)
@@ -36,11 +41,6 @@ class _Matrix:
     def columns(self, tile: int) -> Array:
         part = self.strips[:, tile * TILE : (tile + 1) * TILE].transpose(0, 2, 1)
         return np.ascontiguousarray(part).reshape(-1, part.shape[2])[: self.strips.shape[1]]
-
-    def close(self) -> None:
-        del self.strips
-        if self._window is not None:
-            self._window.Free()
 
 
 class Stored:
@@ -53,21 +53,14 @@ class Stored:
     def __init__(self, team: Team, size: int, propagator: Callable[[Array], Array], squarings: int) -> None:
         self._team, self._threads = team, team.threads if size > SMALL else 1
         self._pool = ThreadPoolExecutor(self._threads)
-        self._comm = team.node if can_share(team, size, 1 + bool(squarings)) else MPI.COMM_SELF
+        self._comm = team.node if can_share(team, size) else MPI.COMM_SELF
         self._tiles = np.arange(-(-size // TILE))
         exchange(team.world, None)
         self._matrices = [_Matrix(self._comm, size) for _ in range(1 + bool(squarings))]
-        try:
-            self._fill(lambda tile: propagator(np.eye(size, min(TILE, size - tile * TILE), -tile * TILE)))
-            for _ in range(squarings):
-                self._fill(self._squared)
-        except Exception as error:
-            # Freeing is collective: it is safe only if every rank has this error.
-            if known_to_all(error, team.world):
-                self.close()
-            raise
-        if squarings:
-            self._matrices.pop().close()
+        self._fill(lambda tile: propagator(np.eye(size, min(TILE, size - tile * TILE), -tile * TILE)))
+        for _ in range(squarings):
+            self._fill(self._squared)
+        del self._matrices[1:]
 
     def __call__(self, block: Array, tiles: Array | None = None) -> Array:
         if (width := block.shape[1]) < PATHS:
@@ -84,8 +77,7 @@ class Stored:
 
     def close(self) -> None:
         self._pool.shutdown()
-        while self._matrices:
-            self._matrices.pop().close()
+        self._matrices.clear()
 
     def _squared(self, tile: int) -> Array:
         columns = self._matrices[0].columns(tile)

@@ -14,15 +14,14 @@ from fegraph.discretization.base import Discretization
 from fegraph.errors import FegraphError
 from fegraph.model.settings import Settings
 from fegraph.runtime.collective import exchange
-from fegraph.runtime.team import Team
+from fegraph.runtime.team import FOOTPRINT, Team
 from fegraph.stepping import propagator
 from fegraph.stepping.euler import Batch
 from fegraph.stepping.generator import Generator
 from fegraph.stepping.propagator import DENSE_RATE, Plan
 from fegraph.stepping.schedule import Leg
 
-#: Bytes of one rank before it holds any problem, and the longest run that is accepted.
-FOOTPRINT = 0.3e9
+#: The longest run that is accepted.
 MAX_DAYS = 30
 
 

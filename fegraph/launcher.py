@@ -1,0 +1,44 @@
+"""What mpirun or srun has told this process. Reading it needs no MPI."""
+
+import os
+import sys
+
+from fegraph.errors import FegraphError
+
+_RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
+_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+
+
+def _number(*names: str) -> int:
+    """The value of the first of these variables that is set, or 0."""
+    texts = (os.environ.get(name, "").strip() for name in names)
+    return next((int(text) for text in texts if text.isdecimal()), 0)
+
+
+def is_first() -> bool:
+    """Is this the one process of its job that should print?"""
+    return _number(*_RANKS) == 0
+
+
+def ranks_on_node() -> int:
+    """The number of processes that MPICH's mpirun has started on this node."""
+    return _number("MPI_LOCALNRANKS") or 1
+
+
+def require_one_world(size: int) -> None:
+    """Refuse to be one of several copies whose MPI, with a world of `size` ranks, does not know of the others."""
+    if os.environ.get("FEGRAPH_INDEPENDENT") == "1":
+        return
+    # A shell from `srun --pty` is the only task that runs, however many the step has.
+    tasks = 1 if "SLURM_PTY_PORT" in os.environ else _number("SLURM_STEP_NUM_TASKS")
+    if size == 1 and tasks > 1:
+        raise FegraphError(
+            f"srun started {tasks} tasks, but MPI does not connect them, so each would do the whole job alone. "
+            "Give srun the PMI of your MPI library (--mpi=pmi2 for MPICH; `srun --mpi=list` shows the choice), or "
+            "launch with mpirun. If the tasks are meant to be separate runs, set FEGRAPH_INDEPENDENT=1."
+        )
+    if _number(*_SIZES) > size:
+        raise FegraphError(
+            "This mpirun belongs to another MPI library than fegraph's, so every rank would run alone. "
+            f"Use the one in {os.path.dirname(sys.executable)}."
+        )

@@ -1,0 +1,60 @@
+"""Where compiled code is kept, also with a read-only installation and no home folder."""
+
+import os
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from fegraph.errors import FegraphError
+
+
+@cache
+def folder() -> Path:
+    """fegraph's folder in the user's cache, or else a private one among the temporary files."""
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "fegraph")
+    return usual if _is_writable(usual) else _temporary_folder()
+
+
+def prepare() -> None:
+    """Give a folder to each library that could not write its own. Call it before they are imported."""
+    if os.path.expanduser("~") == "~":
+        # No HOME and no entry in /etc/passwd, as under `docker run --user`. DOLFINx could not be imported.
+        os.environ["HOME"] = str(_temporary_folder())
+
+    beside_code = Path(__file__).parents[1] / "stepping" / "__pycache__"
+    if not _is_writable(Path(os.environ.get("NUMBA_CACHE_DIR") or beside_code)):
+        os.environ["NUMBA_CACHE_DIR"] = str(folder() / "numba")
+        if numba := sys.modules.get("numba"):
+            numba.config.reload_config()
+
+    homes = (os.environ.get(f"XDG_{kind.upper()}_HOME") or f"~/.{kind}" for kind in ("config", "cache"))
+    usual = (Path(os.path.expanduser(home), "matplotlib") for home in homes)
+    if "MPLCONFIGDIR" not in os.environ and not all(map(_is_writable, usual)):
+        os.environ["MPLCONFIGDIR"] = str(folder() / "matplotlib")
+
+
+def _temporary_folder() -> Path:
+    try:
+        private = Path(tempfile.gettempdir(), f"fegraph-{os.getuid()}")
+        private.mkdir(mode=0o700, exist_ok=True)
+        # Code is loaded from here, so nobody else may have made the folder, or be able to write to it.
+        status = private.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o022 and _is_writable(private):
+            return private
+    except OSError:
+        pass
+    raise FegraphError(
+        "fegraph compiles code as it runs, and can keep it neither in the home folder nor among the temporary "
+        "files. Set HOME or XDG_CACHE_HOME to a folder that you can write to."
+    )
+
+
+def _is_writable(path: Path) -> bool:
+    """Permissions do not tell: root has them on a read-only file system too."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,46 @@
+"""Memory that the ranks of a node share.
+
+MPI's shared windows live in /dev/shm. Containers allow 64 MB there, MPI grants a window of any size
+all the same, and the first write past the limit is a bus error. An anonymous file of Linux has no
+such limit, and vanishes with its last user however the job ends.
+"""
+
+import mmap
+import os
+from contextlib import ExitStack
+
+from fegraph.runtime.stack import MPI
+
+
+def allocate(node: MPI.Comm, size: int) -> mmap.mmap | None:
+    """`size` bytes that all ranks of `node` see, or None if the system offers no way. Collective.
+
+    The memory is freed once no rank refers to it.
+    """
+    with ExitStack() as descriptors:
+        address = node.bcast(_create(size, descriptors) if node.rank == 0 else None)
+        memory = _attach(*address, size) if address else None
+        return memory if all(node.allgather(memory is not None)) else None
+
+
+def _create(size: int, descriptors: ExitStack) -> tuple[str, os.stat_result] | None:
+    """A path by which other processes can open a new anonymous file, and that file's identity."""
+    try:
+        descriptor = os.memfd_create("fegraph")
+        descriptors.callback(os.close, descriptor)
+        # Unlike a first write, reserving the pages fails in good order.
+        os.posix_fallocate(descriptor, 0, size)
+    except (AttributeError, OSError):
+        return None
+    return f"/proc/{os.getpid()}/fd/{descriptor}", os.fstat(descriptor)
+
+
+def _attach(path: str, identity: os.stat_result, size: int) -> mmap.mmap | None:
+    try:
+        # For a rank in a container of its own, the same path leads to another process's file.
+        if not os.path.samestat(os.stat(path), identity):
+            return None
+        with open(path, "r+b") as file:
+            return mmap.mmap(file.fileno(), size)
+    except OSError:
+        return None
