@@ -14,6 +14,20 @@ from fegraph.runtime.stack import MPI
 from fegraph.runtime.team import assemble_team
 
 
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="run the tests that are marked slow, too")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+def pytest_terminal_summary(config, terminalreporter):
+    if not config.getoption("--all"):
+        terminalreporter.write_line("The slow tests were left out. `tests/run --all` runs them too.")
+
+
 @pytest.fixture(scope="session")
 def paper():
     return fegraph.reeb_graph("paper")

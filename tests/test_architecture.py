@@ -13,6 +13,7 @@ LAYERS = [
     {"geometry"},
     {"model"},
     {"runtime"},
+    {"meshing"},
     {"discretization"},
     {"stepping"},
     {"studies"},

@@ -25,6 +25,7 @@ def site(tmp_path_factory):
     return str(folder / "site")
 
 
+@pytest.mark.slow
 def test_the_example_appears_in_compare(site):
     run(
         "compare --hamiltonian three-wells --graph lumped --paths 3 --time 2^-5 --refinements 3 --out run",
@@ -35,6 +36,7 @@ def test_the_example_appears_in_compare(site):
     assert result["order"][-1] > 1
 
 
+@pytest.mark.slow
 def test_the_example_keeps_the_contract(site):
     script = "from fegraph.testing import GRAPH_CONTRACT\nfor check in GRAPH_CONTRACT: check('lumped')"
     assert subprocess.run([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": site}).returncode == 0

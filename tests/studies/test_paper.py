@@ -11,6 +11,7 @@ def assert_agrees(result, published, spread):
     assert (np.abs(result["error"] - published) < 3.5 * np.hypot(result["stderr"], spread)).all()
 
 
+@pytest.mark.slow
 def test_the_gap_of_finite_differences():
     result = fegraph.measure_gap(plane="fd", graph=["fv", "fe"], eps=[1, 1e-2, 1e-4], paths=32)
     assert_agrees(result, [0.343, 0.203, 0.0747] * 2, [0.008, 0.005, 0.0009] * 2)
@@ -19,6 +20,7 @@ def test_the_gap_of_finite_differences():
     assert result["graph_unknowns"][0] == 248
 
 
+@pytest.mark.slow
 def test_the_time_table():
     result = fegraph.time_convergence(paths=60)
     published = [
@@ -43,11 +45,13 @@ def test_the_time_table():
     assert np.isnan(result["order"][[0, 5]]).all()
 
 
+@pytest.mark.slow
 def test_without_noise_the_order_in_time_is_one():
     result = fegraph.time_convergence("duffing", graph="fe", noise=0, reaction="u*(1 - u)", paths=1, tau=2**-6)
     assert_allclose(result["order"][1:], 1, atol=0.03)
 
 
+@pytest.mark.slow
 def test_fe_needs_a_fifth_of_the_unknowns_of_fv():
     result = fegraph.compare_schemes(paths=10, degree=4)
     fv, fe = result["graph"] == "fv", result["graph"] == "fe"
@@ -58,6 +62,7 @@ def test_fe_needs_a_fifth_of_the_unknowns_of_fv():
 
 @pytest.mark.filterwarnings("ignore:The mesh of")
 @pytest.mark.parametrize("hamiltonian", ["duffing", "tilted-hat", "himmelblau"])
+@pytest.mark.slow
 def test_every_plugin_on_other_hamiltonians(hamiltonian):
     options = {"graph": ["fv", "fe"], "plane": ["fd", "fe", "aligned"], "eps": 1, "paths": 2, "time": 2**-6}
     errors = fegraph.measure_gap(hamiltonian, **options)["error"]

@@ -11,6 +11,7 @@ QUICK = {"hamiltonian": "shear", "top": 6, "eps": 0, "paths": 4, "time": 0.05, "
 
 
 @pytest.mark.parametrize("graph", ["fv", "fe"])
+@pytest.mark.slow
 def test_the_variance_obeys_the_ito_isometry(graph):
     """On the disk of `shear`, sum the Bessel modes' responses to the noise, with no mesh at all."""
     tau, steps, radii = 2**-6, 16, np.array([0.3, 1.2])
@@ -28,6 +29,7 @@ def test_the_variance_obeys_the_ito_isometry(graph):
     assert (np.abs(result["mean"]) < 3.5 * result["stderr"]).all()
 
 
+@pytest.mark.slow
 def test_the_isometry_on_a_mesh_graded_toward_a_saddle():
     """A constant covariance gives W(t)·1, so the variance is Σ τ (e^{nτL} 1)², known from a run without noise."""
     times, options = np.arange(1, 9) / 32, {"eps": 0, "tau": 1 / 32, "probe": [(0, 0), (3, 0.5)]}
@@ -36,6 +38,7 @@ def test_the_isometry_on_a_mesh_graded_toward_a_saddle():
     assert (np.abs(result["variance"] - np.sum(decay**2, axis=0) / 32) < 3.5 * result["variance_stderr"]).all()
 
 
+@pytest.mark.slow
 def test_a_linear_reaction_has_its_exact_mean():
     rate = jn_zeros(0, 1)[0] ** 2 / 8
     options = QUICK | {

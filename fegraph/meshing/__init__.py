@@ -1,0 +1,1 @@
+"""Unstructured triangulations: made by gmsh, or read from the user's file and checked."""
