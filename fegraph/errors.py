@@ -2,13 +2,26 @@
 
 import difflib
 import logging
+import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 
-#: Every note and warning passes through here, so that a run can store them with its result.
+
+class _NotePrinter(logging.Handler):
+    """Shows notes on standard error. Warnings have Python's own way there."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.INFO:
+            print(f"fegraph note: {record.getMessage()}", file=sys.stderr)
+
+
+#: Notes and warnings are shown through this. Its level and its handlers do not change what a result stores.
 logger = logging.getLogger("fegraph")
-logger.setLevel(logging.INFO)
-logger.addHandler(logging.NullHandler())
+logger.setLevel(logger.level or logging.INFO)
+logger.addHandler(_NotePrinter())
 logger.propagate = False
 
 
@@ -24,15 +37,47 @@ class FegraphWarning(UserWarning):
     """The run goes on, but its numbers may not mean what they seem to."""
 
 
+@dataclass
+class Remarks:
+    """The notes and warnings of one run, each once. Under MPI only one rank should `show` its notes."""
+
+    show: bool
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+_remarks: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
+
+
+@contextmanager
+def collecting_remarks(show: bool) -> Iterator[Remarks]:
+    """Collect the notes and warnings of a block."""
+    token = _remarks.set(remarks := Remarks(show))
+    try:
+        yield remarks
+    finally:
+        _remarks.reset(token)
+
+
+def remarks() -> Remarks:
+    """Those of the run in progress. Outside of a run none are kept."""
+    return _remarks.get() or Remarks(show=True)
+
+
 def warn(message: str) -> None:
     """Raise a doubt about the numbers. It is shown, and stored with the result."""
-    logger.warning(message)
-    warnings.warn(message, FegraphWarning, stacklevel=2)
+    if message not in (kept := remarks().warnings):
+        kept.append(message)
+        logger.warning(message)
+        warnings.warn(message, FegraphWarning, stacklevel=2)
 
 
 def note(message: str) -> None:
-    """Report a choice or a fact. Commands show it, and it is stored with the result."""
-    logger.info(message)
+    """Report a choice or a fact. It is shown, and stored with the result."""
+    if message not in (kept := remarks().notes):
+        kept.append(message)
+        if remarks().show:
+            logger.info(message)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -43,7 +88,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"{guess}Choose from: {', '.join(names)}."
 
 
-def place(point: Iterable[float]) -> str:
+def place(point: Iterable[float], digits: int = 7) -> str:
     """A point as messages show it."""
-    x, y = (round(float(coordinate), 12) + 0.0 for coordinate in point)
-    return f"({x:.7g}, {y:.7g})"
+    x, y = map(float, point)
+    # What is negligible beside the other coordinate, or on any scale that fegraph takes, is rounding.
+    noise = max(1e-12 * max(abs(x), abs(y)), 1e-15)
+    x, y = (coordinate if not abs(coordinate) < noise else 0.0 for coordinate in (x, y))
+    return f"({x:.{digits}g}, {y:.{digits}g})"

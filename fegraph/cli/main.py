@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from fegraph import launcher
 from fegraph.cli import flags
-from fegraph.errors import FegraphError, FegraphWarning, Interrupted, suggest
+from fegraph.errors import FegraphError, FegraphWarning, Interrupted, suggest, warn
 from fegraph.model.settings import COMMANDS
 
 
@@ -84,13 +84,15 @@ def _carry_out(command: str, arguments: Sequence[str]) -> str:
     world = MPI.COMM_WORLD
     if command not in COMMANDS:
         raise FegraphError(f"There is no command '{command}'. {suggest(command, COMMANDS)}")
-    run_file, options = flags.parse_flags(command, arguments)
-    if command == "plugins":
-        from fegraph.studies.inventory import inventory
-
-        return render(inventory())
-    stored = on_root(world, lambda: read_run_file(run_file, command) if run_file else {})
     with terminal() if world.rank == 0 else contextlib.nullcontext() as report:
+        run_file, options = flags.parse_flags(command, arguments)
+        if command == "plugins":
+            from fegraph.studies.inventory import inventory
+
+            if arguments:
+                warn(f"`plugins` does not use {' '.join(arguments)}.")
+            return render(inventory())
+        stored = on_root(world, lambda: read_run_file(run_file, command) if run_file else {})
         result = run(command, stored, options, comm=world, always_save=True, report=report)
     if result.settings.get("json"):
         return json.dumps(result.facts["reeb"], indent=1)

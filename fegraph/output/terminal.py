@@ -27,12 +27,10 @@ def _is_terminal() -> bool:
 class _Printer(logging.Handler):
     def __init__(self, console: Console) -> None:
         super().__init__()
-        self.console, self.seen = console, set[str]()
+        self.console = console
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self.seen:
-            self.seen.add(message)
-            self.console.print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {message}")
+        self.console.print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}")
 
 
 @contextlib.contextmanager
@@ -47,10 +45,10 @@ def terminal() -> Iterator[Callable[[str, float], None]]:
         TimeElapsedColumn(),
     )
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=3)
-    task, printer = bar.add_task("starting", total=1.000001), _Printer(console)
-    logger.addHandler(printer)
+    task = bar.add_task("starting", total=1.000001)
+    usual, logger.handlers = logger.handlers, [_Printer(console)]
     try:
         with bar if interactive else contextlib.nullcontext():
             yield lambda label, fraction: bar.update(task, description=label, completed=fraction)
     finally:
-        logger.removeHandler(printer)
+        logger.handlers = usual

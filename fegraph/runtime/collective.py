@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fegraph.errors import FegraphError, Interrupted
+from fegraph.errors import FegraphError, Interrupted, remarks, warn
 from fegraph.runtime.stack import MPI
 
 _signals: list[int] = []
@@ -29,6 +29,13 @@ def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     """Run `action` on rank 0 and give its result to all. Collective."""
     result: Any = action() if comm.rank == 0 else None
     return exchange(comm, result)[0]
+
+
+def share_warnings(comm: MPI.Comm) -> None:
+    """Give every rank the warnings that any of them has met in this run. Collective."""
+    for messages in exchange(comm, list(remarks().warnings), interruptible=False):
+        for message in messages:
+            warn(message)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ def allocate(node: MPI.Comm, size: int) -> mmap.mmap | None:
     """
     with ExitStack() as descriptors:
         address = node.bcast(_create(size, descriptors) if node.rank == 0 else None)
-        memory = _attach(*address, size) if address else None
+        memory = _attach(size, *address) if address else None
         return memory if all(node.allgather(memory is not None)) else None
 
 
@@ -35,7 +35,7 @@ def _create(size: int, descriptors: ExitStack) -> tuple[str, os.stat_result] | N
     return f"/proc/{os.getpid()}/fd/{descriptor}", os.fstat(descriptor)
 
 
-def _attach(path: str, identity: os.stat_result, size: int) -> mmap.mmap | None:
+def _attach(size: int, path: str, identity: os.stat_result) -> mmap.mmap | None:
     try:
         # For a rank in a container of its own, the same path leads to another process's file.
         if not os.path.samestat(os.stat(path), identity):
