@@ -1,5 +1,6 @@
 """Turning parsed formulas into NumPy functions."""
 
+import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import sympy
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
+from fegraph.formula.callables import Pointwise, real_values
 from fegraph.formula.parser import parse, symbol
 
 MAX_COST = 60_000
@@ -34,6 +36,11 @@ def compile_expression(
 
 def expression_of(source: Any, variables: Sequence[str]) -> sympy.Expr:
     """The expression for a text, a number or a SymPy expression."""
+    if np.ndim(source) or not isinstance(source, str | sympy.Expr | numbers.Number | np.ndarray):
+        raise FegraphError(
+            f"An object of type {type(source).__name__} is no formula. Give text, a number or a callable; "
+            "values on a grid need an interpolating function, or fegraph.Grid for H."
+        )
     if not isinstance(source, sympy.Expr):
         return parse(str(source), variables)
     if unknown := sorted({str(free) for free in source.free_symbols} - set(variables)):
@@ -74,7 +81,7 @@ class Formula:
     @classmethod
     def of(cls, name: str, source: Any, variables: Sequence[str]) -> "Formula":
         if callable(source) and not isinstance(source, sympy.Expr):
-            return cls(name, source)
+            return cls(name, Pointwise(name, source))
         try:
             expression = expression_of(source, variables)
         except FegraphError as error:
@@ -85,15 +92,26 @@ class Formula:
     def is_zero(self) -> bool:
         return self.expression is not None and bool(self.expression.is_zero)
 
+    @property
+    def is_affine(self) -> bool:
+        """Is this function of one variable a straight line, as far as samples tell?"""
+        try:
+            values = self(np.array([-1000, -1, 0, 0.3, 1, 1000]))
+        except FegraphError:
+            return False
+        with np.errstate(all="ignore"):
+            slopes = np.diff(values) / [999, 1, 0.3, 0.7, 999]
+        return bool(np.allclose(slopes, slopes[0], rtol=1e-6, atol=0))
+
     def __call__(self, *arguments: Array) -> Array:
         """Values with the shape of the first argument. They may be infinite or NaN."""
         try:
             with np.errstate(all="ignore"):
-                values = np.asarray(self.function(*arguments))
-            if values.dtype.kind not in "fiub":
-                raise TypeError(f"it returned values of type {values.dtype}")
-            values, shape = values.astype(float, copy=False), arguments[0].shape
+                values = real_values(self.function(*arguments))
+            shape = arguments[0].shape
             return values if values.shape == shape else np.broadcast_to(values, shape).copy()
+        except (FegraphError, MemoryError):
+            raise
         except Exception as error:
             raise FegraphError(
                 f"The function for '{self.name}' failed ({type(error).__name__}: {error}). It must take "

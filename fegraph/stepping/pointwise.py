@@ -20,12 +20,16 @@ def accelerated(formula: Formula) -> Formula:
 
 @njit(cache=True, fastmath={"contract"})
 def kick(u: Array, tau: float, drift: Array | None, strength: Array, increment: Array) -> bool:
-    """u += tau·drift + strength·increment, on flat arrays. False if u has blown up."""
+    """u += tau·drift + strength·increment, on flat arrays.
+
+    False if an entry would blow up or become undefined. That entry stays as it was.
+    """
     bounded = True
     for index in range(u.size):
         value = u[index] + strength[index] * increment[index]
         if drift is not None:
             value += tau * drift[index]
-        u[index] = value
-        bounded &= abs(value) < LIMIT
+        sound = abs(value) < LIMIT
+        u[index] = value if sound else u[index]
+        bounded &= sound
     return bounded

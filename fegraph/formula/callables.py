@@ -1,0 +1,69 @@
+"""Calling a user's Python function so that it gives pointwise values, or is refused."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError
+
+#: The most points in one call. A function may hold a row for each, as a sum over many sources does.
+CHUNK = 16_384
+
+
+class Pointwise:
+    """A function whose value at each entry depends on that entry of its arguments alone.
+
+    It gets copies, so it may change them. A function that mixes entries, through a norm, a mean or a
+    maximum, would give numbers that depend on the mesh, the batch and the ranks. So some entries are
+    computed again on their own: in calls 1, 2, 4, 8, …, and whenever the result has to be broadcast.
+    """
+
+    def __init__(self, name: str, function: Callable[..., Any]) -> None:
+        self._name, self._function, self._calls = name, function, 0
+
+    def __call__(self, *arguments: Array) -> Array:
+        if arguments[0].ndim == 1 and len(arguments[0]) > CHUNK:
+            starts = range(0, len(arguments[0]), CHUNK)
+            return np.concatenate([self(*(argument[k : k + CHUNK] for argument in arguments)) for k in starts])
+        values, shape = self._values(arguments), arguments[0].shape
+        collapsed = values.shape != shape
+        if collapsed:
+            values = np.broadcast_to(values, shape).copy()
+        if values.size > 1:
+            self._calls += 1
+            if collapsed or self._calls.bit_count() == 1:
+                self._check(arguments, values)
+        return values
+
+    def _values(self, arguments: Sequence[Array]) -> Array:
+        result = self._function(*(np.array(argument) for argument in arguments))
+        # The result is copied too: the function may fill the same buffer at its next call.
+        values = real_values(result).copy()
+        if np.ma.is_masked(result):
+            values[np.ma.getmaskarray(result)] = np.nan
+        return values
+
+    def _check(self, arguments: Sequence[Array], values: Array) -> None:
+        finite = np.where(np.isfinite(values), values, 0)
+        extremes = {int(pick(array)) for array in (*arguments, finite) for pick in (np.argmin, np.argmax)}
+        for index in sorted(extremes | {values.size // 3}):
+            entries = [np.full((1,) * values.ndim, argument.flat[index]) for argument in arguments]
+            alone, together = self._values(entries).item(), values.flat[index]
+            # The margin admits functions that work in single precision.
+            if not np.isclose(alone, together, rtol=1e-5, atol=1e-6 * np.abs(finite).max(), equal_nan=True):
+                at = ", ".join(f"{entry.item():.6g}" for entry in entries)
+                raise FegraphError(
+                    f"The function for '{self._name}' does not act point by point: at ({at}) it gives {alone:.6g} "
+                    f"alone, and {together:.6g} among other points. It gets whole arrays, and must neither mix their "
+                    "entries nor be random. Use np.maximum for np.max, np.hypot(x, y) for np.linalg.norm, and so on."
+                )
+
+
+def real_values(result: Any) -> Array:
+    """A function's result as an array of floats."""
+    values = np.asarray(result)
+    if values.dtype.kind not in "fiub":
+        raise TypeError(f"it returned values of type {values.dtype}")
+    return values.astype(float, copy=False)
