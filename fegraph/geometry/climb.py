@@ -53,7 +53,9 @@ def climb(
         surprise = np.abs(after - excess[active] - dot(move, slope))
         smooth = change <= care * steepness
         expected = (surprise <= care * length * steepness) | (change <= 1e-3 * steepness)
-        good = smooth & expected & np.isfinite(after)
+        # Between two like wells, the start, middle and end of a long step can agree by symmetry.
+        aside = norm(hamiltonian.gradient(start + 0.23 * move) - slope) <= 2 * care * steepness
+        good = smooth & expected & aside & np.isfinite(after)
         stalled = good & (length == needed) & (np.abs(after) >= 0.5 * np.abs(excess[active]))
         taken = active[good]
         points[taken], gradient[taken], excess[taken] = (start + move)[good], ahead[good], after[good]

@@ -147,7 +147,8 @@ def _from_callable(function: Formula, size: float) -> Hamiltonian:
             dx, dy = np.outer((1 - axis, axis), np.r_[offsets, -offsets])
             xs, ys = x[..., None] + dx, y[..., None] + dy
             values = of(xs.ravel(), ys.ravel()).reshape(xs.shape)
-            return (values[..., :4] - values[..., 4:]) @ weights
+            # So far out that rounding swallows the step, H would seem flat.
+            return np.where(np.hypot(x, y) < 1e10 * step, (values[..., :4] - values[..., 4:]) @ weights, np.nan)
 
         return derivative
 
@@ -171,8 +172,8 @@ def _from_grid(grid: Grid) -> Hamiltonian:
             f"The grid has axes of shapes {x.shape} and {y.shape} and values of shape {values.shape}. "
             "Give two 1D axes of six points or more, and values[i, j] = H(x[i], y[j])."
         )
-    if not all(np.isfinite(array).all() for array in (x, y, values)):
-        raise FegraphError("The grid holds values that are not finite. Fill them in, or crop the grid.")
+    if np.ma.is_masked(grid.values) or not all(np.isfinite(array).all() for array in (x, y, values)):
+        raise FegraphError("The grid holds values that are masked or not finite. Fill them in, or crop the grid.")
     x, columns = np.unique(x, return_index=True)
     y, rows = np.unique(y, return_index=True)
     if values.shape != (len(x), len(y)):

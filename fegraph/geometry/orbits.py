@@ -55,8 +55,7 @@ class Orbits:
         for index, (known, nodes) in enumerate(zip(self.times, self.nodes, strict=True)):
             before = np.searchsorted(known, times[index], side="right") - 1
             starts[index], rest[index] = nodes[before], times[index] - known[before]
-        moved = _Step(self.hamiltonian, starts.reshape(-1, 2), rest.ravel()).end
-        return moved.reshape(starts.shape)
+        return flow(self.hamiltonian, starts.reshape(-1, 2), rest.ravel()).reshape(starts.shape)
 
     def points(self, count: int) -> Array:
         """Midpoint rule in time, (n, count, 2), counted from each orbit's rightmost point.
@@ -81,6 +80,11 @@ class Orbits:
         chord = np.diff(nodes, axis=0)[:, None]
         bulge = (1 - s) * (step * velocity[:-1, None] - chord) - s * (step * velocity[1:, None] - chord)
         return np.vstack([(nodes[:-1, None] + s * chord + s * (1 - s) * bulge).reshape(-1, 2), nodes[:1]])
+
+
+def flow(hamiltonian: Hamiltonian, points: Array, times: Array) -> Array:
+    """Where `points` (n, 2) are after `times` (n,), each no longer than the integrator's step there."""
+    return _Step(hamiltonian, points, times).end
 
 
 class _Step:

@@ -11,7 +11,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from fegraph.arrays import Array, norm
-from fegraph.errors import FegraphError
+from fegraph.errors import FegraphError, place
+from fegraph.formula.evaluate import Formula
 from fegraph.geometry.climb import climb
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.hamiltonian import Box, Hamiltonian
@@ -29,6 +30,13 @@ class Profile:
     beta: Array
     length: Array
     area: Array
+
+    def admits(self, levels: Array, areas: Array) -> Array:
+        """Which orbits could be on this edge: their areas lie between those of the samples around their levels."""
+        above = np.searchsorted(self.level, levels)
+        around = self.area[np.clip([above - 1, above], 0, len(self.area) - 1)]
+        slack = 1e-4 * self.area.max()
+        return (around.min(axis=0) - slack <= areas) & (areas <= around.max(axis=0) + slack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +80,25 @@ class ReebGraph:
         ceiling = np.where(upper == self.top, upper, upper - margin)
         levels = np.clip(levels, lower + margin, ceiling)
         seeds = climb(self.hamiltonian, table[edges, 3:], levels)
-        return trace(self.hamiltonian, seeds, levels, self.landscape.box, self.landscape.size)
+        orbits = trace(self.hamiltonian, seeds, levels, self.landscape.box, self.landscape.size)
+        for index, profile in enumerate(self.profiles):
+            if len(strays := np.flatnonzero((edges == index) & ~profile.admits(levels, orbits.area))):
+                raise FegraphError(
+                    f"The search for the orbit of edge {index} at the level {levels[strays[0]]:.7g} ended on another "
+                    f"edge, at {place(seeds[strays[0]])}. Change --top or --cells a little."
+                )
+        return orbits
 
     def project(self, function: Callable[[Array, Array], Array], edges: Any, levels: Any, count: int = 64) -> Array:
         """Time averages of function(x, y) over orbits, from `count` points on each."""
         points = self.orbits(edges, levels).points(count)
-        return np.mean(function(points[..., 0], points[..., 1]), axis=1)
+        return Formula.of("project", function, ("x", "y"))(points[..., 0], points[..., 1]).mean(axis=1)
 
     def lift(self, function: Callable[[Array, Array], Array], points: Array) -> Array:
         """Values at `points` (n, 2) of the graph function function(edges, levels); 0 outside."""
         edges, levels = self.locate(points)
         values = np.zeros(len(edges))
-        values[edges >= 0] = function(edges[edges >= 0], levels[edges >= 0])
+        values[edges >= 0] = Formula.of("lift", function, ())(edges[edges >= 0], levels[edges >= 0])
         return values
 
     def branching(self, vertex: int) -> dict[int, float]:
@@ -128,7 +143,9 @@ class ReebGraph:
 
     def contains(self, points: Array) -> Array:
         """Which of `points` (n, 2) lie in the domain."""
-        return (self.hamiltonian(points) < self.top) & shapely.contains_xy(self._hull, *points.T)
+        within = self.hamiltonian(points) < self.top
+        within[within] = shapely.contains_xy(self._hull, *points[within].T)
+        return within
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """The edge (−1 outside the domain) and the level of each of `points` (n, 2).

@@ -9,6 +9,7 @@ from fegraph.arrays import Array, norm
 from fegraph.errors import FegraphError, place
 from fegraph.geometry import critical
 from fegraph.geometry.critical import CriticalPoint
+from fegraph.geometry.differences import difference_size
 from fegraph.geometry.hamiltonian import Box, Hamiltonian
 
 FAR = 1e8
@@ -35,7 +36,7 @@ def survey(
 ) -> Landscape:
     """Search on grids of about 2^(7 + effort) points a side, and near `hints` (n, 2)."""
     if hamiltonian.rescaled:
-        hamiltonian = hamiltonian.rescaled(_size_from_values(hamiltonian, box) / 2**effort)
+        hamiltonian = hamiltonian.rescaled(difference_size(hamiltonian, height, top, box) / 2**effort)
     count = 2 ** (7 + effort) + 1
     found = critical.merge(hamiltonian, [], _first_zeros(hamiltonian, box, count))
     explored = 0
@@ -67,24 +68,6 @@ def _first_zeros(hamiltonian: Hamiltonian, box: Box | None, count: int) -> Array
     seeds = critical.halo(np.zeros((1, 2)), np.geomspace(1e-7, 1e7, 57), 8)
     lower = critical.downhill(hamiltonian, seeds, norm(seeds) / 4)
     return critical.newton(hamiltonian, np.vstack([np.zeros((1, 2)), lower, seeds]), _EVERYWHERE)
-
-
-def _size_from_values(hamiltonian: Hamiltonian, box: Box | None) -> float:
-    """The largest size whose difference quotients agree with those of half the size."""
-    assert hamiltonian.rescaled
-    if box:
-        probes = critical.lattice(box, 12)[1:-1, 1:-1].reshape(-1, 2)
-    else:
-        seeds = critical.halo(np.zeros((1, 2)), np.geomspace(1e-6, 1e6, 25), 4)
-        probes = critical.downhill(hamiltonian, seeds, norm(seeds) / 4)
-        lowest = probes[np.argmin(np.nan_to_num(hamiltonian(probes), nan=np.inf))]
-        probes = critical.halo(lowest[None], np.geomspace(1e-5, 1e2, 29), 4)
-    sizes = 2.0 ** np.arange(4, -24, -1) * (max(box[1] - box[0], box[3] - box[2]) / 16 if box else 0.25)
-    gradients = np.array([hamiltonian.rescaled(size).gradient(probes) for size in sizes])
-    rounding = 1e-13 * np.abs(hamiltonian(probes)) / sizes[1:, None]
-    with np.errstate(all="ignore"):
-        doubt = (norm(np.diff(gradients, axis=0)) - rounding) / (norm(gradients[1:]) + 1e-300)
-    return float(sizes[np.argmax(np.quantile(np.nan_to_num(doubt), 0.9, axis=1) < 1e-10) + 1])
 
 
 def _around(points: list[CriticalPoint], margin: float) -> Box:

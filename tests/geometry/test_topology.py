@@ -44,6 +44,7 @@ def test_another_basin_in_the_box_is_no_part_of_the_domain():
 
 
 @pytest.mark.parametrize("seed", [3, 4])
+@pytest.mark.slow
 def test_random_landscapes(seed):
     gaussians.judge(seed)
 

@@ -67,6 +67,7 @@ def test_tolerances_are_relative(formula, scale, shift, stretch):
 
 
 @pytest.mark.parametrize("shift", [0, 1000])
+@pytest.mark.slow
 def test_near_the_vertices(shift):
     graph = fegraph.reeb_graph(f"{PAPER.source} + {shift}")
     cases = [
@@ -140,3 +141,10 @@ def test_projection_and_lift(shear, paper):
     assert_allclose(shear.project(lambda x, y: x**2, 0, [0.5, 3]), radius_squared / 2, rtol=1e-10)
     points = np.array([(-2, 0), (1, 0), (-1e-5, 0), (1e-5, 0), (0, 1e-5), (3, 0), (9, 9)])
     assert_allclose(paper.lift(lambda edges, levels: edges + 1, points), [1, 2, 1, 2, 3, 3, 0])
+
+
+def test_orbits_stay_in_their_well_where_a_long_step_would_look_sound():
+    """From this well's seed, the gradient is the same at the start, the middle and the end of a step to the next."""
+    graph = fegraph.reeb_graph("y^2/2 - x^2/2 + x^4/4 + x/10", height=1)
+    orbits = graph.orbits(0, np.linspace(graph.edges[0].lower, graph.edges[0].upper, 400))
+    assert max(nodes[:, 0].max() for nodes in orbits.nodes) < graph.critical_points[-1].x
