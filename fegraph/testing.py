@@ -24,10 +24,11 @@ import numpy as np
 import scipy.linalg
 from scipy.special import j0, jn_zeros
 
-from fegraph import graph_operator, load, reeb_graph, simulate
+from fegraph import load, reeb_graph, simulate
 from fegraph.arrays import Array
 from fegraph.discretization.graph import GraphOperator
 from fegraph.discretization.linalg import owned_rows
+from fegraph.discretization.lookup import graph_plugin
 from fegraph.geometry.reeb import ReebGraph
 
 #: A well, a hill, a saddle and a boundary: every kind of vertex.
@@ -41,7 +42,7 @@ def _graph() -> ReebGraph:
 
 @cache
 def _operator(name: str, degree: int, cells: int = 16) -> tuple[GraphOperator, Array, Array]:
-    operator = graph_operator(_graph(), name, [cells] * 3, degree=degree)
+    operator = graph_plugin(name)(_graph(), [cells] * 3, degree=degree)
     return operator, owned_rows(operator.mass).toarray(), owned_rows(operator.stiffness).toarray()
 
 
@@ -104,9 +105,9 @@ def has_declared_order(name: str, degree: int = 2) -> None:
     graph, zero = reeb_graph("(x^2 + y^2)/2 + (x^2 + y^2)^2/4", top=0.75), jn_zeros(0, 3)[-1]
     errors = []
     for cells in (24, 48) if degree < 4 else (10, 20):
-        operator = graph_operator(graph, name, cells, degree=degree)
+        operator = graph_plugin(name)(graph, cells, degree=degree)
         mass, stiffness = (owned_rows(matrix).toarray() for matrix in (operator.mass, operator.stiffness))
-        start = operator.project(lambda points: j0(zero * np.hypot(*points.T)))
+        start = operator.project_smooth(lambda points: j0(zero * np.hypot(*points.T)))
         end = scipy.linalg.expm(-0.02 * np.linalg.solve(mass, stiffness)) @ start
         weights, radii = operator.quadrature.weights, np.hypot(*operator.quadrature.points[:, 0].T)
         exact = np.exp(-0.02 * zero**2 / 2) * j0(zero * radii)
@@ -118,7 +119,8 @@ def has_declared_order(name: str, degree: int = 2) -> None:
 def agrees_on_three_ranks(name: str, degree: int = 2) -> None:
     """A short stochastic run on one rank, and on three that share the mesh, under a real mpirun."""
     launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
-    options: dict[str, Any] = {"hamiltonian": _HAMILTONIAN, "height": 1, "eps": 0, "graph": name, "degree": degree}
+    options: dict[str, Any] = {"hamiltonian": _HAMILTONIAN, "height": 1, "eps": 0, "graph": name}
+    options |= {"degree": degree} if graph_plugin(name).has_degree else {}
     options |= {"cells": [5, 2, 7], "paths": 2, "time": 0.01, "tau": 0.005}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "options.json").write_text(json.dumps(options))

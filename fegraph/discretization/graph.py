@@ -8,12 +8,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from fegraph.arrays import Array
+from fegraph.discretization import refinement
 from fegraph.discretization.base import Discretization, Quadrature
 from fegraph.discretization.edge import EdgeMesh, EdgeScheme
 from fegraph.discretization.kirchhoff import Coupling
 from fegraph.discretization.linalg import Sparse, owned_rows
 from fegraph.errors import FegraphError, warn
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.model.averages import OrbitAverages
+from fegraph.model.plane_function import PlaneFunction
+from fegraph.runtime.collective import together
 from fegraph.runtime.stack import MPI, PETSc
 
 
@@ -119,6 +123,38 @@ class GraphOperator(Discretization):
         """The values along each edge, numbered as in its `EdgeScheme`."""
         everything = self.gather(coefficients)
         return [spread @ everything for spread in self._coupling.spread]
+
+    def _refined_load(self, function: PlaneFunction) -> Array | None:
+        values = self._sampled(function, self.quadrature.points)
+        steady = self.orbit_points > 2 and np.ptp(values, axis=1).max(initial=0) <= 1e-8 * np.abs(values).max(initial=0)
+        if not len(function.detail) and all(self.comm.allgather(steady)):
+            return None
+        with together(self.comm):
+            averages = function.averages
+        edges, levels = map(self.gather, self.places)
+        stops = [np.unique([edge.lower, *levels[edges == k], edge.upper]) for k, edge in enumerate(self.graph.edges)]
+        _, means, sizes = averages.at(*self.places)
+        if any(refinement.hides_detail(along, function.detail).any() for along in stops):
+            refined, tolerance = self._load_between_levels(averages, stops), refinement.TOLERANCE**2
+        else:
+            # The scheme has enough orbits, but perhaps too few points on each.
+            refined, tolerance = self._load(means), refinement.TOLERANCE
+        change = np.abs(refined - self._load(values.mean(axis=1)))
+        size = max(np.abs(self._load(sizes)).max(), np.abs(refined).max())
+        return refined if change.max() > tolerance * size else None
+
+    def _load_between_levels(self, averages: OrbitAverages, stops: Sequence[Array]) -> Array:
+        """The load from the averages on all orbits. `stops` are the ends and the scheme's own levels on each edge."""
+        nodes = (edge.lower + mesh.nodes for edge, mesh in zip(self.graph.edges, self.edges, strict=True))
+        cuts = [np.unique(np.concatenate(parts)) for parts in zip(averages.cuts, stops, nodes, strict=True)]
+        edges, levels, weights = refinement.edge_rule(cuts)
+        period, means, _ = averages.at(edges, levels)
+        # A saddle may have no mass of its own. What lies beside it goes to the nearest level on its own edge.
+        limits = [
+            (along[1] if mesh.kinds[0] == "saddle" else along[0], along[-2] if mesh.kinds[1] == "saddle" else along[-1])
+            for along, mesh in zip(stops, self.edges, strict=True)
+        ]
+        return self.at(edges, np.clip(levels, *np.array(limits)[edges].T)).T @ (weights * period * means)
 
     def _check_rounding(self) -> None:
         """Rounding in a huge conductance acts like a leak, which matters against a typical conductance."""

@@ -79,6 +79,15 @@ class LocalRows:
         return self.matrix @ self.halo.fetch(block)
 
 
+def factor_directly(preconditioner: PETSc.PC, comm: MPI.Comm) -> None:
+    """Make this an LU factorization that works in any units."""
+    preconditioner.setType("lu")
+    # By default PETSc takes any pivot below 2e-14 for zero, and a cell's mass in square metres may be less.
+    preconditioner.setFactorPivot(zeropivot=0.0)
+    if comm.size > 1:
+        preconditioner.setFactorSolverType("mumps")
+
+
 class Solver:
     """Solves with a symmetric positive definite matrix, directly. Collective."""
 
@@ -93,9 +102,7 @@ class Solver:
             self._ksp = PETSc.KSP().create(comm)
             self._ksp.setOperators(matrix)
             self._ksp.setType("preonly")
-            self._ksp.pc.setType("lu")
-            if comm.size > 1:
-                self._ksp.pc.setFactorSolverType("mumps")
+            factor_directly(self._ksp.pc, comm)
             self._ksp.setErrorIfNotConverged(True)
             self._ksp.setUp()
 

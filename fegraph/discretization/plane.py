@@ -7,10 +7,12 @@ from typing import ClassVar
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.discretization import refinement
 from fegraph.discretization.base import Discretization, Quadrature
 from fegraph.discretization.linalg import Sparse, assemble
 from fegraph.errors import FegraphError
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.model.plane_function import PlaneFunction
 from fegraph.runtime.stack import MPI, PETSc
 
 DEFAULT_UNKNOWNS = 2266
@@ -60,7 +62,12 @@ class PlaneOperator(Discretization):
         comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
         self.graph, self.comm, self.spacing = graph, comm, spacing or default_spacing(graph)
-        self.degree = degree if degree in self.degrees else self.degrees[0]
+        if degree is not None and degree not in self.degrees:
+            offered = " or ".join(map(str, sorted(self.degrees)))
+            raise FegraphError(f"This plane scheme has no degree {degree!r}. Choose {offered}.")
+        if mesh_file and not self.reads_meshes:
+            raise FegraphError("This plane scheme makes its own mesh, and cannot read one. Use the plane `fe`.")
+        self.degree = int(degree or self.degrees[0])
         self.damping_factor, self.mesh_file = damping, mesh_file
         if not mesh_file and not 4 <= graph.area / self.spacing / self.spacing <= MAX_UNKNOWNS:
             raise FegraphError(
@@ -70,6 +77,8 @@ class PlaneOperator(Discretization):
         scheme = self.discretize()
         if not scheme.mass.shape[0]:
             raise FegraphError("The plane's mesh has no interior node. Lower --spacing.")
+        if mesh_file:
+            self.spacing = float(np.sqrt(graph.area / scheme.mass.shape[0]))
         self.nodes = scheme.nodes
         self.mass, self.diffusion, self.advection = (
             assemble(comm, piece, len(self.nodes)) for piece in (scheme.mass, scheme.diffusion, scheme.advection)
@@ -88,6 +97,11 @@ class PlaneOperator(Discretization):
         """Points (n, 2) of the boundary, on which the solution is zero."""
         return np.vstack([curve[:-1:2] for curve in self.graph.boundary])
 
+    @classmethod
+    def has_damping(cls) -> bool:
+        """Whether `--damping` means anything to this scheme."""
+        return cls.damping is not PlaneOperator.damping or cls.dissipation is not PlaneOperator.dissipation
+
     def damping(self, eps: float) -> Sparse | None:
         """This rank's piece of a symmetric matrix to add to the diffusion. There is none by default."""
         return None
@@ -104,3 +118,29 @@ class PlaneOperator(Discretization):
     def evaluate(self, coefficients: Array, points: Array) -> Array:
         points = np.asarray(points, dtype=float).reshape(-1, 2)
         return self.comm.allreduce(self.interpolate(points) @ self.gather(coefficients))
+
+    def _refined_load(self, function: PlaneFunction) -> Array | None:
+        if not len(function.detail):
+            return None
+        values = self._sampled(function, self.quadrature.points[:, 0])
+        own = self._load(values)
+        refined = self._load_near_detail(function, values)
+        # Where the two rules agree on the mass, the scheme's own is the more accurate: it does not blur.
+        change, mass = refined - own, np.abs(refined[refined != own]).sum()
+        agree = abs(change.sum()) <= refinement.TOLERANCE * mass and np.abs(change).sum() <= mass / 4
+        return None if agree else refined
+
+    def _load_near_detail(self, function: PlaneFunction, values: Array) -> Array:
+        """The load from `values` at the quadrature points, but integrated anew at the nodes near narrow detail."""
+        h, load = self.spacing, self._load(values)
+        narrow, nodes = function.detail.finer_than(0.8 * h), self.gather(self.nodes)
+        near = narrow.scale(nodes) < 2.5 * h
+        if near.any():
+            # Squares that cover the basis functions of those nodes.
+            reach = np.array([(i, j) for i in range(-2, 2) for j in range(-2, 2)])
+            squares = np.unique((np.rint(nodes[near] / h)[:, None] + reach).reshape(-1, 2), axis=0)
+            points, weights = refinement.square_rule(h * squares, h, narrow)
+            inside = self.graph.contains(points)
+            masses = weights[inside] * self._sampled(function, points[inside])
+            load[near] = self.comm.allreduce(self.interpolate(points[inside]).T @ masses)[near]
+        return load

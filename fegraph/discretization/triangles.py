@@ -11,9 +11,11 @@ import shapely
 import ufl
 
 from fegraph.arrays import Array, cross, norm
+from fegraph.discretization import refinement
 from fegraph.discretization.fenics import assemble_form, create_mesh
 from fegraph.discretization.linalg import Sparse
 from fegraph.discretization.plane import PlaneOperator, PlaneScheme
+from fegraph.model.plane_function import PlaneFunction
 from fegraph.runtime.collective import on_root, together
 from fegraph.runtime.stack import MPI
 
@@ -67,7 +69,7 @@ class TriangleOperator(PlaneOperator):
         diffusion = self.assemble(ufl.dot(ufl.grad(u), ufl.grad(v)) / 2)
         advection = self.assemble(ufl.dot(self.velocity, ufl.grad(u)) * v)
         if self.degree == 1:
-            points, weights, basis = self._rule(np.array([[0.0, 0], [1, 0], [0, 1]]), np.full(3, 1 / 6))
+            points, weights, basis = self._rule(refinement.UNIT_TRIANGLE, np.full(3, 1 / 6))
             mass = sp.diags_array(basis.T @ weights, format="csr")
         else:
             points, weights, basis = self._rule(*basix.make_quadrature(basix.CellType.triangle, 6))
@@ -118,6 +120,24 @@ class TriangleOperator(PlaneOperator):
         cells = np.repeat(np.arange(len(points)), len(reference))
         basis = self._basis(cells, np.tile(reference, (len(points), 1)))
         return points.reshape(-1, 2), (np.abs(jacobians(self._corners, reference)) * weights).ravel(), basis
+
+    def _load_near_detail(self, function: PlaneFunction, values: Array) -> Array:
+        """Cells that are larger than the detail in them are integrated in parts."""
+        nodes = self._corners
+
+        def derivatives(cells: Array, places: Array) -> Array:
+            """The image (n, k, 2) of `places` in the cells, and its two derivatives."""
+            table = shape_functions(nodes.shape[1], places.reshape(-1, 2))
+            return table.reshape(3, *places.shape[:2], nodes.shape[1]) @ nodes[cells]
+
+        coarse = refinement.too_coarse(nodes[:, :3], function.detail)
+        cells, places, weights = refinement.triangle_rule(
+            lambda cells, places: derivatives(cells, places)[0], np.flatnonzero(coarse), function.detail
+        )
+        points, ds, dt = derivatives(cells, places[:, None])[:, :, 0]
+        masses = weights * np.abs(cross(ds, dt)) * self._sampled(function, points)
+        kept = np.repeat(~coarse, len(values) // max(len(nodes), 1))
+        return self._load(values * kept) + self.comm.allreduce(self._basis(cells, places).T @ masses)
 
     def _basis(self, cells: Array, reference: Array, rows: Array | None = None, count: int = 0) -> Sparse:
         columns = self._numbers[self.space.dofmap.list[cells]]

@@ -1,16 +1,21 @@
 """The equation to be solved: du = (½Δ + ε⁻¹∇⊥H·∇)u dt + b(u) dt + g(u) dW on {H < top}."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, place
+from fegraph.errors import FegraphError
 from fegraph.formula.evaluate import Formula
 from fegraph.geometry.build import build_graph
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.model.covariance import covariance_of
+from fegraph.model.peaks import guides_of
+from fegraph.model.plane_function import PlaneFunction
 from fegraph.model.settings import Settings
+
+_PLACE = ("x", "y", "H", "z")
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Problem:
     @classmethod
     def of(cls, settings: Settings) -> "Problem":
         formulas = (
-            Formula.of("initial", settings.initial, ("x", "y", "H", "z")),
+            Formula.of("initial", settings.initial, _PLACE),
             Formula.of("reaction", settings.reaction, ("u",)),
             Formula.of("noise", settings.noise, ("u",)),
             covariance_of(settings.covariance),
@@ -35,17 +40,21 @@ class Problem:
         )
         return cls(graph_of(settings), *formulas)
 
-    def initial_at(self, points: Array) -> Array:
-        """χ at `points` (n, 2). A callable χ takes x and y."""
-        arguments = [points[:, 0], points[:, 1]]
+    @cached_property
+    def initial_value(self) -> PlaneFunction:
+        """χ as a function of points."""
+        guides = None
         if self.initial.expression is not None:
-            level = np.maximum(self.graph.hamiltonian(points), self.graph.bottom)
-            arguments += [level, level - self.graph.bottom]
-        values = self.initial(*arguments)
-        if not np.isfinite(values).all():
-            where = place(points[~np.isfinite(values)][0])
-            raise FegraphError(f"The initial value is not finite at {where}. Mend --initial there.")
-        return values
+            inner = (Formula.of("initial", guide, _PLACE) for guide in guides_of(self.initial.expression))
+            guides = [partial(self._at, formula) for formula in inner]
+        return PlaneFunction("initial value", partial(self._at, self.initial), self.graph, guides)
+
+    def _at(self, formula: Formula, points: Array) -> Array:
+        """A function of the place at `points` (n, 2). A callable takes x and y."""
+        if formula.expression is None:
+            return formula(*points.T)
+        level = np.maximum(self.graph.hamiltonian(points), self.graph.bottom)
+        return formula(*points.T, level, level - self.graph.bottom)
 
     def weight_at(self, levels: Array) -> Array:
         """γ at levels of H."""

@@ -4,7 +4,13 @@ from fegraph import registry, testing
 from fegraph.discretization.lookup import graph_plugin
 
 
-@pytest.mark.parametrize("check", testing.GRAPH_CONTRACT)
+@pytest.mark.parametrize(
+    "check",
+    [
+        pytest.param(check, marks=[pytest.mark.slow] * (check is testing.agrees_on_three_ranks))
+        for check in testing.GRAPH_CONTRACT
+    ],
+)
 @pytest.mark.parametrize("name", registry.names("graph"))
 def test_every_graph_plugin_keeps_the_contract(name, check):
     check(name)
