@@ -5,10 +5,10 @@ import dolfinx
 import numpy as np
 import scipy.sparse as sp
 import ufl
-from numpy.polynomial.legendre import leggauss, legvander
+from numpy.polynomial.legendre import legvander
 from scipy.special import beta, betainc
 
-from fegraph.toolkit import Array, EdgeMesh, EdgeScheme, GraphOperator, Sparse, assemble_form
+from fegraph.toolkit import Array, EdgeMesh, EdgeScheme, GraphOperator, Sparse, assemble_form, gauss
 
 
 class FiniteElements(GraphOperator):
@@ -72,8 +72,8 @@ class FiniteElements(GraphOperator):
         Beside a saddle, a substitution that is flat at the ends absorbs the logarithm of β.
         """
         singular = [cell for cell, kind in zip((0, edge.count - 1), edge.kinds, strict=True) if kind == "saddle"]
-        smooth = _gauss(self.degree + 3)
-        s, w = _gauss(5 * self.degree + 15)
+        smooth = gauss(self.degree + 3)
+        s, w = gauss(5 * self.degree + 15)
         rough = betainc(4, 4, s), w * (s * (1 - s)) ** 3 / beta(4, 4)
         rules = [np.array(rough if cell in singular else smooth) for cell in edge.cells]
         where, weights = np.hstack([np.zeros((2, 0)), *rules])
@@ -108,11 +108,6 @@ class FiniteElements(GraphOperator):
         columns = self.degree * cells[:, None] + np.arange(self.degree + 1)
         rows = np.repeat(np.arange(len(cells)), self.degree + 1)
         return sp.csr_array((values.ravel(), (rows, columns.ravel())), (len(cells), edge.count * self.degree + 1))
-
-
-def _gauss(count: int) -> tuple[Array, Array]:
-    points, weights = leggauss(count)
-    return (points + 1) / 2, weights / 2
 
 
 def _dof_places(edge: EdgeMesh, space: dolfinx.fem.FunctionSpace) -> Array:

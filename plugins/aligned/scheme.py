@@ -41,7 +41,8 @@ class Aligned(TriangleOperator):
         numbers up to π/h. Below that the damping is a share (kh/π)⁶ of this rate, and above it all.
         """
         frequency, spread, width = self._bands[self._cell_band].T
-        if np.any((spread < 1e-7 * frequency) & (frequency > 200 * eps)):
+        # Orbits that turn by this many radians while diffusion crosses the domain lose their phase.
+        if np.any((spread < 1e-7 * frequency) & (frequency * self.graph.area > 2500 * eps)):
             warn(
                 f"Where β is constant the solution turns without mixing. At ε = {eps:g} those modes are "
                 "unresolved: the mesh gets their phase wrong and may blur them. Only orbit averages are reliable there."

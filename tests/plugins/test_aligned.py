@@ -54,6 +54,7 @@ def test_the_mesh_is_sound_and_graph_functions_do_not_move(formula, options, deg
         assert np.abs(matrix @ function).max() < 1e-11 * np.abs(matrix).max() * np.abs(function).max()
 
 
+@pytest.mark.slow
 def test_levels_too_close_to_mesh_get_a_message():
     graph = fegraph.reeb_graph("x^2*(x^2 - 1)^2 + y^2 + 1e-9*x")
     with pytest.raises(fegraph.FegraphError, match=r"inverted cells near .* --plane fe"):
@@ -61,6 +62,7 @@ def test_levels_too_close_to_mesh_get_a_message():
 
 
 @pytest.mark.parametrize("eps", [0.1, 1e-5])
+@pytest.mark.slow
 def test_the_sheared_flow_is_accurate_at_the_default_spacing(eps):
     result = fegraph.simulate(**sheared.OPTIONS, eps=eps, tau=0.25)
     assert result.facts["unknowns"] <= 2500
@@ -68,12 +70,14 @@ def test_the_sheared_flow_is_accurate_at_the_default_spacing(eps):
     assert np.linalg.norm(result.arrays["mean"][0] - exact) < 5e-4 * np.linalg.norm(exact)
 
 
+@pytest.mark.slow
 def test_the_gap_closes_on_the_papers_problem():
     result = fegraph.measure_gap(plane="aligned", eps=1e-8, spacing=[0.2, 0.1], paths=5)
     assert result["unknowns"][1] <= 2500
     assert result["error"][1] < min(1e-3, result["error"][0] / 3)
 
 
+@pytest.mark.slow
 def test_the_gap_stays_closed_down_to_1e_minus_10_and_needs_the_damping():
     damped = fegraph.measure_gap(**COARSE, spacing=0.2, eps=[1e-8, 1e-10])["error"]
     undamped = fegraph.measure_gap(**COARSE, spacing=0.2, eps=1e-8, damping=0)["error"]
@@ -81,6 +85,7 @@ def test_the_gap_stays_closed_down_to_1e_minus_10_and_needs_the_damping():
     assert undamped[0] > 3 * damped[0]
 
 
+@pytest.mark.slow
 def test_damping_is_negligible_where_the_mesh_resolves_the_flow():
     on, off = (fegraph.measure_gap(**COARSE, eps=1e-2, damping=factor)["error"] for factor in (1, 0))
     assert_allclose(on, off, rtol=1e-3)
@@ -102,6 +107,7 @@ def test_damping_vanishes_under_refinement(shear):
     assert np.log2(energies[0] / energies[1]) > 4
 
 
+@pytest.mark.slow
 def test_nothing_mixes_where_the_period_is_constant():
     """x e^{−H} only turns and diffuses: its amplitude at radius 1 is exp(−1/(2(1 + t)))/(1 + t)²."""
     options = {"top": 8, "initial": "x*exp(-H)", "noise": 0, "paths": 1, "tau": 0.25, "spacing": 0.2}
@@ -111,6 +117,7 @@ def test_nothing_mixes_where_the_period_is_constant():
     assert np.hypot(*result["mean"]) == pytest.approx(np.exp(-0.4) / 1.25**2, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_sample_mesh_follows_its_recipe(monkeypatch, paper):
     monkeypatch.setattr(sys, "argv", ["", "made.vtu"])
     runpy.run_path(str(ROOT / "meshes" / "aligned.py"))

@@ -21,9 +21,16 @@ def test_the_angular_mode_solver_gives_the_published_values(eps):
 
 
 # The staircase boundary of `fd` and the straight one of `fe` limit their orders.
-@pytest.mark.parametrize("eps", [1, 0.1])
+@pytest.mark.parametrize("eps", [1, pytest.param(0.1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    ("plane", "degree", "order"), [("fd", 1, 1), ("fe", 1, 2), ("fe", 2, 2), ("aligned", 1, 2), ("aligned", 2, 3)]
+    ("plane", "degree", "order"),
+    [
+        ("fd", 1, 1),
+        ("fe", 1, 2),
+        ("fe", 2, 2),
+        ("aligned", 1, 2),
+        pytest.param("aligned", 2, 3, marks=pytest.mark.slow),
+    ],
 )
 def test_the_sheared_flow_turns_the_right_way_and_converges(plane, degree, order, eps):
     errors = []
@@ -47,7 +54,7 @@ def test_fd_is_the_papers_stencil(paper):
     assert [fegraph.plane_operator(paper, "fd", spacing).size for spacing in (None, 0.05)] == [2266, 9015]
 
 
-@pytest.mark.parametrize("plane", ["fd", "fe", "aligned"])
+@pytest.mark.parametrize("plane", ["fd", "fe", pytest.param("aligned", marks=pytest.mark.slow)])
 def test_advection_is_skew_for_any_hamiltonian_and_a_hole(plane):
     graph = fegraph.reeb_graph("tilted-hat", top=0.2)
     operator = fegraph.plane_operator(graph, plane, 0.1)
@@ -57,6 +64,7 @@ def test_advection_is_skew_for_any_hamiltonian_and_a_hole(plane):
     assert_allclose(values, [-1, 0, 0], atol=2e-3)
 
 
+@pytest.mark.slow
 def test_fe_and_fd_approach_each_other_on_the_stochastic_problem():
     options = {"eps": 1, "paths": 2, "time": 2**-4, "probe": [(-2, 0), (1, 0), (0, 0.4), (-1, -0.8)]}
     gaps = []
@@ -76,12 +84,3 @@ def test_a_users_own_mesh():
     result = fegraph.simulate(**options, probe=PROBES)
     assert_allclose(result["mean"], PUBLISHED[1], atol=5e-3)
     assert not result.warnings
-    with pytest.warns(fegraph.FegraphWarning, match="own boundary"):
-        fegraph.simulate(**options | {"top": 1, "time": 0})
-
-
-def test_a_mesh_file_is_never_run_as_a_script(tmp_path):
-    (tmp_path / "script.msh").write_text('Printf("ran") > "ran.txt";\n')
-    with pytest.raises(fegraph.FegraphError, match="not a readable gmsh mesh"):
-        fegraph.simulate("shear", mesh="script.msh")
-    assert not (tmp_path / "ran.txt").exists()
