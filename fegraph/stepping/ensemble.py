@@ -10,7 +10,7 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, Interrupted
-from fegraph.runtime.collective import exchange, on_root, signalled, together
+from fegraph.runtime.collective import exchange, on_root, share_warnings, signalled, together
 from fegraph.runtime.team import Team
 from fegraph.stepping.euler import Batch, Euler
 from fegraph.stepping.moments import Moments
@@ -27,6 +27,8 @@ class Journal:
 
     #: Seconds between checkpoints.
     interval = np.inf
+    #: False for a run that began when initial values were projected by each scheme's own rule alone.
+    refines_initial = True
 
     def progress(self, label: str, fraction: float) -> None:
         """Called on every rank, a few times a second."""
@@ -112,6 +114,7 @@ class Ensemble:
         stopped = failure is not None or signalled()
         alarms = [world.isend(None, rank, _ALARM) for rank in range(world.size)] if stopped else []
         reports = exchange(world, (stopped, failure), interruptible=False)
+        share_warnings(world)
         if not any(stopped for stopped, _ in reports):
             return moments
         for rank, (alarmed, _) in enumerate(reports):

@@ -3,15 +3,16 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, warn
 from fegraph.model.problem import Problem
 from fegraph.runtime.collective import together
-from fegraph.stepping import pointwise
+from fegraph.stepping import pointwise, safeguards
+from fegraph.stepping.blowup import Runaway
 from fegraph.stepping.generator import Generator
 from fegraph.stepping.normals import normals
 from fegraph.stepping.propagator import Propagator
@@ -54,6 +55,9 @@ class Euler:
         self._noise = pointwise.accelerated(problem.noise)
         self._rank = max(track.features.shape[1] for track in tracks)
         self._comm = tracks[0].generator.comm
+        starts = np.concatenate([track.generator.operator.gather(track.initial) for track in tracks])
+        ways = (Runaway.of(problem.reaction, sign, np.max(sign * starts)) for sign in (1.0, -1.0) if self._reaction)
+        self._runaways = [way for way in ways if way]
 
     def start(self, paths: range) -> Batch:
         blocks = [np.repeat(track.initial[:, None], len(paths), axis=1) for track in self.tracks]
@@ -65,23 +69,32 @@ class Euler:
         """Advance a batch to the end, or until `go_on`, which is called after each step, says no."""
         for number, leg in enumerate(self.legs):
             for step in range(max(batch.step, leg.steps.start), leg.steps.stop):
-                if step & (step - 1) == 0 or step + 1 == leg.steps.stop:
-                    self._check_stability(batch.values[0][0], leg.tau)
-                self._nested(batch, 0, step, leg.tau)
+                start, last = leg.end - (leg.steps.stop - step) * leg.tau, step + 1 == leg.steps.stop
+                if step & (step - 1) == 0 or last:
+                    with self._together():
+                        self._check_slopes(batch.values[0][0], leg.tau)
+                self._nested(batch, 0, step, start, leg.tau)
                 batch.step += 1
+                if self._runaways:
+                    with self._together():
+                        for u, *_ in batch.values:
+                            safeguards.check_blowup(
+                                self._runaways, u, batch.paths, step, start + leg.tau, leg.tau, last
+                            )
                 if batch.step == leg.steps.stop and number + 1 < len(self.legs):
                     for saved, values in zip(batch.saved, batch.values, strict=True):
                         saved[number] = values[0]
                 if not go_on():
                     return
 
-    def _nested(self, batch: Batch, level: int, step: int, tau: float) -> list[Array]:
-        """Take one step on a level, after its two halves on the next. Returns each track's δW."""
+    def _nested(self, batch: Batch, level: int, step: int, start: float, tau: float) -> list[Array]:
+        """Take one step from the time `start` on a level, after its two halves on the next. Returns each track's δW."""
         finest = level + 1 == self.levels
         if finest:
             numbers = normals(self.seed, step, batch.paths, self._rank, math.sqrt(tau))
         else:
-            first, second = (self._nested(batch, level + 1, 2 * step + half, tau / 2) for half in (0, 1))
+            first = self._nested(batch, level + 1, 2 * step, start, tau / 2)
+            second = self._nested(batch, level + 1, 2 * step + 1, start + tau / 2, tau / 2)
         increments: list[Array] = []
         for index, (track, values) in enumerate(zip(self.tracks, batch.values, strict=True)):
             clock = time.perf_counter()
@@ -91,37 +104,26 @@ class Euler:
                 increment = track.features @ numbers[: track.features.shape[1]]
             else:
                 increment = np.add(first[index], second[index], out=first[index])
-            if self._comm.size == 1:
-                self._kick(values[level], increment, tau, step, batch.paths)
-            else:
-                with together(self._comm):
-                    self._kick(values[level], increment, tau, step, batch.paths)
+            with self._together():
+                self._kick(values[level], increment, step, start, tau, batch.paths)
             values[level] = track.propagators[tau](values[level])
             increments.append(increment)
             batch.seconds[index] += time.perf_counter() - clock
         return increments
 
-    def _kick(self, u: Array, increment: Array, tau: float, step: int, paths: range) -> None:
-        drift = self._reaction(u).ravel() if self._reaction else None
-        if not pointwise.kick(u.reshape(-1), tau, drift, self._noise(u).ravel(), increment.ravel()):
-            path = paths[int(np.argmin((np.abs(u) < pointwise.LIMIT).all(axis=0)))]
-            raise FegraphError(
-                f"The solution blew up or became undefined in step {step + 1} (of length {tau:.4g}) on path {path}. "
-                "Use a smaller --tau, and check that --reaction and --noise are defined for all u and do not "
-                "force a blow-up."
-            )
+    def _together(self) -> AbstractContextManager[None]:
+        """The ranks that share a mesh fail together. A rank on its own need not pay for that in every step."""
+        return together(self._comm) if self._comm.size > 1 else nullcontext()
 
-    def _check_stability(self, u: Array, tau: float) -> None:
+    def _kick(self, u: Array, increment: Array, step: int, start: float, tau: float, paths: range) -> None:
+        terms = {"noise": self._noise(u)} | ({"reaction": self._reaction(u)} if self._reaction else {})
+        drift = terms["reaction"].ravel() if self._reaction else None
+        if not pointwise.kick(u.reshape(-1), tau, drift, terms["noise"].ravel(), increment.ravel()):
+            raise safeguards.failure(u, terms, paths, step, start, tau)
+
+    def _check_slopes(self, u: Array, tau: float) -> None:
         """b and g are taken explicitly, so their slopes limit the step."""
-        sample, variance = u[:, 0], np.einsum("ij,ij->i", *[self.tracks[0].features[:500]] * 2).max(initial=0)
-        nudge = 1e-3 * np.abs(sample).max(initial=0) + 1e-12
-        for name, function, limit in (
-            ("reaction", self._reaction, 1 / tau),
-            ("noise", self._noise, 1 / np.sqrt(tau * variance + 1e-300)),
-        ):
-            # Two slopes in a row must be steep, so that a jump does not count.
-            if function is not None:
-                with np.errstate(all="ignore"):
-                    rises = np.abs(np.diff(function(sample + nudge * np.arange(3)[:, None]), axis=0))
-                if (rises.min(axis=0) > limit * nudge).any():
-                    warn(f"The step τ = {tau:.4g} is too long for the slope of --{name}. Check with a smaller --tau.")
+        if self._reaction:
+            safeguards.check_slope(self._reaction, u, tau, 1 / tau)
+        if variance := np.einsum("ij,ij->i", *[self.tracks[0].features[:500]] * 2).max(initial=0):
+            safeguards.check_slope(self._noise, u, tau, 1 / np.sqrt(tau * variance))
