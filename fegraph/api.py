@@ -8,6 +8,8 @@ checkpoints in that folder and saves its result there.
 from typing import TYPE_CHECKING, Any
 
 from fegraph import launcher
+from fegraph.errors import FegraphError, warn
+from fegraph.model import values
 from fegraph.model.settings import settings_for
 
 if TYPE_CHECKING:
@@ -70,7 +72,14 @@ def graph_operator(graph: "ReebGraph", name: str = "fe", cells: Any = None, **op
     """A graph plugin's discretization. The options are `degree`, `orbit_points` and `comm`."""
     from fegraph.discretization.lookup import graph_plugin
 
-    return graph_plugin(name)(graph, cells, **options)
+    plugin, count = graph_plugin(name), values.whole(1, 10**9)
+    if not plugin.has_degree and (degree := options.pop("degree", None)):
+        warn(f"The graph scheme `{name}` has no degree, and does not use degree={degree}.")
+    for key in options.keys() & {"degree", "orbit_points"}:
+        if (value := _checked(key, options.pop(key), count)) is not None:
+            options[key] = value
+    counts = _checked("cells", cells, values.several(count, distinct=False))
+    return plugin(graph, cells if isinstance(cells, int) else counts, **options)
 
 
 def plane_operator(
@@ -79,4 +88,18 @@ def plane_operator(
     """A plane plugin's discretization. The options are `degree`, `damping`, `mesh_file` and `comm`."""
     from fegraph.discretization.lookup import plane_plugin
 
-    return plane_plugin(name)(graph, spacing, **options)
+    plugin = plane_plugin(name)
+    if (damping := _checked("damping", options.pop("damping", None), values.number(0))) is not None:
+        options["damping"] = damping
+        if not plugin.has_damping():
+            warn(f"The plane `{name}` has no damping, and does not use damping={damping:g}.")
+    if spacing is not None and options.get("mesh_file") and plugin.reads_meshes:
+        warn("mesh_file gives the mesh, so this operator does not use spacing.")
+    return plugin(graph, _checked("spacing", spacing, values.number(0, above=True)), **options)
+
+
+def _checked(name: str, value: Any, read: values.Reader) -> Any:
+    try:
+        return None if value is None else read(value)
+    except ValueError as error:
+        raise FegraphError(f"{name} cannot be {value!r}: {error}.") from None

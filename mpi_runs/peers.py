@@ -32,7 +32,7 @@ def data_of(operator: Discretization) -> tuple[Array, Array]:
     """The initial value and the noise features of the paper's problem."""
     graph = operator.graph
     field = noise.factorize(covariance_of("exp(-r^2)/pi"), graph, noise.TOLERANCE, 1000)
-    return operator.project(lambda points: np.exp(-graph.hamiltonian(points))), operator.project(field)
+    return operator.project(lambda points: np.exp(-graph.hamiltonian(points))), operator.project_smooth(field)
 
 
 def dense_gap(spacing: float, epsilons: list[float]) -> tuple[float, Array]:

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from fegraph.errors import FegraphError
+from fegraph.errors import FegraphError, warn
 from fegraph.model.settings import COMMANDS, OPTIONS, flag, option_name
 
 
@@ -13,6 +13,15 @@ class _Parser(argparse.ArgumentParser):
         raise FegraphError(
             f"{message[0].upper()}{message[1:]}. Put formulas in quotes; `{self.prog} --help` lists the options."
         )
+
+
+class _Last(argparse.Action):
+    """The last of several values wins, as scripts that append flags expect, but not in silence."""
+
+    def __call__(self, _: Any, options: argparse.Namespace, value: Any, name: str | None = None) -> None:
+        if _restored(getattr(options, self.dest)) not in (None, _restored(value)):
+            warn(f"{name} is given more than once, and only the last counts.")
+        setattr(options, self.dest, value)
 
 
 def overview() -> str:
@@ -45,10 +54,10 @@ def parser_for(name: str) -> argparse.ArgumentParser:
             shape = {
                 "nargs": len(words),
                 "metavar": tuple(words),
-                "action": "extend" if option.name == "probe" else "store",
+                "action": "extend" if option.name == "probe" else _Last,
             }
         elif words:
-            shape = {"metavar": words[0]}
+            shape = {"metavar": words[0], "action": _Last}
         text = option.metadata["help"] + _shown(default)
         parser.add_argument(
             flag(option.name), help=text if option.name in command.options else argparse.SUPPRESS, **shape

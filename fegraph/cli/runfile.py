@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from fegraph.errors import FegraphError
-from fegraph.model.settings import COMMANDS, flag, read_options
+from fegraph.errors import FegraphError, note
+from fegraph.model.settings import COMMANDS, flag, named_options, option_name, read_options
 from fegraph.output import files, record
 
 MAX_BYTES = 5_000_000
@@ -25,10 +25,11 @@ def read_run_file(name: str, command: str) -> dict[str, Any]:
     if not text.strip():
         raise FegraphError(f"The run file {path} is empty. Fill it in, or leave it out to run the paper's problem.")
     try:
-        options = read_options(_from_json(text, path, command) if text.lstrip().startswith("{") else _from_toml(text))
+        content = _from_json(text, path, command) if text.lstrip().startswith("{") else _from_toml(text)
+        options: dict[str, Any] = {option_name(key): None for key in content} | read_options(content)
     except FegraphError as error:
         raise FegraphError(f"In {path}: {error}") from None
-    if "mesh" in options and (path.parent / options["mesh"]).exists():
+    if options.get("mesh") and (path.parent / options["mesh"]).exists():
         options["mesh"] = str(path.parent / options["mesh"])
     return options
 
@@ -76,7 +77,7 @@ def _from_toml(text: str) -> dict[str, Any]:
 
 def _from_json(text: str, path: Path, command: str) -> dict[str, Any]:
     try:
-        content = json.loads(text)
+        content = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise FegraphError(f"This is not valid JSON: {error}. Restore the file.") from None
     if "format" not in content:
@@ -89,4 +90,19 @@ def _from_json(text: str, path: Path, command: str) -> dict[str, Any]:
     for key, value in settings.items():
         if isinstance(value, dict):
             raise FegraphError(f"'{key}' was an object from Python, which a file cannot hold. Run that script again.")
+    if content.get("command") in COMMANDS:
+        plain = {key: value for key, value in content["settings"].items() if not isinstance(value, dict)}
+        chosen = {flag(name)[2:] for name in named_options(content["command"], plain)}
+        if dropped := sorted(chosen - used - set(_NOT_REPEATED)):
+            note(f"`{command}` does not use {', '.join(map(flag, dropped))} from {path}.")
     return settings
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON would keep the last of two equal keys, in silence."""
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise FegraphError(f"'{key}' is given twice. Keep one.")
+        content[key] = value
+    return content

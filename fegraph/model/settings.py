@@ -94,8 +94,8 @@ class Command:
 
 _SHAPE = ("hamiltonian", "height", "top", "box")
 _EQUATION = ("initial", "reaction", "noise", "covariance", "noise_rank", "time", "tau", "paths", "seed")
-_GRAPH = ("graph", "cells", "degree", "orbit_points")
-_PLANE = ("plane", "spacing", "plane_degree", "damping", "mesh", "eps")
+GRAPH = ("graph", "cells", "degree", "orbit_points")
+PLANE = ("plane", "spacing", "plane_degree", "damping", "mesh", "eps")
 _FOLDER = ("out", "overwrite")
 #: These decide how a run is carried out, and leave its numbers alone.
 EXECUTION = ("propagator", "ranks_per_path", "memory", "dry_run", *_FOLDER, "resume", "checkpoint_every")
@@ -103,26 +103,26 @@ EXECUTION = ("propagator", "ranks_per_path", "memory", "dry_run", *_FOLDER, "res
 COMMANDS = {
     "ap": Command(
         "The gap between the plane solution and its graph limit, against ε.",
-        (*_SHAPE, *_EQUATION, "weight", *_GRAPH, *_PLANE, *EXECUTION),
+        (*_SHAPE, *_EQUATION, "weight", *GRAPH, *PLANE, *EXECUTION),
     ),
     "solve": Command(
         "Mean, variance and sample paths of one problem, on the plane or (--eps 0) on the graph.",
-        (*_SHAPE, *_EQUATION, *_GRAPH, *_PLANE, "probe", "save_at", "samples", *EXECUTION),
+        (*_SHAPE, *_EQUATION, *GRAPH, *PLANE, "probe", "save_at", "samples", *EXECUTION),
         {"plane": ("aligned",), "eps": (1e-2,)},
     ),
     "convergence": Command(
         "The strong order in time of exponential Euler on the graph.",
-        (*_SHAPE, *_EQUATION, "weight", *_GRAPH, "halvings", *EXECUTION),
+        (*_SHAPE, *_EQUATION, "weight", *GRAPH, "halvings", *EXECUTION),
         {"graph": ("fv",), "height": 8.0, "time": 1.0, "paths": 600},
     ),
     "compare": Command(
         "Error, order and cost of graph plugins under refinement, on the same noise paths.",
-        (*_SHAPE, *_EQUATION, "weight", *_GRAPH, "refinements", *EXECUTION),
+        (*_SHAPE, *_EQUATION, "weight", *GRAPH, "refinements", *EXECUTION),
         {"graph": ("fv", "fe"), "degree": (1, 2, 4)},
     ),
     "spectrum": Command(
         "The slowest decay rates on the graph, and their modes.",
-        (*_SHAPE, *_GRAPH, "modes", "ranks_per_path", *_FOLDER),
+        (*_SHAPE, *GRAPH, "modes", "ranks_per_path", *_FOLDER),
     ),
     "reeb": Command("The Reeb graph of H, with α and β.", (*_SHAPE, "at", "json", *_FOLDER)),
     "plugins": Command("The installed plugins.", ()),
@@ -166,14 +166,24 @@ def read_options(given: Mapping[str, Any]) -> dict[str, Any]:
 def settings_for(command: str, *sources: Mapping[str, Any]) -> Settings:
     """A command's defaults, overridden by each source in turn."""
     chosen = dict(COMMANDS[command].defaults)
-    named: set[str] = set()
     for source in map(read_options, sources):
         if "top" in source or "height" in source:
             chosen.update(top=None, height=None)
         chosen.update(source)
-        named.update(source)
-    if "mesh" in named and "plane" not in named:
+    if "mesh" in chosen and not any("plane" in read_options(source) for source in sources):
         chosen["plane"] = ("fe",)
-    if unused := sorted(named - set(COMMANDS[command].options)):
+    used = COMMANDS[command].options
+    if unused := sorted(named_options(command, *sources) - set(used)):
         warn(f"`{command}` does not use {', '.join(map(flag, unused))}.")
-    return Settings(**{name: value for name, value in chosen.items() if name not in unused})
+    return Settings(**{name: value for name, value in chosen.items() if name in used})
+
+
+def named_options(command: str, *sources: Mapping[str, Any]) -> set[str]:
+    """The options that the user has chosen. A stored run lists all, and of those the defaults do not count."""
+    defaults = vars(Settings(**COMMANDS[command].defaults))
+    named: set[str] = set()
+    for source in sources:
+        # Only the record of a run has both of these, which exclude each other.
+        stored = {"height", "top"} <= source.keys()
+        named |= {name for name, value in read_options(source).items() if not (stored and value == defaults[name])}
+    return named

@@ -1,7 +1,8 @@
 """Checkpoints. Each file is replaced atomically and is valid on its own, whenever the run dies.
 
 `case-C.npz` holds the statistics of the first paths of case C. `case-C-paths-A-B.npz` holds the
-paths A to B − 1 at some step. Nothing in them depends on the number of ranks.
+paths A to B − 1 at some step. Nothing in them depends on the number of ranks. Each also holds the
+warnings so far, which the steps that a resumed run skips would otherwise take with them.
 """
 
 from collections.abc import Callable
@@ -11,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.errors import remarks, warn
 from fegraph.output import files
-from fegraph.output.folder import VERSION
 from fegraph.runtime.collective import together
 from fegraph.stepping.ensemble import Journal
 from fegraph.stepping.euler import Batch, Euler
@@ -20,10 +21,16 @@ from fegraph.stepping.moments import Moments
 
 
 class Checkpoints(Journal):
-    """A journal in `folder`/checkpoint, or in none, that passes progress on to `report`."""
+    """A journal in `folder`/checkpoint, or in none, that passes progress on to `report`.
 
-    def __init__(self, folder: Path | None, interval: float, report: Callable[[str, float], None] | None) -> None:
+    `version` is that of the checkpoint's format. A run keeps the one that it began with.
+    """
+
+    def __init__(
+        self, folder: Path | None, version: int, interval: float, report: Callable[[str, float], None] | None
+    ) -> None:
         self._folder, self._report = folder and folder / "checkpoint", report
+        self._version, self.refines_initial = version, version > 1
         self.interval = interval or np.inf
 
     def progress(self, label: str, fraction: float) -> None:
@@ -76,12 +83,16 @@ class Checkpoints(Journal):
 
     def _read(self, name: str) -> dict[str, Array]:
         path = self._folder / f"{name}.npz" if self._folder else None
-        return files.read_arrays(path) if path and path.exists() else {}
+        stored = files.read_arrays(path) if path and path.exists() else {}
+        for message in stored.get("warnings", ()):
+            warn(str(message))
+        return stored
 
     def _write(self, name: str, content: dict[str, Any]) -> None:
         if self._folder:
             with files.writing(self._folder, "Make room there, and go on with --resume."):
-                files.write_arrays(self._folder / f"{name}.npz", {"version": VERSION, **content})
+                header = {"version": self._version, "warnings": np.array(remarks().warnings, dtype=str)}
+                files.write_arrays(self._folder / f"{name}.npz", header | content)
 
 
 def _name(case: int, paths: range) -> str:

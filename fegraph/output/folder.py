@@ -3,16 +3,28 @@
 import contextlib
 import datetime
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fegraph.errors import FegraphError, note
-from fegraph.model.settings import EXECUTION, Settings, flag
+from fegraph.errors import FegraphError, Interrupted, note, warn
+from fegraph.model.settings import COMMANDS, EXECUTION, Settings, flag
 from fegraph.output import files, record
+from fegraph.output.lock import locked
 from fegraph.output.result import holds_results
 
-FORMAT, VERSION = "fegraph-checkpoint", 1
+#: Version 2 projects narrow initial values by a finer rule, so its paths cannot be mixed with those of version 1.
+FORMAT, VERSION = "fegraph-checkpoint", 2
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A run's folder, whether it already holds the run's result, and the version of its checkpoint."""
+
+    folder: Path | None = None
+    finished: bool = False
+    version: int = VERSION
 
 
 def stored_run(folder: Path) -> dict[str, Any] | None:
@@ -29,26 +41,48 @@ def numerical_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key.replace("-", "_") not in EXECUTION}
 
 
-def claim(command: str, settings: Settings, task: Mapping[str, Any]) -> tuple[Path, bool]:
-    """The run's folder, checked to be free and writable, and whether it holds this run's finished result."""
+@contextlib.contextmanager
+def claimed(command: str, settings: Settings, task: Callable[[], Mapping[str, Any]]) -> Iterator[Claim]:
+    """The run's folder, locked for the block, and checked to be free and writable before the `task` is described."""
     folder = Path(settings.out) if settings.out else _new_folder(command)
+    if settings.resume and (stored := stored_run(folder)) and stored["format"] == record.FORMAT:
+        # A finished result is only read, so it may be on a disk that cannot be written.
+        _require_same(folder, stored, task())
+        note("This run had already finished.")
+        yield Claim(folder, finished=True)
+        return
+    try:
+        with contextlib.ExitStack() as lock:
+            with files.writing(folder, "Choose another --out."):
+                lock.enter_context(locked(folder))
+                version = _prepare(folder, settings, task())
+            try:
+                yield Claim(folder, version=version)
+            except FegraphError as error:
+                if not isinstance(error, Interrupted):
+                    _clear_if_empty(folder)
+                raise
+    finally:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
+def _prepare(folder: Path, settings: Settings, task: Mapping[str, Any]) -> int:
+    """Make the checkpoint ready for this run, and return its version."""
     checkpoint = folder / "checkpoint"
-    with files.writing(folder, "Choose another --out."):
-        if settings.resume and (stored := stored_run(folder)):
-            _require_same(folder, stored, task)
-            if stored["format"] == record.FORMAT:
-                note("This run had already finished.")
-                return folder, True
-        elif not settings.overwrite and (holds_results(folder) or (checkpoint / "settings.json").exists()):
-            state = "results" if holds_results(folder) else "an unfinished run; go on with --resume"
-            raise FegraphError(f"{folder} already holds {state}. Choose another --out, or pass --overwrite.")
-        else:
-            if settings.resume:
-                note(f"{folder} holds nothing to resume, so the run starts from the beginning.")
-            clear_checkpoint(folder)
-        checkpoint.mkdir(parents=True, exist_ok=True)
-        files.write_json(checkpoint / "settings.json", {"format": FORMAT, "version": VERSION, **task})
-    return folder, False
+    if settings.resume and (stored := stored_run(folder)):
+        _require_same(folder, stored, task)
+        if stored["format"] == FORMAT:
+            return int(stored["version"])
+    if not settings.overwrite and (holds_results(folder) or (checkpoint / "settings.json").exists()):
+        state = "results" if holds_results(folder) else "an unfinished run; go on with --resume"
+        raise FegraphError(f"{folder} already holds {state}. Choose another --out, or pass --overwrite.")
+    if settings.resume:
+        note(f"{folder} holds nothing to resume, so the run starts from the beginning.")
+    clear_checkpoint(folder)
+    checkpoint.mkdir(exist_ok=True)
+    files.write_json(checkpoint / "settings.json", {"format": FORMAT, "version": VERSION, **task})
+    return VERSION
 
 
 def clear_checkpoint(folder: Path) -> None:
@@ -60,12 +94,11 @@ def clear_checkpoint(folder: Path) -> None:
         (folder / "checkpoint").rmdir()
 
 
-def release(folder: Path) -> None:
-    """After a failure, leave nothing behind unless it is worth resuming."""
+def _clear_if_empty(folder: Path) -> None:
+    """After a failure, leave no checkpoint behind unless it is worth resuming."""
     with contextlib.suppress(OSError):
         if not any((folder / "checkpoint").glob("case-*.npz")):
             clear_checkpoint(folder)
-            folder.rmdir()
 
 
 def _new_folder(command: str) -> Path:
@@ -80,16 +113,35 @@ def _new_folder(command: str) -> Path:
 
 
 def _require_same(folder: Path, stored: Mapping[str, Any], task: Mapping[str, Any]) -> None:
-    old, new = (numerical_settings(run.get("settings", {})) for run in (stored, task))
-    changed = [key for key in old if old[key] != new.get(key)]
-    if stored.get("command") != task["command"]:
-        difference = f"it is of `{stored.get('command')}`"
-    elif changed:
-        difference = f"{flag(changed[0])} was {old[changed[0]]} and is now {new.get(changed[0])}"
-    elif stored.get("mesh_digest") != task["mesh_digest"]:
-        difference = "the mesh file has changed"
-    else:
-        return
-    raise FegraphError(
-        f"Cannot resume the run in {folder} with other settings: {difference}. Use its settings, or another --out."
-    )
+    if difference := _difference(stored, task):
+        raise FegraphError(
+            f"Cannot resume the run in {folder} with other settings: {difference}. Use its settings, or another --out."
+        )
+    objects = [flag(key) for key, value in stored.get("settings", {}).items() if isinstance(value, dict)]
+    if objects and "fingerprints" not in stored:
+        warn(f"An older fegraph began this run, and kept too little of {', '.join(objects)} to notice every change.")
+
+
+def _difference(stored: Mapping[str, Any], task: Mapping[str, Any]) -> str | None:
+    """The first thing in which two runs differ."""
+    from fegraph.output import fingerprint  # It imports the geometry, which only the first rank needs here.
+
+    command = task["command"]
+    if stored.get("command") != command:
+        return f"it is of `{stored.get('command')}`"
+    # An option that the stored run's release did not have was at its default.
+    defaults = record.recorded_settings(command, Settings(**COMMANDS[command].defaults))
+    old, new = numerical_settings(defaults | stored.get("settings", {})), numerical_settings(task["settings"])
+    altered = fingerprint.changed(stored.get("fingerprints", {}), task["fingerprints"])
+    for key in old | new:
+        before, now = old.get(key), new.get(key)
+        if key in altered and before == now:
+            return f"{flag(key)} was {_shown(before)}, and its values have changed"
+        if before != now:
+            other = "another one" if isinstance(before, dict) and isinstance(now, dict) else _shown(now)
+            return f"{flag(key)} was {_shown(before)} and is now {other}"
+    return "the mesh file has changed" if stored.get("mesh_digest") != task["mesh_digest"] else None
+
+
+def _shown(value: Any) -> str:
+    return f"the Python object {value.get('python')}" if isinstance(value, dict) else str(value)

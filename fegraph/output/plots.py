@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from fegraph.errors import place
 from fegraph.output import drawing
 from fegraph.output.reeb_plots import reeb_figures
 
@@ -103,11 +104,8 @@ def _solution(result: "Result") -> dict[str, Figure]:
 
     made["probes"], axes = drawing.panels(1, len(names))
     for panel, name, spread in zip(axes, names, ("probe_stderr", "probe_variance_stderr"), strict=False):
-        for index, (x, y) in enumerate(arrays["probes"][:10]):
-            bars, label = (
-                np.nan_to_num(arrays[spread][:, index]),
-                f"({round(x, 12) + 0:.4g}, {round(y, 12) + 0:.4g})",
-            )
+        for index, point in enumerate(arrays["probes"][:10]):
+            bars, label = np.nan_to_num(arrays[spread][:, index]), place(point, digits=4)
             panel.errorbar(times, arrays[f"probe_{name}"][:, index], bars, marker="o", ms=4, capsize=3, label=label)
         panel.set(xlabel="time", ylabel=name)
         panel.grid(alpha=0.3)

@@ -13,6 +13,7 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, suggest
 from fegraph.output import files
+from fegraph.output.lock import locked
 from fegraph.output.record import FORMAT, VERSION
 
 if TYPE_CHECKING:
@@ -55,6 +56,11 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         return list(self.record["warnings"])
+
+    @property
+    def notes(self) -> list[str]:
+        """The choices that the run made, and facts worth knowing."""
+        return list(self.record["notes"])
 
     def __getitem__(self, name: str) -> Array:
         named = self.arrays | self.table
@@ -102,12 +108,12 @@ class Result:
         """Everything is written aside first, so that a failure leaves older results as they were."""
         from fegraph.output.paraview import write_paraview
 
-        if not overwrite and holds_results(folder):
-            raise FegraphError(f"{folder} already holds results. Choose another folder, or pass overwrite=True.")
         staging = folder / ".incoming"
-        with files.writing(folder, "Make room there; a command then finishes with --resume."):
+        with files.writing(folder, "Make room there; a command then finishes with --resume."), locked(folder):
+            if not overwrite and holds_results(folder):
+                raise FegraphError(f"{folder} already holds results. Choose another folder, or pass overwrite=True.")
             shutil.rmtree(staging, ignore_errors=True)
-            staging.mkdir(parents=True)
+            staging.mkdir()
             try:
                 _write_table(staging / "results.csv", self.table)
                 files.write_arrays(staging / "arrays.npz", self.arrays)

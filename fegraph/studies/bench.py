@@ -34,11 +34,9 @@ from fegraph.studies.findings import Findings
 class Bench:
     """One run's problem and operators. Every method is collective on the team."""
 
-    def __init__(self, settings: Settings, team: Team, journal: Journal, cleanup: ExitStack) -> None:
+    def __init__(self, settings: Settings, problem: Problem, team: Team, journal: Journal, cleanup: ExitStack) -> None:
         self.settings, self.team, self.journal, self._cleanup = settings, team, journal, cleanup
-        self.journal.progress("geometry", 0)
-        self.problem = Problem.of(settings)
-        self.graph = self.problem.graph
+        self.problem, self.graph = problem, problem.graph
         #: The plugin name of each operator made so far.
         self.names: dict[Discretization, str] = {}
         self._initial: dict[Discretization, Array] = {}
@@ -87,7 +85,7 @@ class Bench:
                 remedy = "Raise --spacing, or use more nodes with --ranks-per-path."
                 budget.require_room(self.team, 2500 * self.graph.area / spacing / spacing, remedy)
                 options: dict[str, Any] = {
-                    "degree": settings.plane_degree,
+                    "degree": settings.plane_degree if settings.plane_degree in plugin.degrees else None,
                     "damping": settings.damping,
                     "mesh_file": mesh,
                 }
@@ -105,8 +103,22 @@ class Bench:
     def initial(self, operator: Discretization) -> Array:
         """The initial value, projected."""
         if operator not in self._initial:
-            self._initial[operator] = operator.project(self.problem.initial_at)
+            self._initial[operator] = self._projected(operator)
         return self._initial[operator]
+
+    def _projected(self, operator: Discretization) -> Array:
+        initial, name = self.problem.initial_value, self.names[operator]
+        refined = operator.project_detail(initial)
+        if refined is None:
+            return operator.project_smooth(initial)
+        if self.journal.refines_initial:
+            note(f"The initial value has detail between the quadrature points of `{name}`, and gets a finer rule.")
+            return refined
+        warn(
+            f"This run began with an older fegraph, and keeps its projection of the initial value on `{name}`, "
+            "which misses narrow detail and may have the wrong mass. Run it again with --overwrite."
+        )
+        return operator.project_smooth(initial)
 
     @cached_property
     def _field(self) -> noise.NoiseField:
@@ -173,7 +185,7 @@ class Bench:
     def _features(self, case: Case, known: Mapping[Discretization, Array]) -> dict[Discretization, Array]:
         """The noise field on the operators of a case. Those of the case before are `known`."""
         operators = dict.fromkeys(member.operator for member in case.members)
-        return {each: known[each] if each in known else each.project(self._field) for each in operators}
+        return {each: known[each] if each in known else each.project_smooth(self._field) for each in operators}
 
     def _euler(
         self, case: Case, forecast: Forecast, features: Mapping[Discretization, Array], stack: ExitStack

@@ -8,13 +8,13 @@ from fegraph.arrays import Array
 from fegraph.discretization.graph import GraphOperator
 from fegraph.discretization.lookup import graph_plugin
 from fegraph.errors import note
-from fegraph.runtime.collective import together
 from fegraph.stepping.euler import Batch
 from fegraph.stepping.schedule import schedule
 from fegraph.studies.bench import Bench
 from fegraph.studies.budget import Case, Member
 from fegraph.studies.findings import Findings
 from fegraph.studies.orders import local_orders
+from fegraph.studies.resolution import norm_weights
 
 #: Unknowns of the coarsest default mesh, for three edges.
 COARSEST = 31
@@ -33,8 +33,7 @@ def study(bench: Bench) -> Findings:
     finest = np.max([np.array(graph.cells) * max(graph.degree, 1) for graph in graphs], axis=0)
     cells = np.maximum(factor * finest // degree, graph_plugin(name).cells_per_edge)
     reference = bench.graph_operator(name, degree, tuple(cells), max(points, ORBIT_POINTS))
-    with together(bench.team.group):
-        weights = reference.quadrature.weights * bench.problem.weight_at(reference.places[1])
+    weights = norm_weights(bench.problem, reference, reference.places[1])
     readouts = [graph.rows(graph.at(*reference.places)) for graph in graphs]
 
     def measure(batch: Batch) -> Array:

@@ -8,13 +8,13 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.errors import note
-from fegraph.runtime.collective import together
 from fegraph.stepping.euler import Batch
 from fegraph.stepping.schedule import schedule
 from fegraph.studies.bench import Bench
 from fegraph.studies.budget import Case, Member
 from fegraph.studies.findings import Findings
 from fegraph.studies.orders import fitted_slope, local_orders
+from fegraph.studies.resolution import norm_weights
 
 #: The paper drops the covariance's smallest eigenvalues while they sum to less than this share.
 DROPPED = 1e-12
@@ -23,13 +23,12 @@ DROPPED = 1e-12
 def study(bench: Bench) -> Findings:
     settings = bench.settings
     legs, graphs = schedule([settings.time], settings.tau), bench.graph_operators("convergence")
-    with together(bench.team.group):
-        weights = [graph.quadrature.weights * bench.problem.weight_at(graph.places[1]) for graph in graphs]
+    weights = [norm_weights(bench.problem, graph, graph.places[1]) for graph in graphs]
     field = bench.noise_field(DROPPED / 30)
     features: dict[Discretization, Array] = {}
     residuals = {}
     for graph in graphs:
-        features[graph], residuals[graph] = _compress(graph, graph.project(field))
+        features[graph], residuals[graph] = _compress(graph, graph.project_smooth(field))
 
     def measure(batch: Batch) -> Array:
         squares = [

@@ -68,8 +68,8 @@ def study(bench: Bench) -> Findings:
     if settings.dry_run:
         return bench.dry_run(cases)
 
-    for plane in planes:
-        resolution.check_initial(bench, plane)
+    for operator in (*planes, *graphs):
+        resolution.check_data(bench, operator, settings.time)
     tallies = bench.run(cases)
     rows = []
     for index, graph in enumerate(graphs):
@@ -94,7 +94,7 @@ def _squared_gaps(bench: Bench, plane: PlaneOperator, graphs: Sequence[GraphOper
     """∫ γ(H) (u − lifted v)² dx by the plane's own quadrature, as (graphs, paths)."""
     with together(plane.comm):
         edges, levels = bench.graph.locate(plane.quadrature.points[:, 0])
-        weights = plane.quadrature.weights * bench.problem.weight_at(levels)
+    weights = resolution.norm_weights(bench.problem, plane, levels)
     lifts = [graph.rows(graph.at(edges, levels)) for graph in graphs]
 
     def gaps(on_plane: Array, on_graphs: Sequence[Array]) -> Array:

@@ -1,32 +1,134 @@
 """Warnings for meshes that are too coarse for what they are asked to carry."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from fegraph.arrays import norm
+from fegraph.arrays import Array, norm
+from fegraph.discretization import refinement
 from fegraph.discretization.base import Discretization
+from fegraph.discretization.graph import GraphOperator
 from fegraph.discretization.plane import PlaneOperator
-from fegraph.errors import warn
+from fegraph.errors import note, warn
+from fegraph.formula.evaluate import Formula
 from fegraph.model.noise import scatter
+from fegraph.model.plane_function import PlaneFunction
+from fegraph.model.problem import Problem
+from fegraph.runtime.collective import together
 from fegraph.studies.bench import Bench
 
 #: The relative error of the mesh from which on it is reported.
 TOLERATED = 0.1
 
 
-def check_initial(bench: Bench, operator: Discretization) -> None:
-    """Compare the discrete initial value with χ between the nodes, away from the boundary. Collective."""
-    if not isinstance(operator, PlaneOperator) or operator.mesh_file:
+def check_data(bench: Bench, operator: Discretization, time: float) -> None:
+    """Can a discretization carry the initial value and the noise, for results from `time` on? Collective."""
+    _check_initial(bench, operator, time)
+    if bench.problem.noise.is_zero:
         return
-    graph, name = bench.graph, bench.names[operator]
+    if isinstance(operator, GraphOperator):
+        _check_orbit_points(operator, bench.problem.covariance)
+    elif isinstance(operator, PlaneOperator):
+        at_node, at_neighbour = bench.problem.covariance(np.array([0, operator.spacing]))
+        if at_neighbour < TOLERATED * at_node:
+            warn(
+                f"The covariance is narrower than the spacing of `{bench.names[operator]}`, {operator.spacing:.2g}, "
+                "and the noise on that mesh comes out too strong. Check with a finer mesh."
+            )
+
+
+def norm_weights(problem: Problem, operator: Discretization, levels: Array) -> Array:
+    """The operator's quadrature weights, at these `levels`, times γ. Warns if γ is too narrow for them. Collective."""
+    with together(operator.comm):
+        weights = operator.quadrature.weights * problem.weight_at(levels)
+        exact = 0.0
+        for profile in problem.graph.profiles:
+            cuts = np.union1d(profile.level, np.linspace(profile.level[0], profile.level[-1], 20_000))
+            areas = np.abs(np.diff(np.interp(cuts, profile.level, profile.area)))
+            exact += areas @ problem.weight_at((cuts[:-1] + cuts[1:]) / 2)
+    # The norm is the root of these sums, and so has half their relative error.
+    if abs(operator.comm.allreduce(weights.sum()) - exact) > 2 * TOLERATED * exact:
+        warn("The weight is narrower than the mesh that measures the norm. Refine that mesh, or widen --weight.")
+    return weights
+
+
+def _check_initial(bench: Bench, operator: Discretization, time: float) -> None:
+    """Compare the discrete initial value with χ."""
+    name, exact, coefficients = bench.names[operator], bench.problem.initial_value, bench.initial(operator)
+    if not exact.detail.mass and not bench.problem.initial.is_zero:
+        # A callable may well be meant to be zero.
+        remark = note if bench.problem.initial.expression is None else warn
+        remark("The initial value is zero wherever it was sampled. Is it outside the domain, or extremely narrow?")
+    elif isinstance(operator, PlaneOperator):
+        if (miss := _plane_miss(operator, exact, coefficients)) > TOLERATED:
+            remedy = "a finer --mesh" if operator.mesh_file else "a smaller --spacing"
+            warn(
+                f"The mesh of `{name}` misses the initial value by {100 * miss:.0f}%: it has jumps or features "
+                f"near the spacing, {operator.spacing:.2g}, or below. Check with {remedy}."
+            )
+    elif isinstance(operator, GraphOperator) and (width := _blurred_width(operator, exact, coefficients)):
+        # A scheme of order p errs by about (width²/t)^(p/2) / 2, which should be below 1%.
+        settled = width**2 * 50 ** (2 / operator.order)
+        blurred = f"The graph mesh of `{name}` keeps the mass of the initial value, but blurs it over {width:.2g}"
+        if time < settled:
+            warn(f"{blurred}. Values before t = {settled:.2g} may be off by more than 1%. Check with more --cells.")
+        elif not bench.problem.reaction.is_affine:
+            warn(f"{blurred}, and a nonlinear --reaction depends on its height. Check with more --cells.")
+
+
+def _plane_miss(plane: PlaneOperator, exact: PlaneFunction, coefficients: Array) -> float:
+    """The relative L² error, on scattered points away from the boundary and on the patches of narrow detail."""
+    graph, narrow = plane.graph, exact.detail.finer_than(plane.spacing / 2)
     points = scatter(graph, 4000)
+    areas = np.full(len(points), graph.area / len(points))
     depth = (graph.top - graph.hamiltonian(points)) / (norm(graph.hamiltonian.gradient(points)) + 1e-300)
-    points = points[depth > 4 * operator.spacing]
-    exact = bench.problem.initial_at(points)
-    miss = np.linalg.norm(operator.evaluate(bench.initial(operator), points) - exact)
-    if miss > TOLERATED * np.linalg.norm(exact) > 0:
+    kept = (depth > 4 * plane.spacing) & (narrow.scale(points) > plane.spacing / 2)
+    # Patches are nested. Those that no smaller one is near stand for the rest, and some of them for all.
+    finest = np.flatnonzero((narrow.scale(narrow.centres) > 0.9 * narrow.widths) & graph.contains(narrow.centres))
+    stride = 1 + len(finest) // 2000
+    points = np.vstack([points[kept], narrow.centres[finest[::stride]]])
+    areas = np.r_[areas[kept], stride * narrow.widths[finest[::stride]] ** 2]
+    if not len(points):
+        return 0.0
+    values = np.nan_to_num(exact.function(points), posinf=0, neginf=0)
+    size = np.linalg.norm(np.sqrt(areas) * values)
+    miss = np.linalg.norm(np.sqrt(areas) * (plane.evaluate(coefficients, points) - values))
+    return float(miss / size) if size else 0.0
+
+
+def _blurred_width(operator: GraphOperator, exact: PlaneFunction, coefficients: Array) -> float:
+    """The largest distance in the plane between nodes where the mesh misses narrow detail; 0 if it misses none."""
+    if not len(exact.detail):
+        return 0.0
+    graph = operator.graph
+    edges, levels, _ = refinement.edge_rule(exact.averages.cuts)
+    _, means, sizes = exact.averages.at(edges, levels)
+    misses = np.abs(operator.at(edges, levels) @ operator.gather(coefficients) - means)
+    widest = 0.0
+    for mesh, edge, profile in zip(operator.edges, graph.edges, graph.profiles, strict=True):
+        own, nodes = edges == mesh.index, edge.lower + mesh.nodes
+        cells = np.clip(np.searchsorted(nodes, levels[own]) - 1, 0, mesh.count - 1)
+        # The cell at the boundary cannot follow a value there, and need not.
+        excused = np.where((cells == mesh.count - 1) & (edge.upper == graph.top), 1.3 * abs(means[own][-1]), 0)
+        missed = np.unique(cells[misses[own] - excused > TOLERATED * sizes.max()])
+        areas, lengths = (np.interp(nodes, profile.level, along) for along in (profile.area, profile.length))
+        widths = 2 * np.abs(np.diff(areas)) / (lengths[:-1] + lengths[1:]) / max(operator.degree, 1)
+        widest = max(widest, widths[missed].max(initial=0))
+    return widest
+
+
+def _check_orbit_points(operator: GraphOperator, covariance: Formula) -> None:
+    """Too few points on an orbit cannot average a short-range noise, and leave it too much variance."""
+    graph, count = operator.graph, operator.orbit_points
+    edges = np.repeat(np.arange(len(graph.edges)), 2)
+    orbits = graph.orbits(edges, [edge.lower + share * edge.length for edge in graph.edges for share in (0.3, 0.8)])
+    own, fine = (
+        np.array([covariance(cdist(points, points)).mean() for points in orbits.points(number)])
+        for number in (count, 3 * count)
+    )
+    if (own > (1 + TOLERATED) * fine + 1e-6 * own.max()).any():
         warn(
-            f"The mesh of `{name}` misses the initial value by {100 * miss / np.linalg.norm(exact):.0f}%: "
-            f"it has jumps or features near the spacing, {operator.spacing:g}. Check with a smaller --spacing."
+            f"The covariance is too narrow for {count} points on an orbit, and the noise on the graph comes out "
+            "too strong. Raise --orbit-points."
         )
 
 

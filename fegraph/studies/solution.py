@@ -48,7 +48,7 @@ def study(bench: Bench) -> Findings:
     ]
     if settings.dry_run:
         return bench.dry_run(cases)
-    resolution.check_initial(bench, operator)
+    resolution.check_data(bench, operator, times[0])
     tally = bench.run(cases)[0]
 
     arrays |= {"times": np.array(times), "probes": probes}

@@ -6,6 +6,7 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.discretization.graph import GraphOperator
+from fegraph.discretization.linalg import factor_directly
 from fegraph.errors import FegraphError, warn
 from fegraph.runtime.stack import SLEPc
 from fegraph.studies.bench import Bench
@@ -49,9 +50,7 @@ def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
     solver.setTolerances(1e-10, 2000)
     transform = solver.getST()
     transform.setType("sinvert")
-    if graph.comm.size > 1:
-        transform.getKSP().getPC().setType("lu")
-        transform.getKSP().getPC().setFactorSolverType("mumps")
+    factor_directly(transform.getKSP().getPC(), graph.comm)
     vector, weighted = graph.mass.createVecs()
     try:
         solver.solve()

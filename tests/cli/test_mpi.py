@@ -41,11 +41,13 @@ def serial_gap():
     return fegraph.measure_gap(**GAP)
 
 
+@pytest.mark.slow
 def test_three_ranks_share_out_the_paths_and_one_stored_propagator(serial_gap):
     run(f"ap {flags(GAP)} --propagator stored --out run", 3, FEGRAPH_ALL_RANKS="1")
     assert assert_same("run", serial_gap, "error").record["working_ranks"] == 3
 
 
+@pytest.mark.slow
 def test_more_ranks_than_cores_paths_or_cells():
     options = {"hamiltonian": "shear", "cells": 2, "graph": "fv", "plane": "fd", "eps": 1e-3, "paths": 5, "time": 2**-8}
     run(f"ap {flags(options)} --spacing 0.12 --propagator stored --out run", 8, FEGRAPH_ALL_RANKS="1")
@@ -53,6 +55,7 @@ def test_more_ranks_than_cores_paths_or_cells():
 
 
 SHEAR = {"hamiltonian": "shear", "covariance": "exp(-r^2/4)", "paths": 3, "time": 2**-9}
+DROP = "1 + 1e3*exp(-((x - 0.2)^2 + y^2)/1e-3)"
 #: For each run on four ranks: the study, its options, how it is carried out, and the column to compare.
 FOUR = {
     "4x1": ("measure_gap", GAP, {"propagator": "polynomial"}, "error"),
@@ -66,10 +69,20 @@ FOUR = {
     ),
     "convergence": ("time_convergence", SHEAR | {"cells": 9, "halvings": 2}, {"ranks_per_path": 2}, "error"),
     "spectrum": ("slowest_modes", {"modes": 2, "cells": 9, "degree": 2}, {"ranks_per_path": 4}, "rate"),
+    **{
+        f"drop-{name}": ("simulate", SHEAR | {"initial": DROP} | space, {"ranks_per_path": 4}, "mean")
+        for name, space in {
+            "graph": {"eps": 0, "cells": 3},
+            "fd": {"plane": "fd", "spacing": 0.3},
+            "fe": {"plane": "fe", "spacing": 0.3, "plane_degree": 2},
+        }.items()
+    },
     "solve": ("simulate", SHEAR | {"plane": "fe", "spacing": 0.3, "eps": 1}, {"ranks_per_path": 2}, "mean"),
 }
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
 def test_four_ranks_split_in_every_way(serial_gap):
     """One launch serves all of them, because starting the ranks takes longer than the runs."""
     Path("script.py").write_text(
@@ -94,6 +107,10 @@ def test_four_ranks_split_in_every_way(serial_gap):
             "solve --hamiltonian shear --eps 0 --paths 3 --initial 0 --noise 1 --reaction sqrt(0.3-u)",
             "on path",
         ),
+        (
+            "solve --hamiltonian shear --eps 0 --noise 0 --initial 5 --reaction u^2 --tau 2^-6 --ranks-per-path 2",
+            "blew up near",
+        ),
         ("solve --hamiltonian shear --eps 0 --initial sqrt(3.9-z) --ranks-per-path 2", "not finite"),
     ],
 )
@@ -103,6 +120,7 @@ def test_an_error_on_any_rank_ends_all_with_one_message(line, message):
     assert not list(Path().glob("results/*"))
 
 
+@pytest.mark.slow
 def test_a_script_gets_its_result_on_every_rank_and_an_error_too():
     Path("script.py").write_text(
         "from mpi4py import MPI\n"

@@ -1,11 +1,13 @@
 """Runs that are killed, and resumed on other ranks."""
 
 import errno
+import json
 import signal
 import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from numpy.testing import assert_allclose
@@ -23,7 +25,12 @@ def unbroken():
 
 
 @pytest.mark.parametrize(
-    ("number", "before", "after"), [(signal.SIGINT, 0, 1), (signal.SIGTERM, 2, 3), (signal.SIGKILL, 2, 1)]
+    ("number", "before", "after"),
+    [
+        pytest.param(signal.SIGINT, 0, 1, marks=pytest.mark.slow),
+        pytest.param(signal.SIGTERM, 2, 3, marks=pytest.mark.slow),
+        (signal.SIGKILL, 2, 1),
+    ],
 )
 def test_resume_after_a_signal(unbroken, number, before, after):
     job = subprocess.Popen(
@@ -32,6 +39,10 @@ def test_resume_after_a_signal(unbroken, number, before, after):
     while not list(Path("run/checkpoint").glob("case-0*.npz")):
         assert job.poll() is None
         time.sleep(0.01)
+    with pytest.raises(fegraph.FegraphError, match=r"run is in use by another run \(process \d+"):
+        fegraph.simulate(out="run", overwrite=True)
+    with pytest.raises(fegraph.FegraphError, match="in use by another run"):
+        unbroken.save("run", overwrite=True)
     family = psutil.Process(job.pid).children(recursive=True)
     for process in [process for process in family if "python" in process.name()] or [job]:
         process.send_signal(number)
@@ -52,6 +63,7 @@ def test_resume_after_a_signal(unbroken, number, before, after):
     for name, values in fegraph.load("run").arrays.items():
         assert_allclose(values, unbroken.arrays[name], rtol=1e-9, atol=1e-12)
     assert not Path("run/checkpoint").exists()
+    assert not Path("run/.lock").exists()
 
 
 SHORT = {"hamiltonian": "shear", "top": 6, "paths": 310, "time": 0.04, "tau": 0.01, "cells": 8}
@@ -93,8 +105,89 @@ def test_resume_after_a_full_disk_repeats_no_saved_step(study, options, writes, 
     assert len(calls) < 0.8 * whole
 
 
-def test_another_callable_is_another_setting():
-    fegraph.simulate(**SHORT, eps=0, reaction=lambda u: -u, out="run")
-    assert fegraph.simulate(**SHORT, eps=0, reaction=lambda u: -u, out="run", resume=True).folder == Path("run")
-    with pytest.raises(fegraph.FegraphError, match="--reaction was"):
-        fegraph.simulate(**SHORT, eps=0, reaction=lambda u: -2 * u, out="run", resume=True)
+def shifted(offset):
+    return lambda x, y: np.exp(-((x - offset) ** 2 + y**2) / 1e-4)
+
+
+def tabulated(entry):
+    def reaction(u):
+        if np.abs(u).max() > 4:
+            raise ValueError("beyond the table")
+        return np.interp(u, np.linspace(-4, 4, 801), np.arange(801) == entry)
+
+    return reaction
+
+
+def grid(bump):
+    axis = np.linspace(-3, 3, 41)
+    values = axis[:, None] ** 2 + axis**2 + axis[:, None] ** 4
+    values[20, 20] -= bump
+    return fegraph.Grid(axis, axis, values)
+
+
+@pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
+@pytest.mark.parametrize(
+    ("name", "first", "second"),
+    [
+        ("reaction", lambda u: -u, lambda u: -2 * u),
+        ("reaction", lambda u: u, lambda u: abs(u)),
+        ("noise", lambda u: u, lambda u: np.minimum(u, 1000)),
+        ("reaction", tabulated(431), tabulated(432)),
+        ("initial", shifted(-0.5), shifted(-0.51)),
+        ("covariance", lambda r: np.exp(-(r**2) / 9), lambda r: np.exp(-(r**2) / 9) + 1e-3 * np.exp(-1e5 * r**2)),
+        ("hamiltonian", grid(0), grid(1e-9)),
+        pytest.param(
+            "hamiltonian",
+            lambda x, y: x**2 + y**2 + x**4,
+            lambda x, y: x**2 + y**2 + x**4 + np.minimum(x, 0) ** 6,
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_another_callable_or_grid_is_another_setting(name, first, second, monkeypatch):
+    monkeypatch.setattr(fegraph.Result, "figures", lambda result: {})
+    options = SHORT | {"eps": 0, "paths": 2, "out": "run"}
+    fegraph.simulate(**options | {name: first})
+    assert fegraph.simulate(**options | {name: first}, resume=True).folder == Path("run")
+    with pytest.raises(fegraph.FegraphError, match=f"--{name} was"):
+        fegraph.simulate(**options | {name: second}, resume=True)
+
+
+def stopped_run(monkeypatch, **options):
+    """A run that has taken all its steps, and then fails to write its result."""
+    with monkeypatch.context() as patch:
+        patch.setattr(fegraph.Result, "figures", lambda result: Path("/dev/full").write_text("full"))
+        with pytest.raises(fegraph.FegraphError, match="--resume"):
+            fegraph.simulate(**SHORT | {"eps": 0, "out": "run"} | options)
+
+
+def test_an_unfinished_run_refuses_a_changed_callable_and_keeps_its_warnings(monkeypatch):
+    rate = [-250.0]
+
+    def reaction(u):
+        return np.where(u < 0, rate[0], -250.0) * u
+
+    with pytest.warns(fegraph.FegraphWarning, match="too long"):
+        stopped_run(monkeypatch, reaction=reaction)
+    rate[0] = -1.0
+    with pytest.raises(fegraph.FegraphError, match="its values have changed"):
+        fegraph.simulate(out="run", resume=True, reaction=reaction)
+    rate[0] = -250.0
+    for _ in ("unfinished", "finished"):
+        with pytest.warns(fegraph.FegraphWarning, match="too long"):
+            assert fegraph.simulate(out="run", resume=True, reaction=reaction).warnings
+
+
+def test_options_that_one_release_lacks_are_compared(monkeypatch):
+    stopped_run(monkeypatch)
+    path = Path("run/checkpoint/settings.json")
+    stored = json.loads(path.read_text())
+    path.write_text(json.dumps(stored | {"settings": stored["settings"] | {"viscosity": 2}}))
+    with pytest.raises(fegraph.FegraphError, match=r"'viscosity'.*Upgrade"):
+        fegraph.simulate(out="run", resume=True)
+
+    del stored["settings"]["seed"]
+    path.write_text(json.dumps(stored))
+    with pytest.raises(fegraph.FegraphError, match="--seed was 0 and is now 1"):
+        fegraph.simulate(out="run", resume=True, seed=1)
+    assert fegraph.simulate(out="run", resume=True, seed=0).settings["seed"] == 0

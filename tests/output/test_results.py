@@ -39,7 +39,7 @@ def test_a_saved_result_comes_back_whole(study, options, plots):
 
 @pytest.mark.parametrize("eps", [0, 1])
 def test_paraview_reads_the_time_series(eps):
-    result = fegraph.simulate(**QUICK, eps=eps, spacing=0.2, save_at=[0, 0.02], out="folder")
+    result = fegraph.simulate(**QUICK, eps=eps, spacing=0.2 if eps else None, save_at=[0, 0.02], out="folder")
     series = list(ElementTree.parse("folder/solution.pvd").iter("DataSet"))
     assert [float(entry.get("timestep")) for entry in series] == [0, 0.02]
     for index, entry in enumerate(series):
@@ -81,6 +81,13 @@ def test_checkpoints_of_format_version_one_resume():
     shutil.copytree(STORED / "interrupted", "folder")
     resumed = fegraph.time_convergence(out="folder", resume=True)
     assert_allclose(resumed["error"], fegraph.load(STORED / "result")["error"], rtol=1e-6)
+
+
+def test_a_checkpoint_of_version_one_keeps_its_projection_of_a_drop_and_says_so():
+    shutil.copytree(STORED / "drop", "folder")
+    with pytest.warns(fegraph.FegraphWarning, match=r"older fegraph.*--overwrite"):
+        resumed = fegraph.time_convergence(out="folder", resume=True)
+    assert_allclose(resumed["error"], np.loadtxt(STORED / "drop" / "unbroken.txt"), rtol=1e-6)
 
 
 def test_a_newer_format_is_refused():

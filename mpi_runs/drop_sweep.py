@@ -1,0 +1,31 @@
+"""The error of a narrow drop of dye on every space, against the heat kernel: the table of docs/methods.md."""
+
+import logging
+import warnings
+
+import numpy as np
+
+import fegraph
+
+WIDTH, TIME = 0.01, 0.25
+SPACES = {
+    "graph `fe`": {"eps": 0},
+    "graph `fv`": {"eps": 0, "graph": "fv"},
+    **{f"plane `{name}`, ε = 1": {"eps": 1, "plane": name} for name in ("fd", "fe", "aligned")},
+}
+
+
+def error(distance: float, space: dict) -> float:
+    """The orbits are circles, so the flow does not change the value at their centre."""
+    x, y, variance = 0.6 * distance, 0.8 * distance, TIME + WIDTH**2
+    drop = f"exp(-((x - {x})^2 + (y - {y})^2)/(2*{WIDTH}^2))/(2*pi*{WIDTH}^2)"
+    options = {"initial": drop, "noise": 0, "paths": 1, "time": TIME, "tau": TIME, "probe": (0, 0)}
+    value = fegraph.simulate("(x^2 + y^2)/2 + (x^2 + y^2)^2/20", **options, **space)["mean"][0]
+    return abs(value * 2 * np.pi * variance * np.exp(distance**2 / 2 / variance) - 1)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fegraph.FegraphWarning)
+    logging.getLogger("fegraph").setLevel("WARNING")
+    for name, space in SPACES.items():
+        print(f"| {name} | {max(error(distance, space) for distance in np.linspace(0, 1.5, 12)):.0e} |")
