@@ -12,9 +12,12 @@ from support.running import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=os.path.basename)
+@pytest.mark.parametrize(
+    "page", [EXAMPLES[0], *(pytest.param(page, marks=pytest.mark.slow) for page in EXAMPLES[1:])], ids=os.path.basename
+)
 def test_examples_run(page):
     for language, text in BLOCK.findall(page.read_text()):
         if language == "python":
