@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from fegraph import launcher
 from fegraph.errors import FegraphError, warn
-from fegraph.model import values
-from fegraph.model.settings import settings_for
+from fegraph.options import values
+from fegraph.options.settings import settings_for
 
 if TYPE_CHECKING:
-    from fegraph.discretization.graph import GraphOperator
-    from fegraph.discretization.plane import PlaneOperator
     from fegraph.geometry.reeb import ReebGraph
     from fegraph.output.result import Result
+    from fegraph.spaces.graph import GraphOperator
+    from fegraph.spaces.plane import PlaneOperator
 
 
 def _run(command: str, hamiltonian: Any, comm: Any, options: dict[str, Any]) -> "Result":
@@ -63,14 +63,14 @@ def reeb_graph(
     hamiltonian: Any = "paper", *, height: float | None = None, top: float | None = None, box: Any = None
 ) -> "ReebGraph":
     """The checked Reeb graph of a name, a formula, a SymPy expression, a callable H(x, y) or a `Grid`."""
-    from fegraph.model.problem import graph_of
+    from fegraph.problem.problem import graph_of
 
     return graph_of(settings_for("reeb", {"hamiltonian": hamiltonian, "height": height, "top": top, "box": box}))
 
 
 def graph_operator(graph: "ReebGraph", name: str = "fe", cells: Any = None, **options: Any) -> "GraphOperator":
     """A graph plugin's discretization. The options are `degree`, `orbit_points` and `comm`."""
-    from fegraph.discretization.lookup import graph_plugin
+    from fegraph.spaces.lookup import graph_plugin
 
     plugin, count = graph_plugin(name), values.whole(1, 10**9)
     if not plugin.has_degree and (degree := options.pop("degree", None)):
@@ -86,7 +86,7 @@ def plane_operator(
     graph: "ReebGraph", name: str = "aligned", spacing: float | None = None, **options: Any
 ) -> "PlaneOperator":
     """A plane plugin's discretization. The options are `degree`, `damping`, `mesh_file` and `comm`."""
-    from fegraph.discretization.lookup import plane_plugin
+    from fegraph.spaces.lookup import plane_plugin
 
     plugin = plane_plugin(name)
     if (damping := _checked("damping", options.pop("damping", None), values.number(0))) is not None:

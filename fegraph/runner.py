@@ -1,4 +1,4 @@
-"""One run from start to end: settings, folder, team, study, result."""
+"""One run from start to end: settings, folder, ranks, study, result."""
 
 import importlib
 import time
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fegraph.errors import FegraphError, Interrupted, collecting_remarks, warn
-from fegraph.model.settings import COMMANDS, OPTIONS, Settings, named_options, read_options, settings_for
+from fegraph.options.settings import COMMANDS, OPTIONS, Settings, named_options, read_options, settings_for
 from fegraph.output import folder as folders
 from fegraph.output import record
 from fegraph.output.files import plain
@@ -18,13 +18,13 @@ from fegraph.output.folder import Claim
 from fegraph.output.result import Result, columns_of, load
 from fegraph.runtime import machine
 from fegraph.runtime.collective import deferred_signals, on_root, share_warnings, together
+from fegraph.runtime.ranks import split_ranks
 from fegraph.runtime.stack import MPI
-from fegraph.runtime.team import assemble_team
-from fegraph.studies.findings import Findings
+from fegraph.studies.result import StudyResult
 
 # Ranks that sit out pay for every import here, so geometry and solver are imported where they are used.
 if TYPE_CHECKING:
-    from fegraph.model.problem import Problem
+    from fegraph.problem.problem import Problem
 
 STUDIES = {
     "ap": "gap",
@@ -126,11 +126,11 @@ def _study(
     comm: MPI.Intracomm,
     claim: Claim,
     report: Report | None,
-) -> tuple[Findings, int]:
+) -> tuple[StudyResult, int]:
     """The findings on every rank, those that sit out too, and the number of working ranks."""
-    findings, workers = Findings([]), 0
-    with assemble_team(comm, settings.ranks_per_path, settings.memory) as team, ExitStack() as cleanup:
-        if team:
+    findings, workers = StudyResult([]), 0
+    with split_ranks(comm, settings.ranks_per_path, settings.memory) as ranks, ExitStack() as cleanup:
+        if ranks:
             from fegraph.output.checkpoint import Checkpoints
             from fegraph.studies.bench import Bench
             from fegraph.studies.idle import warn_of_idle_options
@@ -140,6 +140,6 @@ def _study(
             journal = Checkpoints(claim.folder, claim.version, settings.checkpoint_every, report)
             # Set-up runs on one thread, so that its rounding does not depend on the number of ranks.
             with machine.threads(1):
-                findings, workers = study(Bench(settings, problem(), team, journal, cleanup)), team.world.size
+                findings, workers = study(Bench(settings, problem(), ranks, journal, cleanup)), ranks.world.size
     shared, workers = on_root(comm, lambda: (replace(findings, objects={}), workers))
     return replace(shared, objects=findings.objects), workers

@@ -26,10 +26,10 @@ from scipy.special import j0, jn_zeros
 
 from fegraph import load, reeb_graph, simulate
 from fegraph.arrays import Array
-from fegraph.discretization.graph import GraphOperator
-from fegraph.discretization.linalg import owned_rows
-from fegraph.discretization.lookup import graph_plugin
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.spaces.graph import GraphOperator
+from fegraph.spaces.linalg import owned_rows
+from fegraph.spaces.lookup import graph_plugin
 
 #: A well, a hill, a saddle and a boundary: every kind of vertex.
 _HAMILTONIAN = "(x^2 + y^2 - 1)^2/4 + x/10"

@@ -1,18 +1,18 @@
 """What plugins are written with. Importing it loads MPI, PETSc and DOLFINx."""
 
 from fegraph.arrays import Array, cross, dot, gauss, norm
-from fegraph.discretization.edge import EdgeMesh, EdgeScheme
-from fegraph.discretization.fenics import assemble_form
-from fegraph.discretization.graph import GraphOperator
-from fegraph.discretization.linalg import Sparse
-from fegraph.discretization.plane import PlaneOperator, PlaneScheme
-from fegraph.discretization.triangles import TriangleOperator, jacobians
 from fegraph.errors import FegraphError, note, place, warn
 from fegraph.geometry.climb import climb
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.meshing.checks import read_mesh
 from fegraph.meshing.gmsh import mesh_polygons
+from fegraph.spaces.edge import EdgeMesh, EdgeScheme
+from fegraph.spaces.fenics import assemble_form
+from fegraph.spaces.graph import GraphOperator
+from fegraph.spaces.linalg import Sparse
+from fegraph.spaces.plane import PlaneOperator, PlaneScheme
+from fegraph.spaces.triangles import TriangleOperator, jacobians
 
 __all__ = [
     "Array",

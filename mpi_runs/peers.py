@@ -12,14 +12,14 @@ from scipy.sparse.linalg import expm_multiply
 
 import fegraph
 from fegraph.arrays import Array
-from fegraph.discretization.base import Discretization
-from fegraph.discretization.linalg import owned_rows
-from fegraph.model import noise
-from fegraph.model.covariance import covariance_of
-from fegraph.stepping import stencil
-from fegraph.stepping.generator import Generator
-from fegraph.stepping.mfn import Mfn
-from fegraph.stepping.normals import normals
+from fegraph.exponential import stencil
+from fegraph.exponential.generator import Generator
+from fegraph.exponential.mfn import Mfn
+from fegraph.kernels.normals import normals
+from fegraph.problem import noise
+from fegraph.problem.covariance import covariance_of
+from fegraph.spaces.base import Discretization
+from fegraph.spaces.linalg import owned_rows
 
 TAU, STEPS, PATHS = 2**-10, 256, 100
 

@@ -10,8 +10,8 @@ import pytest
 
 import fegraph
 import fegraph.toolkit
+from fegraph.runtime.ranks import split_ranks
 from fegraph.runtime.stack import MPI
-from fegraph.runtime.team import assemble_team
 
 
 def pytest_addoption(parser):
@@ -39,9 +39,9 @@ def shear():
 
 
 @pytest.fixture
-def team():
-    with assemble_team(MPI.COMM_SELF, 1, None) as team:
-        yield team
+def ranks():
+    with split_ranks(MPI.COMM_SELF, 1, None) as ranks:
+        yield ranks
 
 
 @pytest.fixture(autouse=True)

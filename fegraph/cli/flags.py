@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from fegraph.errors import FegraphError, warn
-from fegraph.model.settings import COMMANDS, OPTIONS, flag, option_name
+from fegraph.options.settings import COMMANDS, OPTIONS, flag, option_name
 
 
 class _Parser(argparse.ArgumentParser):

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from fegraph import launcher
 from fegraph.cli import flags
 from fegraph.errors import FegraphError, FegraphWarning, Interrupted, suggest, warn
-from fegraph.model.settings import COMMANDS
+from fegraph.options.settings import COMMANDS
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fegraph.errors import FegraphError, note
-from fegraph.model.settings import COMMANDS, flag, named_options, option_name, read_options
+from fegraph.options.settings import COMMANDS, flag, named_options, option_name, read_options
 from fegraph.output import files, record
 
 MAX_BYTES = 5_000_000

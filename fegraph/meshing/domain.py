@@ -7,8 +7,8 @@ import numpy as np
 from fegraph.errors import FegraphError, warn
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.meshing.checks import EXACT, area_of, mended, outer_sides
-from fegraph.model.problem import Problem
-from fegraph.model.settings import Settings
+from fegraph.options.settings import Settings
+from fegraph.problem.problem import Problem
 
 #: A mesh whose area is further than this factor from the default domain's is more likely in other units.
 MAX_RATIO = 25

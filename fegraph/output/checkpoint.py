@@ -15,9 +15,9 @@ from fegraph.arrays import Array
 from fegraph.errors import remarks, warn
 from fegraph.output import files
 from fegraph.runtime.collective import together
-from fegraph.stepping.ensemble import Journal
-from fegraph.stepping.euler import Batch, Euler
-from fegraph.stepping.moments import Moments
+from fegraph.sampling.ensemble import Journal
+from fegraph.sampling.euler import Batch, Euler
+from fegraph.sampling.moments import Moments
 
 
 class Checkpoints(Journal):

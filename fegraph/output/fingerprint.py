@@ -16,8 +16,8 @@ from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.geometry.hamiltonian import Grid, preset_of
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.model.problem import Problem
-from fegraph.model.settings import Settings
+from fegraph.options.settings import Settings
+from fegraph.problem.problem import Problem
 
 #: A digest of data or of a formula, or the sums for a callable.
 type Fingerprint = str | list[float]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fegraph.errors import FegraphError, Interrupted, note, warn
-from fegraph.model.settings import COMMANDS, EXECUTION, Settings, flag
+from fegraph.options.settings import COMMANDS, EXECUTION, Settings, flag
 from fegraph.output import files, record
 from fegraph.output.lock import locked
 from fegraph.output.result import holds_results

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fegraph.model.settings import COMMANDS, Settings, flag
+from fegraph.options.settings import COMMANDS, Settings, flag
 from fegraph.output.files import plain
 
 FORMAT, VERSION = "fegraph-run", 1

@@ -22,7 +22,7 @@ def prepare() -> None:
         # No HOME and no entry in /etc/passwd, as under `docker run --user`. DOLFINx could not be imported.
         os.environ["HOME"] = str(_temporary_folder())
 
-    beside_code = Path(__file__).parents[1] / "stepping" / "__pycache__"
+    beside_code = Path(__file__).parents[1] / "kernels" / "__pycache__"
     if not _is_writable(Path(os.environ.get("NUMBA_CACHE_DIR") or beside_code)):
         os.environ["NUMBA_CACHE_DIR"] = str(folder() / "numba")
         if numba := sys.modules.get("numba"):

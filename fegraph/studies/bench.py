@@ -9,33 +9,35 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.discretization.base import Discretization
-from fegraph.discretization.graph import GraphOperator
-from fegraph.discretization.lookup import graph_plugin, plane_plugin
-from fegraph.discretization.plane import PlaneOperator, default_spacing
 from fegraph.errors import FegraphError, note, warn
+from fegraph.exponential import propagator
+from fegraph.exponential.generator import Generator
 from fegraph.geometry.hamiltonian import preset_of
-from fegraph.model import noise
-from fegraph.model.problem import Problem
-from fegraph.model.settings import Settings
+from fegraph.options.settings import Settings
+from fegraph.problem import noise
+from fegraph.problem.problem import Problem
 from fegraph.runtime import machine
 from fegraph.runtime.collective import closing_together, exchange, on_root
-from fegraph.runtime.team import Team
-from fegraph.stepping import propagator
-from fegraph.stepping.ensemble import Ensemble, Journal
-from fegraph.stepping.euler import Euler, Track
-from fegraph.stepping.generator import Generator
-from fegraph.stepping.moments import Moments
+from fegraph.runtime.ranks import Ranks
+from fegraph.sampling.ensemble import Ensemble, Journal
+from fegraph.sampling.euler import Euler, Track
+from fegraph.sampling.moments import Moments
+from fegraph.spaces.base import Discretization
+from fegraph.spaces.graph import GraphOperator
+from fegraph.spaces.lookup import graph_plugin, plane_plugin
+from fegraph.spaces.plane import PlaneOperator, default_spacing
 from fegraph.studies import budget
 from fegraph.studies.budget import Case, Forecast
-from fegraph.studies.findings import Findings
+from fegraph.studies.result import StudyResult
 
 
 class Bench:
-    """One run's problem and operators. Every method is collective on the team."""
+    """One run's problem and operators. Every method is collective on the ranks."""
 
-    def __init__(self, settings: Settings, problem: Problem, team: Team, journal: Journal, cleanup: ExitStack) -> None:
-        self.settings, self.team, self.journal, self._cleanup = settings, team, journal, cleanup
+    def __init__(
+        self, settings: Settings, problem: Problem, ranks: Ranks, journal: Journal, cleanup: ExitStack
+    ) -> None:
+        self.settings, self.ranks, self.journal, self._cleanup = settings, ranks, journal, cleanup
         self.problem, self.graph = problem, problem.graph
         #: The plugin name of each operator made so far.
         self.names: dict[Discretization, str] = {}
@@ -67,8 +69,8 @@ class Bench:
         plugin = graph_plugin(name)
         orbits = sum(plugin.share_out(self.graph, cells)) * (degree + 3 if degree else 1)
         samples = orbits * (points or plugin.default_orbit_points)
-        budget.require_room(self.team, 8e3 * orbits + 700 * samples, "Lower --cells or --orbit-points.")
-        operator = plugin(self.graph, cells, degree=degree, orbit_points=points, comm=self.team.group)
+        budget.require_room(self.ranks, 8e3 * orbits + 700 * samples, "Lower --cells or --orbit-points.")
+        operator = plugin(self.graph, cells, degree=degree, orbit_points=points, comm=self.ranks.group)
         return self._adopt(name, operator)
 
     def plane_operators(self) -> list[PlaneOperator]:
@@ -83,21 +85,21 @@ class Bench:
             for spacing in (None if mesh else settings.spacing) or [default_spacing(self.graph)]:
                 self.journal.progress(f"meshing {name}", 0)
                 remedy = "Raise --spacing, or use more nodes with --ranks-per-path."
-                budget.require_room(self.team, 2500 * self.graph.area / spacing / spacing, remedy)
+                budget.require_room(self.ranks, 2500 * self.graph.area / spacing / spacing, remedy)
                 options: dict[str, Any] = {
                     "degree": settings.plane_degree if settings.plane_degree in plugin.degrees else None,
                     "damping": settings.damping,
                     "mesh_file": mesh,
                 }
-                operators.append(self._adopt(name, plugin(self.graph, spacing, comm=self.team.group, **options)))
+                operators.append(self._adopt(name, plugin(self.graph, spacing, comm=self.ranks.group, **options)))
         return operators
 
     def _adopt[T: Discretization](self, name: str, operator: T) -> T:
         self.names[operator] = name
         # Operators on one rank stay within reach of the result; shared ones must be freed together.
-        if self.team.group.size > 1:
-            self._cleanup.enter_context(closing_together(self.team.world, operator.close))
-        exchange(self.team.world, None)
+        if self.ranks.group.size > 1:
+            self._cleanup.enter_context(closing_together(self.ranks.world, operator.close))
+        exchange(self.ranks.world, None)
         return operator
 
     def initial(self, operator: Discretization) -> Array:
@@ -134,7 +136,7 @@ class Bench:
             field = noise.factorize(covariance, self.graph, tolerance, self.settings.noise_rank)
             return field.pivots, field.factor, field.dropped
 
-        field = noise.NoiseField(covariance, *on_root(self.team.world, choose))
+        field = noise.NoiseField(covariance, *on_root(self.ranks.world, choose))
         self._facts.update(noise_rank=field.rank, noise_dropped=field.dropped)
         return field
 
@@ -145,12 +147,12 @@ class Bench:
         forecasts = []
         for case in cases:
             rank = max(part.shape[1] for part in case.features.values()) if case.features else self._field.rank
-            mine = budget.forecast(case, self.settings, self.team, rank)
-            forecasts.append(exchange(self.team.world, mine)[0])
+            mine = budget.forecast(case, self.settings, self.ranks, rank)
+            forecasts.append(exchange(self.ranks.world, mine)[0])
         return forecasts
 
-    def dry_run(self, cases: Sequence[Case]) -> Findings:
-        forecasts, slowness = self._forecast(cases), budget.slowness(self.team)
+    def dry_run(self, cases: Sequence[Case]) -> StudyResult:
+        forecasts, slowness = self._forecast(cases), budget.slowness(self.ranks)
         tables = (forecast.rows(case, self.names, slowness) for case, forecast in zip(cases, forecasts, strict=True))
         rows = [row for table in tables for row in table]
         seconds, memory = sum(row["seconds"] for row in rows), max(row["memory_gb"] for row in rows)
@@ -163,15 +165,15 @@ class Bench:
         tallies, log = [], self._facts.setdefault("cases", [])
         for number, (case, forecast) in enumerate(zip(cases, self._forecast(cases), strict=True)):
             clock = time.perf_counter()
-            tally = on_root(self.team.world, lambda: self.journal.tally(number))  # noqa: B023
+            tally = on_root(self.ranks.world, lambda: self.journal.tally(number))  # noqa: B023
             if tally is None or tally.count < self.settings.paths:
                 label = f"{case.label} ({number + 1}/{len(cases)})"
                 self.journal.progress(f"preparing {label}", 0)
                 features = case.features or self._features(case, features)
-                with ExitStack() as stack, machine.threads(self.team.threads):
+                with ExitStack() as stack, machine.threads(self.ranks.threads):
                     euler = self._euler(case, forecast, features, stack)
                     sizes = self.settings.paths, forecast.width, case.keep
-                    tally = Ensemble(self.team, self.journal, number, label, euler, case.measure, *sizes).run(tally)
+                    tally = Ensemble(self.ranks, self.journal, number, label, euler, case.measure, *sizes).run(tally)
             tallies.append(tally)
             log.append(
                 {
@@ -194,15 +196,15 @@ class Bench:
         for member, bounds, plans in zip(case.members, forecast.bounds, forecast.plans, strict=True):
             operator = member.operator
             track = Track(Generator(operator, member.eps, bounds), self.initial(operator), features[operator])
-            stack.enter_context(closing_together(self.team.world, track.generator.close))
+            stack.enter_context(closing_together(self.ranks.world, track.generator.close))
             for tau, plan in plans.items():
-                track.propagators[tau] = propagator.build(track.generator, tau, plan, self.team)
-                stack.enter_context(closing_together(self.team.world, track.propagators[tau].close))
+                track.propagators[tau] = propagator.build(track.generator, tau, plan, self.ranks)
+                stack.enter_context(closing_together(self.ranks.world, track.propagators[tau].close))
             tracks.append(track)
-        return Euler(self.problem, tracks, case.legs, case.levels, self.settings.seed)
+        return Euler(self.problem, tracks, case.intervals, case.levels, self.settings.seed)
 
     def findings(
         self, rows: Sequence[dict[str, Any]], arrays: dict[str, Array] | None = None, **facts: Any
-    ) -> Findings:
-        operators = list(self.names) if self.team.group.size == 1 else []
-        return Findings(rows, arrays or {}, self._facts | facts, {"graph": self.graph, "operators": operators})
+    ) -> StudyResult:
+        operators = list(self.names) if self.ranks.group.size == 1 else []
+        return StudyResult(rows, arrays or {}, self._facts | facts, {"graph": self.graph, "operators": operators})

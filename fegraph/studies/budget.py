@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.discretization.base import Discretization
 from fegraph.errors import FegraphError
-from fegraph.model.settings import Settings
+from fegraph.exponential import propagator
+from fegraph.exponential.generator import Generator
+from fegraph.exponential.propagator import DENSE_RATE, Plan
+from fegraph.options.settings import Settings
 from fegraph.runtime.collective import exchange
-from fegraph.runtime.team import FOOTPRINT, Team
-from fegraph.stepping import propagator
-from fegraph.stepping.euler import Batch
-from fegraph.stepping.generator import Generator
-from fegraph.stepping.propagator import DENSE_RATE, Plan
-from fegraph.stepping.schedule import Leg
+from fegraph.runtime.ranks import FOOTPRINT, Ranks
+from fegraph.sampling.euler import Batch
+from fegraph.sampling.schedule import Interval
+from fegraph.spaces.base import Discretization
 
 #: The longest run that is accepted.
 MAX_DAYS = 30
@@ -43,7 +43,7 @@ class Case:
 
     label: str
     members: Sequence[Member]
-    legs: Sequence[Leg]
+    intervals: Sequence[Interval]
     measure: Callable[[Batch], Array]
     levels: int = 1
     outputs: int = 0
@@ -78,35 +78,39 @@ class Forecast:
         ]
 
 
-def require_room(team: Team, needed: float, remedy: str) -> None:
+def require_room(ranks: Ranks, needed: float, remedy: str) -> None:
     """Refuse work that takes `needed` bytes on each group, if a node cannot hold its share."""
-    _require(team, team.crowd * (FOOTPRINT + needed / team.group.size), remedy)
+    _require(ranks, ranks.per_node * (FOOTPRINT + needed / ranks.group.size), remedy)
 
 
-def _require(team: Team, needed: float, remedy: str) -> None:
-    if needed > team.memory:
+def _require(ranks: Ranks, needed: float, remedy: str) -> None:
+    if needed > ranks.memory:
         raise FegraphError(
-            f"This job needs about {needed / 1e9:.3g} GB on a node with {team.crowd} working rank(s), "
-            f"and {team.memory / 1e9:.3g} GB are available. {remedy}"
+            f"This job needs about {needed / 1e9:.3g} GB on a node with {ranks.per_node} working rank(s), "
+            f"and {ranks.memory / 1e9:.3g} GB are available. {remedy}"
         )
 
 
-def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
+def forecast(case: Case, settings: Settings, ranks: Ranks, rank: int) -> Forecast:
     """The fastest plans that fit the memory, for a noise of this rank. Collective on the group."""
-    unknowns = sum(member.operator.size for member in case.members) / team.group.size
-    paths = -(-settings.paths // team.groups)
-    per_path = 8 * (unknowns * (case.levels + len(case.legs) + 8) + 5 * case.outputs + rank)
-    width = int(min(paths, 300 if unknowns < 1000 else 125, max(1, min(3e8, team.memory / team.crowd / 8) / per_path)))
-    meshes = sum(operator.size for operator in {member.operator for member in case.members}) / team.group.size
+    unknowns = sum(member.operator.size for member in case.members) / ranks.group.size
+    paths = -(-settings.paths // ranks.groups)
+    per_path = 8 * (unknowns * (case.levels + len(case.intervals) + 8) + 5 * case.outputs + rank)
+    width = int(
+        min(paths, 300 if unknowns < 1000 else 125, max(1, min(3e8, ranks.memory / ranks.per_node / 8) / per_path))
+    )
+    meshes = sum(operator.size for operator in {member.operator for member in case.members}) / ranks.group.size
     held = meshes * (1500 + 16 * rank) + 1000 * unknowns + 8 * case.outputs * (12 + 3 * case.keep)
-    memory = team.crowd * (FOOTPRINT + held + width * per_path)
+    memory = ranks.per_node * (FOOTPRINT + held + width * per_path)
     remedy = "Coarsen the mesh, save fewer times, or use more nodes with --ranks-per-path."
-    _require(team, memory, remedy)
+    _require(ranks, memory, remedy)
 
     steps: Counter[float] = Counter()
-    for leg in case.legs:
-        steps.update({leg.tau / 2**level: len(leg.steps) * 2**level for level in range(case.levels) if leg.steps})
-    finest = case.legs[-1].steps.stop * 2 ** (case.levels - 1)
+    for interval in case.intervals:
+        steps.update(
+            {interval.tau / 2**level: len(interval.steps) * 2**level for level in range(case.levels) if interval.steps}
+        )
+    finest = case.intervals[-1].steps.stop * 2 ** (case.levels - 1)
     seconds = paths * (finest * rank * (4e-9 + 2 * meshes / DENSE_RATE) + steps.total() * unknowns * 3e-9)
     seconds += 3e-5 * steps.total() * len(case.members) * paths / width
     bounds = []
@@ -114,13 +118,15 @@ def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
     for member in case.members:
         plans.append({})
         with closing(Generator(member.operator, member.eps)) as generator:
-            propagator.check_phases(generator, case.legs[-1].end, member.eps)
+            propagator.check_phases(generator, case.intervals[-1].end, member.eps)
             bounds.append((generator.decay, generator.frequency))
             for tau, count in steps.items():
-                options = propagator.candidates(generator, tau, count * paths / width, width, team, settings.propagator)
-                fitting = [plan for plan in options if memory + plan.memory <= team.memory]
+                options = propagator.candidates(
+                    generator, tau, count * paths / width, width, ranks, settings.propagator
+                )
+                fitting = [plan for plan in options if memory + plan.memory <= ranks.memory]
                 if not fitting:
-                    _require(team, memory + min(plan.memory for plan in options), "Use --propagator auto.")
+                    _require(ranks, memory + min(plan.memory for plan in options), "Use --propagator auto.")
                 plans[-1][tau] = fitting[0]
                 memory, seconds = memory + fitting[0].memory, seconds + fitting[0].seconds
     if seconds > MAX_DAYS * 86400:
@@ -131,11 +137,11 @@ def forecast(case: Case, settings: Settings, team: Team, rank: int) -> Forecast:
     return Forecast(bounds, plans, width, memory, seconds)
 
 
-def slowness(team: Team) -> float:
+def slowness(ranks: Ranks) -> float:
     """How many times slower than the nominal core these ranks multiply matrices. Collective."""
     matrix, times = np.ones((600, 600)), []
     for _ in range(6):
         clock = time.perf_counter()
         matrix @ matrix
         times.append(time.perf_counter() - clock)
-    return max(exchange(team.world, float(np.median(times)) * DENSE_RATE / (2 * 600**3)))
+    return max(exchange(ranks.world, float(np.median(times)) * DENSE_RATE / (2 * 600**3)))

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.discretization.graph import GraphOperator
-from fegraph.discretization.lookup import graph_plugin
 from fegraph.errors import note
-from fegraph.stepping.euler import Batch
-from fegraph.stepping.schedule import schedule
+from fegraph.sampling.euler import Batch
+from fegraph.sampling.schedule import schedule
+from fegraph.spaces.graph import GraphOperator
+from fegraph.spaces.lookup import graph_plugin
 from fegraph.studies.bench import Bench
 from fegraph.studies.budget import Case, Member
-from fegraph.studies.findings import Findings
 from fegraph.studies.orders import local_orders
 from fegraph.studies.resolution import norm_weights
+from fegraph.studies.result import StudyResult
 
 #: Unknowns of the coarsest default mesh, for three edges.
 COARSEST = 31
@@ -24,9 +24,9 @@ REFERENCE = ("fe", 6, 4)
 ORBIT_POINTS = 128
 
 
-def study(bench: Bench) -> Findings:
+def study(bench: Bench) -> StudyResult:
     settings = bench.settings
-    legs, points = schedule([settings.time], settings.tau), settings.orbit_points or ORBIT_POINTS
+    intervals, points = schedule([settings.time], settings.tau), settings.orbit_points or ORBIT_POINTS
     ladders = [_ladder(bench, name, degree, points) for name, degree in bench.graph_schemes()]
     graphs = [graph for ladder in ladders for graph in ladder]
     name, degree, factor = REFERENCE
@@ -41,9 +41,9 @@ def study(bench: Bench) -> Findings:
         pairs = zip(readouts, batch.values[1:], strict=True)
         squares = np.array([weights @ (readout @ values[0] - exact) ** 2 for readout, values in pairs])
         seconds = np.broadcast_to(batch.seconds[1:, None] / len(batch.paths), squares.shape)
-        return np.array([bench.team.group.allreduce(squares), seconds])
+        return np.array([bench.ranks.group.allreduce(squares), seconds])
 
-    cases = [Case("all meshes", list(map(Member, [reference, *graphs])), legs, measure)]
+    cases = [Case("all meshes", list(map(Member, [reference, *graphs])), intervals, measure)]
     if settings.dry_run:
         return bench.dry_run(cases)
     tally = bench.run(cases)[0]

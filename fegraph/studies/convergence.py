@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.discretization.base import Discretization
 from fegraph.errors import note
-from fegraph.stepping.euler import Batch
-from fegraph.stepping.schedule import schedule
+from fegraph.sampling.euler import Batch
+from fegraph.sampling.schedule import schedule
+from fegraph.spaces.base import Discretization
 from fegraph.studies.bench import Bench
 from fegraph.studies.budget import Case, Member
-from fegraph.studies.findings import Findings
 from fegraph.studies.orders import fitted_slope, local_orders
 from fegraph.studies.resolution import norm_weights
+from fegraph.studies.result import StudyResult
 
 #: The paper drops the covariance's smallest eigenvalues while they sum to less than this share.
 DROPPED = 1e-12
 
 
-def study(bench: Bench) -> Findings:
+def study(bench: Bench) -> StudyResult:
     settings = bench.settings
-    legs, graphs = schedule([settings.time], settings.tau), bench.graph_operators("convergence")
+    intervals, graphs = schedule([settings.time], settings.tau), bench.graph_operators("convergence")
     weights = [norm_weights(bench.problem, graph, graph.places[1]) for graph in graphs]
     field = bench.noise_field(DROPPED / 30)
     features: dict[Discretization, Array] = {}
@@ -35,15 +35,17 @@ def study(bench: Bench) -> Findings:
             [weight @ (graph.basis @ (coarse - fine)) ** 2 for coarse, fine in pairwise(levels)]
             for graph, weight, levels in zip(graphs, weights, batch.values, strict=True)
         ]
-        return bench.team.group.allreduce(np.array(squares))
+        return bench.ranks.group.allreduce(np.array(squares))
 
     cases = [
-        Case("time steps", list(map(Member, graphs)), legs, measure, levels=settings.halvings + 1, features=features)
+        Case(
+            "time steps", list(map(Member, graphs)), intervals, measure, levels=settings.halvings + 1, features=features
+        )
     ]
     if settings.dry_run:
         return bench.dry_run(cases)
     errors, stderrs = bench.run(cases)[0].root()
-    taus = legs[0].tau / 2 ** np.arange(settings.halvings)
+    taus = intervals[0].tau / 2 ** np.arange(settings.halvings)
     rows: list[dict[str, Any]] = []
     meshes = []
     for graph, error, stderr in zip(graphs, errors, stderrs, strict=True):

@@ -6,33 +6,33 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.discretization.graph import GraphOperator
-from fegraph.discretization.plane import PlaneOperator
 from fegraph.errors import FegraphError, note
 from fegraph.runtime.collective import together
-from fegraph.stepping.euler import Batch
-from fegraph.stepping.schedule import schedule
+from fegraph.sampling.euler import Batch
+from fegraph.sampling.schedule import schedule
+from fegraph.spaces.graph import GraphOperator
+from fegraph.spaces.plane import PlaneOperator
 from fegraph.studies import resolution
 from fegraph.studies.bench import Bench
 from fegraph.studies.budget import Case, Member
-from fegraph.studies.canvas import plane_canvas
-from fegraph.studies.findings import Findings
+from fegraph.studies.output_points import plane_points
+from fegraph.studies.result import StudyResult
 
 #: Values of ε share one sample of the noise while their stored propagators would fit in this.
 SHARED_BYTES = 5e8
 
 
-def study(bench: Bench) -> Findings:
+def study(bench: Bench) -> StudyResult:
     settings = bench.settings
     if min(settings.eps) == 0:
         raise FegraphError(
             "--eps must be positive here: ε = 0 is the graph itself. `fegraph solve --eps 0` solves that."
         )
-    legs = schedule([settings.time], settings.tau)
+    intervals = schedule([settings.time], settings.tau)
     graphs, planes = bench.graph_operators("ap"), bench.plane_operators()
     # The picture is of one path: the last plane, at the smallest ε.
     pictured = Member(planes[-1], min(settings.eps))
-    arrays, unknown = plane_canvas(planes[-1])
+    arrays, unknown = plane_points(planes[-1])
     lift = graphs[0].lift(arrays["points"])
 
     def case_of(plane: PlaneOperator, members: list[Member]) -> Case:
@@ -52,7 +52,7 @@ def study(bench: Bench) -> Findings:
         return Case(
             label,
             [*members, *map(Member, graphs)],
-            legs,
+            intervals,
             measure,
             outputs=2 * len(unknown) * shown,
             keep=int(shown),

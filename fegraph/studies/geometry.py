@@ -8,11 +8,11 @@ from fegraph.arrays import Array
 from fegraph.errors import warn
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.studies.bench import Bench
-from fegraph.studies.canvas import graph_canvas
-from fegraph.studies.findings import Findings
+from fegraph.studies.output_points import graph_points
+from fegraph.studies.result import StudyResult
 
 
-def study(bench: Bench) -> Findings:
+def study(bench: Bench) -> StudyResult:
     graph = bench.graph
     rows = [
         {"edge": index, "lower": edge.lower, "upper": edge.upper}
@@ -69,7 +69,7 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
 
 def _drawing(graph: ReebGraph) -> dict[str, Array]:
     """H on a canvas; some orbits of each edge, parted by NaN; and α and β along the edges."""
-    canvas = graph_canvas(graph)
+    canvas = graph_points(graph)
     shares = np.array([0, 0.06, 0.25, 0.55, 1])
     owners = np.repeat(np.arange(len(graph.edges)), len(shares))
     orbits = graph.orbits(owners, np.concatenate([edge.lower + edge.length * shares for edge in graph.edges]))

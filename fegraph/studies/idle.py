@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator
 
-from fegraph.discretization.lookup import graph_plugin, plane_plugin
 from fegraph.errors import warn
-from fegraph.model.settings import COMMANDS, GRAPH, PLANE, Settings, flag
+from fegraph.options.settings import COMMANDS, GRAPH, PLANE, Settings, flag
+from fegraph.spaces.lookup import graph_plugin, plane_plugin
 
 
 def warn_of_idle_options(command: str, settings: Settings, named: Collection[str], noisy: bool, saved: bool) -> None:

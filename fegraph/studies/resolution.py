@@ -4,16 +4,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fegraph.arrays import Array, norm
-from fegraph.discretization import refinement
-from fegraph.discretization.base import Discretization
-from fegraph.discretization.graph import GraphOperator
-from fegraph.discretization.plane import PlaneOperator
 from fegraph.errors import note, warn
 from fegraph.formula.evaluate import Formula
-from fegraph.model.noise import scatter
-from fegraph.model.plane_function import PlaneFunction
-from fegraph.model.problem import Problem
+from fegraph.problem.noise import scatter
+from fegraph.problem.plane_function import PlaneFunction
+from fegraph.problem.problem import Problem
 from fegraph.runtime.collective import together
+from fegraph.spaces import refinement
+from fegraph.spaces.base import Discretization
+from fegraph.spaces.graph import GraphOperator
+from fegraph.spaces.plane import PlaneOperator
 from fegraph.studies.bench import Bench
 
 #: The relative error of the mesh from which on it is reported.

@@ -6,23 +6,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from fegraph.arrays import Array
-from fegraph.discretization.base import Discretization
-from fegraph.discretization.linalg import Sparse
-from fegraph.discretization.plane import PlaneOperator
-from fegraph.discretization.triangles import TriangleOperator
 from fegraph.errors import FegraphError, note, place
-from fegraph.stepping.euler import Batch
-from fegraph.stepping.schedule import schedule
+from fegraph.sampling.euler import Batch
+from fegraph.sampling.schedule import schedule
+from fegraph.spaces.base import Discretization
+from fegraph.spaces.linalg import Sparse
+from fegraph.spaces.plane import PlaneOperator
+from fegraph.spaces.triangles import TriangleOperator
 from fegraph.studies import resolution
 from fegraph.studies.bench import Bench
 from fegraph.studies.budget import Case, Member
-from fegraph.studies.canvas import covers, graph_canvas, plane_canvas
-from fegraph.studies.findings import Findings
+from fegraph.studies.output_points import covers, graph_points, plane_points
+from fegraph.studies.result import StudyResult
 
 MAX_TIMES = 2000
 
 
-def study(bench: Bench) -> Findings:
+def study(bench: Bench) -> StudyResult:
     settings = bench.settings
     eps, times = _one("eps", settings.eps), _times(bench)
     wells = [point.point for point in bench.graph.critical_points if point.kind == "minimum"]
@@ -35,12 +35,12 @@ def study(bench: Bench) -> Findings:
         return np.stack([readout @ operator.gather(state) for state in states], axis=1)
 
     label = f"{bench.names[operator]}, ε = {eps:g}"
-    legs, outputs = schedule(times, settings.tau), readout.shape[0] * len(times)
+    intervals, outputs = schedule(times, settings.tau), readout.shape[0] * len(times)
     cases = [
         Case(
             label,
             [Member(operator, eps)],
-            legs,
+            intervals,
             measure,
             outputs=outputs,
             keep=min(settings.samples, settings.paths),
@@ -104,7 +104,7 @@ def _on_graph(bench: Bench, probes: Array) -> Readouts:
     _one("degree", bench.settings.degree)
     if bench.settings.mesh:
         raise FegraphError("--mesh is for the plane, and --eps 0 solves on the graph. Drop one of them.")
-    graph, canvas = bench.graph_operators("solve")[0], graph_canvas(bench.graph)
+    graph, canvas = bench.graph_operators("solve")[0], graph_points(bench.graph)
     along = graph.at(canvas["edge"], canvas["level"])
     return graph, canvas, {"probe_": graph.lift(probes), "": graph.lift(canvas["points"]), "graph_": along}
 
@@ -116,7 +116,7 @@ def _on_plane(bench: Bench, probes: Array) -> Readouts:
     if bench.settings.probe:
         _require_inside(bench, probes, lambda points: covers(plane, points))
     resolution.check_shear(plane, bench.settings.eps[0], bench.settings.time)
-    canvas, unknown = plane_canvas(plane)
+    canvas, unknown = plane_points(plane)
     if isinstance(plane, TriangleOperator):
         nodes, cells = plane.triangulation()
         canvas |= {"mesh_nodes": nodes, "mesh_cells": cells, "mesh_level": bench.graph.hamiltonian(nodes)}

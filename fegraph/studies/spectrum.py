@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.discretization.graph import GraphOperator
-from fegraph.discretization.linalg import factor_directly
 from fegraph.errors import FegraphError, warn
 from fegraph.runtime.stack import SLEPc
+from fegraph.spaces.graph import GraphOperator
+from fegraph.spaces.linalg import factor_directly
 from fegraph.studies.bench import Bench
-from fegraph.studies.canvas import graph_canvas
-from fegraph.studies.findings import Findings
+from fegraph.studies.output_points import graph_points
+from fegraph.studies.result import StudyResult
 
 
-def study(bench: Bench) -> Findings:
-    arrays, count = graph_canvas(bench.graph), bench.settings.modes
+def study(bench: Bench) -> StudyResult:
+    arrays, count = graph_points(bench.graph), bench.settings.modes
     rows: list[dict[str, Any]] = []
     along, lifted = [], []
     for graph in bench.graph_operators("spectrum"):

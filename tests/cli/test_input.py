@@ -12,7 +12,7 @@ import fegraph
 from fegraph.cli.flags import parse_flags
 from fegraph.cli.main import main
 from fegraph.cli.runfile import read_run_file
-from fegraph.model.settings import settings_for
+from fegraph.options.settings import settings_for
 from support.running import ROOT
 
 TEXT = 'hamiltonian = "2y² + x⁴ − x²"\norbit-points = 8\neps = [0.5]\ntau = "2^-3"\n'

@@ -1,0 +1,1 @@
+"""One step in time: the equation on a space, and what integrator plugins are built on."""

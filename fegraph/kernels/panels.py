@@ -1,0 +1,44 @@
+"""*Panels*: contiguous arrays (slots, lanes) that hold some paths of a block side by side."""
+
+import numpy as np
+from numba import njit
+
+from fegraph.arrays import Array
+from fegraph.kernels.lanes import Count, load, store
+
+#: Rows of a block, and the slot of a panel that holds each.
+type Placement = tuple[Array, Array]
+
+
+@njit(cache=True)
+def zeros(slots: int, lanes: int) -> Array:
+    """A panel that starts on a cache line."""
+    memory = np.zeros(slots * lanes + 8)
+    skip = (8 - memory.ctypes.data // 8 % 8) % 8
+    return memory[skip : skip + slots * lanes].reshape(slots, lanes)
+
+
+@njit(cache=True)
+def read(block: Array, placement: Placement, first: int, panel: Array, count: Count) -> None:
+    """panel[slots] = block[rows, first:], filled up with zeros."""
+    (rows, slots), width, lanes = placement, block.shape[1], len(count)
+    for index in range(len(rows)):
+        row, slot = rows[index], slots[index]
+        if first + lanes <= width:
+            store(panel, slot * lanes, load(block, row * width + first, count))
+        else:
+            for lane in range(lanes):
+                panel[slot, lane] = block[row, first + lane] if first + lane < width else 0.0
+
+
+@njit(cache=True)
+def write(block: Array, placement: Placement, first: int, panel: Array, count: Count) -> None:
+    """The reverse of a read."""
+    (rows, slots), width, lanes = placement, block.shape[1], len(count)
+    for index in range(len(rows)):
+        row, slot = rows[index], slots[index]
+        if first + lanes <= width:
+            store(block, row * width + first, load(panel, slot * lanes, count))
+        else:
+            for lane in range(width - first):
+                block[row, first + lane] = panel[slot, lane]

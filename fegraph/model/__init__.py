@@ -1,1 +1,0 @@
-"""What is to be solved: settings, the problem and the noise field."""

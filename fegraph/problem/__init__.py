@@ -1,0 +1,1 @@
+"""What is solved: the domain, the equation and its data."""

@@ -1,0 +1,139 @@
+"""Where a function has detail that a fixed quadrature could miss, such as a drop of dye or a jump.
+
+The domain is covered with square patches of 9 × 9 samples. A patch is *rough* if its fourth
+differences could hide a part of the function's mass, and is then cut in four. So is a patch beside
+a peak that lies between its samples. Every length is relative to the domain, and every value to the mass.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.spatial import KDTree
+
+from fegraph.arrays import Array
+from fegraph.geometry.reeb import ReebGraph
+from fegraph.problem import peaks
+from fegraph.problem.peaks import Sampler
+
+#: The share of the mass that a patch may hide.
+TOLERANCE = 2e-6
+#: The largest patches along a side of the domain. A Gaussian wider than a fifteenth of that side has no detail.
+PATCHES = 24
+MAX_PATCHES = 40_000
+MAX_DEPTH = 24
+
+_STEPS = 8
+_SAMPLES = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, _STEPS + 1)] * 2, indexing="ij"), axis=-1)
+_QUARTERS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) / 4
+
+
+@dataclass(frozen=True, eq=False)
+class Detail:
+    """The rough patches of all sizes: `centres` (n, 2), `widths` (n,), and the range of H on each, `levels` (n, 2).
+
+    `mass` is about ∫ |f| dx. `complete` is False if the search ended at its limits.
+    """
+
+    centres: Array
+    widths: Array
+    levels: Array
+    mass: float
+    complete: bool = True
+
+    def __len__(self) -> int:
+        return len(self.widths)
+
+    def finer_than(self, width: float) -> "Detail":
+        fine = self.widths < width
+        return Detail(self.centres[fine], self.widths[fine], self.levels[fine], self.mass, self.complete)
+
+    def scale(self, points: Array) -> Array:
+        """The length over which the function is smooth at `points` (n, 2): the least √(distance² + width²)."""
+        if not len(self):
+            return np.full(len(points), np.inf)
+        return self._tree.query(np.pad(points, ((0, 0), (0, 1))), eps=0.1)[0]
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(np.column_stack([self.centres, self.widths]))
+
+
+def patches(graph: ReebGraph) -> tuple[Array, float]:
+    """The centres (rows, columns, 2) and the width of the largest patches."""
+    left, right, low, high = graph.bounds
+    width = float(np.sqrt((right - left) * (high - low))) / PATCHES
+    axes = (np.arange(start, stop + width / 2, width) for start, stop in ((left, right), (low, high)))
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1), width
+
+
+def level_ranges(graph: ReebGraph, centres: Array, widths: Array | float) -> Array:
+    """The lowest and the highest level (n, 2) on square patches."""
+    offsets = np.reshape(widths, (-1, 1, 1)) * _SAMPLES[::4, ::4].reshape(-1, 2)
+    levels = np.nan_to_num(graph.hamiltonian(centres[:, None] + offsets), nan=np.inf)
+    return np.column_stack([levels.min(axis=1), levels.max(axis=1)])
+
+
+def sampler(function: Callable[[Array], Array], graph: ReebGraph) -> Sampler:
+    """The function on points of any shape. It is called in the domain only, and is NaN outside and where not finite."""
+
+    def sample(points: Array) -> Array:
+        flat = points.reshape(-1, 2)
+        inside, values = graph.contains(flat), np.full(len(flat), np.nan)
+        if inside.any():
+            values[inside] = function(flat[inside])
+        return np.where(np.isfinite(values), values, np.nan).reshape(points.shape[:-1])
+
+    return sample
+
+
+def find_detail(sample: Sampler, graph: ReebGraph, guides: Sequence[Sampler] | None) -> Detail:
+    """The detail of a function. Without `guides` to its peaks, the first lattice is twice as fine."""
+    coarsest, width = patches(graph)
+    depth = 2 if guides is None else 1
+    step = width / _STEPS / 2**depth
+    axes = (step * np.arange(count * _STEPS * 2**depth + 1) for count in coarsest.shape[:2])
+    lattice = coarsest[0, 0] - width / 2 + np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    values = sample(lattice)
+
+    sparse = lattice[::4, ::4]
+    summits = [peaks.extrema(sample, lattice, values)]
+    summits += [peaks.extrema(guide, sparse, guide(sparse)) for guide in guides or ()]
+    places = np.vstack([*summits, *(point.point for point in graph.critical_points)])
+    half_widths = peaks.half_widths(sample, places, 2 * step)
+
+    mass = float(np.nansum(np.abs(values))) * step**2
+    found = []
+    for level in range(MAX_DEPTH):
+        if level <= depth:
+            stride = 2 ** (depth - level)
+            centres = lattice[::stride, ::stride][_STEPS // 2 :: _STEPS, _STEPS // 2 :: _STEPS].reshape(-1, 2)
+            windows = sliding_window_view(values[::stride, ::stride], _SAMPLES.shape[:2])[::_STEPS, ::_STEPS]
+            samples = windows.reshape(-1, *_SAMPLES.shape[:2])
+        rough = _roughness(samples) * width**2 > TOLERANCE * mass
+        found.append((centres[rough], np.full(rough.sum(), width)))
+        if level >= depth:
+            unseen = places[_STEPS * half_widths < width]
+            cut = rough | (KDTree(unseen).query(centres, distance_upper_bound=width)[0] < width)
+            if not 0 < 4 * cut.sum() <= MAX_PATCHES:
+                break
+            before = _mass(samples[cut], width)
+            centres = (centres[cut, None] + width * _QUARTERS).reshape(-1, 2)
+            samples = sample(centres[:, None, None] + width / 2 * _SAMPLES)
+            mass = max(mass - before, 0) + _mass(samples, width / 2)
+        width /= 2
+    centres, widths = map(np.concatenate, zip(*found, strict=True))
+    return Detail(centres, widths, level_ranges(graph, centres, widths), mass, complete=not rough.any())
+
+
+def _roughness(samples: Array) -> Array:
+    """The largest fourth difference in each patch."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        along = [np.abs(np.diff(samples, 4, axis=axis)).reshape(len(samples), -1) for axis in (1, 2)]
+    return np.fmax.reduce(np.hstack(along), axis=1, initial=0)
+
+
+def _mass(samples: Array, width: float) -> float:
+    return float(np.nansum(np.abs(samples[:, 1:, 1:]))) * (width / _STEPS) ** 2

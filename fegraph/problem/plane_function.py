@@ -1,0 +1,44 @@
+"""A function on the domain that is to be projected, with what is known of its detail."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError, place, warn
+from fegraph.geometry.reeb import ReebGraph
+from fegraph.problem.averages import OrbitAverages, orbit_averages
+from fegraph.problem.detail import Detail, find_detail, sampler
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneFunction:
+    """function(points (n, 2)), which messages call `name`. `guides` point to the peaks of a formula."""
+
+    name: str
+    function: Callable[[Array], Array]
+    graph: ReebGraph
+    guides: Sequence[Callable[[Array], Array]] | None = None
+
+    def __call__(self, points: Array) -> Array:
+        values = self.function(points)
+        if not np.isfinite(values).all():
+            raise FegraphError(f"The {self.name} is not finite at {place(points[~np.isfinite(values)][0])}. Mend it.")
+        return values
+
+    @cached_property
+    def detail(self) -> Detail:
+        guides = None if self.guides is None else [sampler(guide, self.graph) for guide in self.guides]
+        detail = find_detail(sampler(self.function, self.graph), self.graph, guides)
+        if not detail.complete:
+            warn(
+                f"The {self.name} is singular, or rough at every scale, near {place(detail.centres[-1])}. "
+                "Its mass cannot be found reliably: smooth it."
+            )
+        return detail
+
+    @cached_property
+    def averages(self) -> OrbitAverages:
+        return orbit_averages(self, self.graph, self.detail)

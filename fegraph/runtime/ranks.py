@@ -1,0 +1,79 @@
+"""Splitting the ranks: groups share out the paths, and the ranks of a group share one mesh."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from fegraph.errors import FegraphError
+from fegraph.runtime import machine, shared_memory
+from fegraph.runtime.collective import exchange, together
+from fegraph.runtime.stack import MPI
+
+#: Bytes of one rank before it holds any problem.
+FOOTPRINT = 0.3e9
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """The working ranks: all of them, this rank's group, and those on its node.
+
+    `memory` is the bytes that a node may use, `per_node` the most working ranks on a node, and
+    `shares_memory` whether those can share an array. All three are the same on every rank, so that
+    all ranks make the same plans. `threads` is for dense products.
+    """
+
+    world: MPI.Intracomm
+    group: MPI.Intracomm
+    node: MPI.Intracomm
+    memory: float
+    shares_memory: bool
+    per_node: int
+    threads: int
+
+    @property
+    def groups(self) -> int:
+        return self.world.size // self.group.size
+
+    @property
+    def group_index(self) -> int:
+        return self.world.rank // self.group.size
+
+
+@contextmanager
+def split_ranks(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None) -> Iterator[Ranks | None]:
+    """This rank's ranks, or None if it has to sit out. Collective.
+
+    With one rank per path, ranks beyond a node's cores or CPU quota sit out: they would only evict
+    each other's data from the caches. FEGRAPH_ALL_RANKS=1 makes every rank work.
+    """
+    if comm.size % ranks_per_path:
+        raise FegraphError(
+            f"--ranks-per-path {ranks_per_path} does not divide the {comm.size} rank(s) of this run. "
+            f"Start it with mpirun -n {ranks_per_path}, or a multiple of that."
+        )
+    neighbours = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    allowed = neighbours.allgather(machine.cores())
+    cores = min(neighbours.allgather(machine.usable(len(set().union(*allowed)))))
+    # The first rank reports and writes, so it always works.
+    chosen = {0, *machine.with_own_core(allowed)[:cores]}
+    works = ranks_per_path > 1 or neighbours.rank in chosen or os.environ.get("FEGRAPH_ALL_RANKS") == "1"
+    world, node = (parent.Split(0 if works else MPI.UNDEFINED) for parent in (comm, neighbours))
+    neighbours.Free()
+    if not works:
+        yield None
+        return
+    group = world.Split(world.rank // ranks_per_path) if ranks_per_path > 1 else MPI.COMM_SELF
+    try:
+        with together(world), together(group, patience=120):
+            # Plans count each rank's footprint, so what it already holds of that is at their disposal.
+            held = node.allreduce(min(machine.own_memory(), FOOTPRINT))
+            free = memory * 1e9 if memory else 0.9 * (machine.free_memory() + held)
+            shares = shared_memory.allocate(node, 8) is not None
+            frees, sharing, counts = zip(*exchange(world, (free, shares, node.size)), strict=True)
+            threads = machine.thread_count(max(1, min(len(machine.cores()), cores // node.size)))
+            everyone, own, near = map(MPI.Intracomm, (world, group, node))
+            yield Ranks(everyone, own, near, min(frees), all(sharing), max(counts), threads)
+    finally:
+        for made in (world, node, group) if ranks_per_path > 1 else (world, node):
+            made.Free()

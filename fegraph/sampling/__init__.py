@@ -1,0 +1,1 @@
+"""Many paths: their time grid, their batches on the ranks, and their statistics."""

@@ -1,0 +1,42 @@
+"""The time grid."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fegraph.errors import FegraphError, note
+
+MAX_STEPS = 10**9
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The steps numbered `steps`, each of length `tau`, that end at the time `end`."""
+
+    steps: range
+    tau: float
+    end: float
+
+
+def schedule(times: Sequence[float], tau: float) -> list[Interval]:
+    """Steps that land exactly on each of the rising `times`: the fewest equal ones no longer than `tau`."""
+    if times[-1] / tau > MAX_STEPS:
+        raise FegraphError(f"--time / --tau is {times[-1] / tau:.2g} steps; the limit is {MAX_STEPS:.0e}. Raise --tau.")
+    intervals: list[Interval] = []
+    changes = []
+    for start, end in zip([0.0, *times], times, strict=False):
+        count = math.ceil((end - start) / tau * (1 - 1e-12))
+        exact = (end - start) / count if count else tau
+        # Equal intervals differ by rounding, and should share one propagator.
+        step = next(
+            (known for known in (tau, *(interval.tau for interval in intervals)) if abs(known / exact - 1) < 1e-12),
+            exact,
+        )
+        if step != tau:
+            changes.append(f"{count} step(s) of {step:.6g} lead from {start:g} to {end:g}")
+        first = intervals[-1].steps.stop if intervals else 0
+        intervals.append(Interval(range(first, first + count), step, end))
+    if changes:
+        more = ", and so on" if len(changes) > 2 else ""
+        note(f"τ = {tau:g} does not divide the time, so {', '.join(changes[:2])}{more}.")
+    return intervals

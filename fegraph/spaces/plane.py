@@ -1,0 +1,146 @@
+"""The base class of plane plugins."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError
+from fegraph.geometry.reeb import ReebGraph
+from fegraph.problem.plane_function import PlaneFunction
+from fegraph.runtime.stack import MPI, PETSc
+from fegraph.spaces import refinement
+from fegraph.spaces.base import Discretization, Quadrature
+from fegraph.spaces.linalg import Sparse, assemble
+
+DEFAULT_UNKNOWNS = 2266
+MAX_UNKNOWNS = 2e7
+
+
+@dataclass(frozen=True)
+class PlaneScheme:
+    """This rank's contributions to M u′ = (−diffusion + advection/ε) u, in global numbering.
+
+    The rank owns the unknowns at `nodes` (n, 2), which follow those of the lower ranks.
+    `diffusion` is symmetric and `advection` skew. The quadrature has `points` (m, 2).
+    """
+
+    nodes: Array
+    mass: Sparse
+    diffusion: Sparse
+    advection: Sparse
+    points: Array
+    weights: Array
+    basis: Sparse
+
+
+def default_spacing(graph: ReebGraph) -> float:
+    """The spacing that gives as many unknowns as the paper's coarser grid, to two digits."""
+    return float(f"{np.sqrt(graph.area / DEFAULT_UNKNOWNS):.2g}")
+
+
+class PlaneOperator(Discretization):
+    """A discretization of ½Δ + ε⁻¹∇⊥H·∇ on {H < top}, with about area/spacing² unknowns."""
+
+    #: The element degrees on offer, the default first.
+    degrees: ClassVar[tuple[int, ...]] = (1,)
+    #: Whether the scheme can take the user's own mesh, `mesh_file`.
+    reads_meshes: ClassVar[bool] = False
+    #: Whether it stays accurate as ε → 0 on a fixed mesh.
+    preserves_limit: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        graph: ReebGraph,
+        spacing: float | None = None,
+        *,
+        degree: int | None = None,
+        damping: float = 1.0,
+        mesh_file: str | None = None,
+        comm: MPI.Comm = MPI.COMM_SELF,
+    ) -> None:
+        self.graph, self.comm, self.spacing = graph, comm, spacing or default_spacing(graph)
+        if degree is not None and degree not in self.degrees:
+            offered = " or ".join(map(str, sorted(self.degrees)))
+            raise FegraphError(f"This plane scheme has no degree {degree!r}. Choose {offered}.")
+        if mesh_file and not self.reads_meshes:
+            raise FegraphError("This plane scheme makes its own mesh, and cannot read one. Use the plane `fe`.")
+        self.degree = int(degree or self.degrees[0])
+        self.damping_factor, self.mesh_file = damping, mesh_file
+        if not mesh_file and not 4 <= graph.area / self.spacing / self.spacing <= MAX_UNKNOWNS:
+            raise FegraphError(
+                f"--spacing {self.spacing:g} gives about {graph.area / self.spacing / self.spacing:.2g} unknowns "
+                f"on this domain; the limits are 4 and {MAX_UNKNOWNS:.0e}. Try {default_spacing(graph):g}."
+            )
+        scheme = self.discretize()
+        if not scheme.mass.shape[0]:
+            raise FegraphError("The plane's mesh has no interior node. Lower --spacing.")
+        if mesh_file:
+            self.spacing = float(np.sqrt(graph.area / scheme.mass.shape[0]))
+        self.nodes = scheme.nodes
+        self.mass, self.diffusion, self.advection = (
+            assemble(comm, piece, len(self.nodes)) for piece in (scheme.mass, scheme.diffusion, scheme.advection)
+        )
+        self.quadrature = Quadrature(scheme.points[:, None], scheme.weights, scheme.basis)
+
+    @abstractmethod
+    def discretize(self) -> PlaneScheme:
+        """The matrices and the quadrature."""
+
+    @abstractmethod
+    def interpolate(self, points: Array) -> Sparse:
+        """This rank's piece of the matrix from the unknowns to the values at `points` (n, 2)."""
+
+    def rim(self) -> Array:
+        """Points (n, 2) of the boundary, on which the solution is zero."""
+        return np.vstack([curve[:-1:2] for curve in self.graph.boundary])
+
+    @classmethod
+    def has_damping(cls) -> bool:
+        """Whether `--damping` means anything to this scheme."""
+        return cls.damping is not PlaneOperator.damping or cls.dissipation is not PlaneOperator.dissipation
+
+    def damping(self, eps: float) -> Sparse | None:
+        """This rank's piece of a symmetric matrix to add to the diffusion. There is none by default."""
+        return None
+
+    def dissipation(self, eps: float) -> PETSc.Mat:
+        """The symmetric part of the stiffness at ε, as a new matrix."""
+        matrix = self.diffusion.copy()
+        if self.damping_factor and (piece := self.damping(eps)) is not None:
+            extra = assemble(self.comm, piece, self.owned)
+            matrix.axpy(self.damping_factor, extra)
+            extra.destroy()
+        return matrix
+
+    def evaluate(self, coefficients: Array, points: Array) -> Array:
+        points = np.asarray(points, dtype=float).reshape(-1, 2)
+        return self.comm.allreduce(self.interpolate(points) @ self.gather(coefficients))
+
+    def _refined_load(self, function: PlaneFunction) -> Array | None:
+        if not len(function.detail):
+            return None
+        values = self._sampled(function, self.quadrature.points[:, 0])
+        own = self._load(values)
+        refined = self._load_near_detail(function, values)
+        # Where the two rules agree on the mass, the scheme's own is the more accurate: it does not blur.
+        change, mass = refined - own, np.abs(refined[refined != own]).sum()
+        agree = abs(change.sum()) <= refinement.TOLERANCE * mass and np.abs(change).sum() <= mass / 4
+        return None if agree else refined
+
+    def _load_near_detail(self, function: PlaneFunction, values: Array) -> Array:
+        """The load from `values` at the quadrature points, but integrated anew at the nodes near narrow detail."""
+        h, load = self.spacing, self._load(values)
+        narrow, nodes = function.detail.finer_than(0.8 * h), self.gather(self.nodes)
+        near = narrow.scale(nodes) < 2.5 * h
+        if near.any():
+            # Squares that cover the basis functions of those nodes.
+            reach = np.array([(i, j) for i in range(-2, 2) for j in range(-2, 2)])
+            squares = np.unique((np.rint(nodes[near] / h)[:, None] + reach).reshape(-1, 2), axis=0)
+            points, weights = refinement.square_rule(h * squares, h, narrow)
+            inside = self.graph.contains(points)
+            masses = weights[inside] * self._sampled(function, points[inside])
+            load[near] = self.comm.allreduce(self.interpolate(points[inside]).T @ masses)[near]
+        return load

@@ -1,0 +1,186 @@
+"""Lagrange elements on straight or curved triangles: the common ground of the plane's FE plugins."""
+
+from abc import abstractmethod
+from typing import Any
+
+import basix
+import dolfinx
+import numpy as np
+import scipy.sparse as sp
+import shapely
+import ufl
+
+from fegraph.arrays import Array, cross, norm
+from fegraph.problem.plane_function import PlaneFunction
+from fegraph.runtime.collective import on_root, together
+from fegraph.runtime.stack import MPI
+from fegraph.spaces import refinement
+from fegraph.spaces.fenics import assemble_form, create_mesh
+from fegraph.spaces.linalg import Sparse
+from fegraph.spaces.plane import PlaneOperator, PlaneScheme
+
+
+def shape_functions(count: int, reference: Array) -> Array:
+    """Values and both derivatives (3, n, count) of the 3 or 6 basis functions at `reference` (n, 2)."""
+    element = basix.create_element(
+        basix.ElementFamily.P, basix.CellType.triangle, count // 3, basix.LagrangeVariant.equispaced
+    )
+    if not len(reference):
+        return np.zeros((3, 0, count))
+    return element.tabulate(1, np.ascontiguousarray(reference, dtype=float))[..., 0]
+
+
+def jacobians(corners: Array, reference: Array) -> Array:
+    """Jacobian determinants (cells, n) of triangles with nodes `corners` (cells, 3 or 6, 2)."""
+    _, ds, dt = shape_functions(corners.shape[1], reference)[:, None] @ (corners - corners[:, :1])
+    return cross(ds, dt)
+
+
+class TriangleOperator(PlaneOperator):
+    """Galerkin's method on the mesh that `triangulate` gives; degree 1 has a lumped mass.
+
+    The velocity is ∇⊥ of an interpolant of H. It is free of divergence, so the advection is skew.
+    `mesh` and `space` are the DOLFINx mesh and function space.
+    """
+
+    @abstractmethod
+    def triangulate(self) -> tuple[Array, Array]:
+        """Nodes (n, 2) and triangles (m, 3 or 6), in DOLFINx's node order. Called on one rank."""
+
+    def stream_function(self) -> dolfinx.fem.Function:
+        """The interpolant of H. By default it is one degree richer than the elements."""
+        stream = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("Lagrange", self.degree + 1)))
+        points = stream.function_space.tabulate_dof_coordinates()[:, :2]
+        stream.x.array[:] = self.graph.hamiltonian.excess(points, self.graph.bottom)
+        return stream
+
+    def discretize(self) -> PlaneScheme:
+        with together(self.comm):
+            nodes, cells = self.triangulate() if self.comm.rank == 0 else (np.zeros((0, 2)), np.zeros((0, 3)))
+            width = on_root(self.comm, lambda: cells.shape[1])
+        self._triangulation = nodes, cells
+        self.mesh = create_mesh(self.comm, nodes, cells.reshape(-1, width))
+        self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", self.degree))
+        self._corners = self.mesh.geometry.x[self.mesh.geometry.dofmaps[0], :2]
+        owned_nodes = self._number_unknowns()
+        stream = self.stream_function()
+        self.velocity = ufl.as_vector([-stream.dx(1), stream.dx(0)])
+        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        diffusion = self.assemble(ufl.dot(ufl.grad(u), ufl.grad(v)) / 2)
+        advection = self.assemble(ufl.dot(self.velocity, ufl.grad(u)) * v)
+        if self.degree == 1:
+            points, weights, basis = self._rule(refinement.UNIT_TRIANGLE, np.full(3, 1 / 6))
+            mass = sp.diags_array(basis.T @ weights, format="csr")
+        else:
+            points, weights, basis = self._rule(*basix.make_quadrature(basix.CellType.triangle, 6))
+            mass = self.assemble(u * v)
+        return PlaneScheme(owned_nodes, mass, diffusion, (advection - advection.T) / 2, points, weights, basis)
+
+    def assemble(self, integrand: Any) -> Sparse:
+        """This rank's piece of the matrix of a UFL integrand in a trial and a test function."""
+        return assemble_form(integrand * ufl.dx(degree=4 * self.degree - 2), self._numbers, self._count)
+
+    def function(self, coefficients: Array) -> dolfinx.fem.Function:
+        """The DOLFINx function with these coefficients."""
+        function = dolfinx.fem.Function(self.space)
+        function.x.array[:] = np.r_[self.gather(coefficients), 0][self._numbers]
+        return function
+
+    def triangulation(self) -> tuple[Array, Array]:
+        """The nodes and triangles of the whole mesh on the first rank; empty arrays on the others."""
+        return self._triangulation
+
+    def rim(self) -> Array:
+        owned = self.space.dofmap.index_map.size_local
+        return self.gather(self.space.tabulate_dof_coordinates()[:owned, :2][self._numbers[:owned] < 0])
+
+    def _number_unknowns(self) -> Array:
+        """Number the dofs off the boundary, and return where this rank's own lie.
+
+        Within a rank they go by level: a propagator that follows the orbits is then banded.
+        """
+        self.mesh.topology.create_connectivity(1, 2)
+        boundary = dolfinx.mesh.exterior_facet_indices(self.mesh.topology)
+        numbers = dolfinx.la.vector(self.space.dofmap.index_map)
+        owned = self.space.dofmap.index_map.size_local
+        numbers.array[dolfinx.fem.locate_dofs_topological(self.space, 1, boundary)] = -1
+        numbers.scatter_reverse(dolfinx.la.InsertMode.add)
+        free = np.flatnonzero(numbers.array[:owned] == 0)
+        points = self.space.tabulate_dof_coordinates()[free, :2]
+        order = np.argsort(self.graph.hamiltonian(points), kind="stable")
+        counts = self.comm.allgather(len(free))
+        numbers.array[:] = -1
+        numbers.array[free[order]] = sum(counts[: self.comm.rank]) + np.arange(len(free))
+        numbers.scatter_forward()
+        self._numbers, self._count = numbers.array.astype(int), sum(counts)
+        return points[order]
+
+    def _rule(self, reference: Array, weights: Array) -> tuple[Array, Array, Sparse]:
+        points = shape_functions(self._corners.shape[1], reference)[0] @ self._corners
+        cells = np.repeat(np.arange(len(points)), len(reference))
+        basis = self._basis(cells, np.tile(reference, (len(points), 1)))
+        return points.reshape(-1, 2), (np.abs(jacobians(self._corners, reference)) * weights).ravel(), basis
+
+    def _load_near_detail(self, function: PlaneFunction, values: Array) -> Array:
+        """Cells that are larger than the detail in them are integrated in parts."""
+        nodes = self._corners
+
+        def derivatives(cells: Array, places: Array) -> Array:
+            """The image (n, k, 2) of `places` in the cells, and its two derivatives."""
+            table = shape_functions(nodes.shape[1], places.reshape(-1, 2))
+            return table.reshape(3, *places.shape[:2], nodes.shape[1]) @ nodes[cells]
+
+        coarse = refinement.too_coarse(nodes[:, :3], function.detail)
+        cells, places, weights = refinement.triangle_rule(
+            lambda cells, places: derivatives(cells, places)[0], np.flatnonzero(coarse), function.detail
+        )
+        points, ds, dt = derivatives(cells, places[:, None])[:, :, 0]
+        masses = weights * np.abs(cross(ds, dt)) * self._sampled(function, points)
+        kept = np.repeat(~coarse, len(values) // max(len(nodes), 1))
+        return self._load(values * kept) + self.comm.allreduce(self._basis(cells, places).T @ masses)
+
+    def _basis(self, cells: Array, reference: Array, rows: Array | None = None, count: int = 0) -> Sparse:
+        columns = self._numbers[self.space.dofmap.list[cells]]
+        values = shape_functions(3 * self.degree, reference)[0]
+        rows, count = (np.arange(len(cells)), len(cells)) if rows is None else (rows, count)
+        kept = (columns >= 0) & (np.abs(values) > 1e-15)
+        rows = np.broadcast_to(rows[:, None], columns.shape)
+        return sp.csr_array((values[kept], (rows[kept], columns[kept])), shape=(count, self._count))
+
+    def interpolate(self, points: Array) -> Sparse:
+        low, high = self._corners.min(axis=1), self._corners.max(axis=1)
+        pad = 0.2 * (high - low).max(axis=1, keepdims=True)
+        tree = shapely.STRtree(shapely.box(*(low - pad).T, *(high + pad).T))
+        rows, cells = tree.query(shapely.points(points))
+        reference, distance = _pull_back(self._corners[cells], points[rows])
+        # Each point goes to the one cell, on any rank, that comes nearest to it.
+        order = np.lexsort((distance, rows))
+        best = order[np.unique(rows[order], return_index=True)[1]]
+        nearness = np.full(len(points), np.inf)
+        nearness[rows[best]] = distance[best]
+        least = np.empty_like(nearness)
+        self.comm.Allreduce(nearness, least, MPI.MIN)
+        winner = np.where(nearness == least, self.comm.rank, self.comm.size)
+        self.comm.Allreduce(MPI.IN_PLACE, winner, MPI.MIN)
+        inside = (least < 1e-9) | (self.graph.contains(points) & (not self.mesh_file))
+        best = best[((winner == self.comm.rank) & inside)[rows[best]]]
+        return self._basis(cells[best], reference[best], rows[best], len(points))
+
+
+def _pull_back(corners: Array, points: Array) -> tuple[Array, Array]:
+    """Reference coordinates within each cell that come nearest to its point, and how near, in cell sizes.
+
+    Newton's method starts from the best of a few samples and stays in the cell: beyond it, the map
+    of a strongly curved cell folds over.
+    """
+    count, corners, points = corners.shape[1], corners - corners[:, :1], points - corners[:, 0]
+    samples = basix.create_lattice(basix.CellType.triangle, 2 * count - 3, basix.LatticeType.equispaced, True)
+    reference = samples[norm(shape_functions(count, samples)[0] @ corners - points[:, None]).argmin(axis=1)]
+    for _ in range(3 if count == 3 else 16):
+        image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(count, reference), corners)
+        miss, found = points - image, reference
+        reference = np.maximum(
+            found + np.stack([cross(miss, dt), cross(ds, miss)], axis=-1) / cross(ds, dt)[:, None], 0
+        )
+        reference /= np.maximum(reference.sum(axis=1, keepdims=True), 1)
+    return found, norm(miss) / norm(corners).max(axis=1)

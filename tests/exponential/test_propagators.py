@@ -1,0 +1,103 @@
+from contextlib import closing
+
+import numpy as np
+import pytest
+import scipy.linalg
+from numpy.testing import assert_allclose
+
+import fegraph
+from fegraph.exponential import propagator
+from fegraph.exponential.generator import Generator
+from fegraph.exponential.mfn import Mfn
+from fegraph.exponential.propagator import Plan
+from fegraph.exponential.stored import Stored
+from support.running import dense
+
+TAU = 2**-10
+
+
+def assert_all_equal_the_dense_exponential(generator, tau, exact, plans, ranks):
+    block = np.random.default_rng(0).standard_normal((len(exact), 19))
+    block[:, 1] = 0
+    block[:, 2] *= 1e-30
+    scale = np.sqrt(generator.operator.mass.getDiagonal().array)[:, None]
+    for plan in plans:
+        width = 3 if plan.method == "mfn" else 19
+        with closing(propagator.build(generator, tau, plan, ranks)) as apply:
+            errors = np.linalg.norm(scale * (apply(block[:, :width].copy()) - exact @ block[:, :width]), axis=0)
+        assert (errors <= 1e-9 * np.linalg.norm(scale * block[:, :width], axis=0)).all(), plan
+
+
+@pytest.mark.parametrize("tau", [2**-15, TAU, 0.25])
+@pytest.mark.parametrize(
+    ("name", "cells", "degree"), [("fv", 100, 0), ("fv", 3, 0), ("fe", 3, 1), ("fe", 36, 4), ("fe", 36, 6)]
+)
+def test_on_the_graph(paper, ranks, name, cells, degree, tau):
+    operator = fegraph.graph_operator(paper, name, cells, degree=degree)
+    mass, stiffness = dense(operator.mass), dense(operator.stiffness)
+    # Through the shifted inverse, the slow modes keep their digits however stiff the rest is.
+    inverse, modes = scipy.linalg.eigh(mass, mass + tau * stiffness)
+    inverse = np.maximum(inverse, 1e-6)
+    exact = modes * (np.exp(1 - 1 / inverse) / inverse) @ modes.T @ mass
+    plans = [Plan(method, 0) for method in ("mfn", "polynomial", "stored")]
+    assert_all_equal_the_dense_exponential(Generator(operator), tau, exact, plans, ranks)
+
+
+@pytest.mark.parametrize(("eps", "tau"), [(1, TAU), (1e-2, 0.1), (1e-4, TAU)])
+@pytest.mark.parametrize("name", ["fd", "fe", "aligned"])
+def test_on_the_plane(paper, ranks, name, eps, tau):
+    generator = Generator(fegraph.plane_operator(paper, name, 0.25), eps)
+    exact = scipy.linalg.expm(-tau * np.linalg.solve(dense(generator.operator.mass), dense(generator.stiffness)))
+    plans = [Plan("mfn", 0), Plan("polynomial", 0), Plan("stored", 0), Plan("stored", 0, squarings=5)]
+    assert_all_equal_the_dense_exponential(generator, tau, exact, plans, ranks)
+
+
+@pytest.mark.parametrize("name", ["fd", "fe", "aligned"])
+def test_the_spectral_bounds_hold_and_are_close(paper, name):
+    operator = fegraph.plane_operator(paper, name, 0.25)
+    generator, mass = Generator(operator, 0.5), dense(operator.mass)
+    decay = scipy.linalg.eigvalsh(dense(operator.dissipation(0.5)), mass).max()
+    frequency = scipy.linalg.eigvalsh(1j * dense(operator.advection) / 0.5, mass).max()
+    assert decay <= generator.decay < 1.5 * decay
+    assert frequency <= generator.frequency < (1.05 if name == "fd" else 1.5) * frequency
+
+
+def test_mfn_where_its_default_solver_converges_falsely(paper, ranks):
+    generator = Generator(fegraph.plane_operator(paper, "fd", 0.05), 1e-4)
+    matrix = generator.stiffness.getValuesCSR()[::-1]
+    exact = scipy.sparse.linalg.expm_multiply(-TAU / 0.05**2 * scipy.sparse.csr_array(matrix), generator.probe())
+    with closing(Mfn(generator, TAU)) as mfn:
+        assert_allclose(mfn(generator.probe()), exact, atol=1e-9)
+    with closing(propagator.build(generator, TAU, Plan("polynomial", 0), ranks)) as leapfrog:
+        assert_allclose(leapfrog(generator.probe()), exact, atol=1e-9)
+
+
+def test_mfn_keeps_the_phase_over_many_turns(paper):
+    generator = Generator(fegraph.plane_operator(paper, "fd", 0.5), 2e-7)
+    exact = scipy.linalg.expm(-TAU / 0.5**2 * dense(generator.stiffness)) @ generator.probe()
+    with closing(Mfn(generator, TAU)) as mfn:
+        assert_allclose(mfn(generator.probe()), exact, rtol=0, atol=1e-14 * TAU * generator.frequency)
+
+
+def test_a_wrong_fast_propagator_is_caught(paper, ranks, monkeypatch):
+    generator = Generator(fegraph.plane_operator(paper, "fd", 0.3), 1e-2)
+    real = propagator._polynomial
+    monkeypatch.setattr(propagator, "_polynomial", lambda generator, tau: real(generator, tau * 1.000001))
+    with pytest.raises(fegraph.FegraphError, match="failed its check"):
+        propagator.build(generator, TAU, Plan("polynomial", 0), ranks)
+
+
+def test_the_cost_grows_like_the_logarithm_of_one_over_eps(paper, ranks):
+    operator = fegraph.plane_operator(paper, "aligned", 0.2)
+    plans = [propagator.candidates(Generator(operator, eps), TAU, 256, 50, ranks, "auto")[0] for eps in (1e-8, 1e-10)]
+    assert 4 <= plans[1].squarings - plans[0].squarings <= np.ceil(np.log2(100))
+
+
+@pytest.mark.parametrize("width", [1, 5, 11, 12, 13, 69])
+@pytest.mark.parametrize(("size", "band"), [(1, 1), (6, 9), (83, 4), (160, 90), (500, 20), (501, 300), (590, 7)])
+def test_stored_products_for_any_size_band_and_width(ranks, size, band, width):
+    random = np.random.default_rng(0)
+    matrix = random.standard_normal((size, size)) * (np.abs(np.subtract.outer(*[np.arange(size)] * 2)) < band)
+    block = random.standard_normal((size, width))
+    with closing(Stored(ranks, size, lambda columns: matrix @ columns, 1)) as stored:
+        assert_allclose(stored(block), matrix @ matrix @ block, atol=1e-9)
