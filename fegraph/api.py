@@ -72,7 +72,8 @@ def graph_operator(graph: "ReebGraph", name: str = "fe", cells: Any = None, **op
     """A graph plugin's discretization. The options are `degree`, `orbit_points` and `comm`."""
     from fegraph.spaces.lookup import graph_plugin
 
-    plugin, count = graph_plugin(name), values.whole(1, 10**9)
+    plugin = graph_plugin(name)
+    count = values.whole(1, 10**9)
     if not plugin.has_degree and (degree := options.pop("degree", None)):
         warn(f"The graph scheme `{name}` has no degree, and does not use degree={degree}.")
     for key in options.keys() & {"degree", "orbit_points"}:

@@ -48,11 +48,13 @@ def run(
     report: Report | None = None,
 ) -> Result:
     """Carry out a command with options from `sources`, of which the later win. Collective."""
-    started, claim = time.perf_counter(), Claim()
+    started = time.perf_counter()
+    claim = Claim()
     try:
         with ExitStack() as held, deferred_signals(), collecting_remarks(comm.rank == 0) as remarks, together(comm):
             sources = _with_stored_run(command, sources, comm)
-            settings, named = settings_for(command, *sources), named_options(command, *sources)
+            settings = settings_for(command, *sources)
+            named = named_options(command, *sources)
 
             @cache
             def problem() -> "Problem":
@@ -128,7 +130,8 @@ def _study(
     report: Report | None,
 ) -> tuple[StudyResult, int]:
     """The findings on every rank, those that sit out too, and the number of working ranks."""
-    findings, workers = StudyResult([]), 0
+    findings = StudyResult([])
+    workers = 0
     with split_ranks(comm, settings.ranks_per_path, settings.memory) as ranks, ExitStack() as cleanup:
         if ranks:
             from fegraph.output.checkpoint import Checkpoints
@@ -140,6 +143,7 @@ def _study(
             journal = Checkpoints(claim.folder, claim.version, settings.checkpoint_every, report)
             # Set-up runs on one thread, so that its rounding does not depend on the number of ranks.
             with machine.threads(1):
-                findings, workers = study(Bench(settings, problem(), ranks, journal, cleanup)), ranks.world.size
+                findings = study(Bench(settings, problem(), ranks, journal, cleanup))
+                workers = ranks.world.size
     shared, workers = on_root(comm, lambda: (replace(findings, objects={}), workers))
     return replace(shared, objects=findings.objects), workers

@@ -92,7 +92,8 @@ def balances_fluxes(name: str, degree: int = 2) -> None:
     at_saddle = []
     for index, edge in enumerate(graph.edges):
         levels = edge.lower + edge.length * np.linspace(0.2, 0.8, 31)
-        orbits, values = graph.orbits(index, levels), operator.at(np.full(31, index), levels) @ solution
+        orbits = graph.orbits(index, levels)
+        values = operator.at(np.full(31, index), levels) @ solution
         exact = -edge.sense * np.trapezoid(2 * orbits.area / orbits.alpha, levels)
         _require(abs((values[-1] - values[0]) / exact - 1), 0.02, f"The flux along edge {index}")
         saddle = edge.lower if graph.vertices[edge.ends[0]].kind == "saddle" else edge.upper
@@ -102,14 +103,16 @@ def balances_fluxes(name: str, degree: int = 2) -> None:
 
 def has_declared_order(name: str, degree: int = 2) -> None:
     """For H = r²/2 + r⁴/4 the graph equation is the radial heat equation, whose modes are J₀(j r/R)."""
-    graph, zero = reeb_graph("(x^2 + y^2)/2 + (x^2 + y^2)^2/4", top=0.75), jn_zeros(0, 3)[-1]
+    graph = reeb_graph("(x^2 + y^2)/2 + (x^2 + y^2)^2/4", top=0.75)
+    zero = jn_zeros(0, 3)[-1]
     errors = []
     for cells in (24, 48) if degree < 4 else (10, 20):
         operator = graph_plugin(name)(graph, cells, degree=degree)
         mass, stiffness = (owned_rows(matrix).toarray() for matrix in (operator.mass, operator.stiffness))
         start = operator.project_smooth(lambda points: j0(zero * np.hypot(*points.T)))
         end = scipy.linalg.expm(-0.02 * np.linalg.solve(mass, stiffness)) @ start
-        weights, radii = operator.quadrature.weights, np.hypot(*operator.quadrature.points[:, 0].T)
+        weights = operator.quadrature.weights
+        radii = np.hypot(*operator.quadrature.points[:, 0].T)
         exact = np.exp(-0.02 * zero**2 / 2) * j0(zero * radii)
         errors.append(np.sqrt(weights @ (operator.quadrature.basis @ end - exact) ** 2 / (weights @ exact**2)))
     _require(operator.order - np.log2(errors[0] / errors[1]), 0.3, f"The declared order {operator.order}")
@@ -130,7 +133,8 @@ def agrees_on_three_ranks(name: str, degree: int = 2) -> None:
         )
         if run.returncode:
             raise AssertionError(f"The run on three ranks failed:\n{run.stderr}")
-        one, three = simulate(**options)["samples"], load(Path(folder, "three"))["samples"]
+        one = simulate(**options)["samples"]
+        three = load(Path(folder, "three"))["samples"]
     _require(np.abs(one - three).max(), 1e-9, "Three ranks against one")
 
 

@@ -39,13 +39,16 @@ def launch(line: str, ranks: int = 2, watch: bool = False) -> Run:
     name, *words = line.split()
     launcher = [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks), sys.executable]
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
-        clock, total, largest = time.perf_counter(), 0, 0
+        clock = time.perf_counter()
+        total = 0
+        largest = 0
         command = [*launcher, "-m", f"fegraph.{name}", *words, "--out", folder]
         job = subprocess.Popen(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, stdout=output, stderr=output)
         while watch and job.poll() is None:
             with suppress(psutil.Error):
                 sizes = [child.memory_full_info().pss for child in psutil.Process(job.pid).children(True)]
-                total, largest = max(total, sum(sizes)), max([largest, *sizes])
+                total = max(total, sum(sizes))
+                largest = max([largest, *sizes])
             time.sleep(0.1)
         if job.wait():
             output.seek(0)
@@ -62,7 +65,8 @@ def timed(*jobs: tuple[str, int]) -> list[float]:
 
 
 def against(line: str, peer: float, gaps: Array | None = None) -> float:
-    run, (seconds,) = launch(line, watch=True), timed((line, 2))
+    run = launch(line, watch=True)
+    (seconds,) = timed((line, 2))
     print(f"  fegraph {seconds:.1f} s and {run.memory:.2f} GB, NumPy {peer:.1f} s, ratio {peer / seconds:.1f}")
     if gaps is not None:
         difference = np.abs(run.errors / gaps - 1).max()
@@ -86,7 +90,8 @@ def fine() -> None:
     seconds = against(FINE, *peers.dense_gap(0.05, [1e-4]))
     for name, peer in zip(("expm_multiply", "MFN per path"), peers.slow_peers(0.05, 1e-4), strict=True):
         print(f"  {name}, extrapolated and shared by two cores: {peer / 2:.0f} s, ratio {peer / 2 / seconds:.0f}")
-    rate, (dense, swept) = peers.product_rate(), peers.operations(0.05, 1e-4)
+    rate = peers.product_rate()
+    (dense, swept) = peers.operations(0.05, 1e-4)
     print(f"  matrix products: {rate / 1e9:.0f} GFLOP/s, so dense steps alone would need {dense / rate:.0f} s")
     print(f"  our sweeps, over the whole command, reach {swept / seconds / rate:.0%} of that rate")
 

@@ -7,7 +7,8 @@ import numpy as np
 
 import fegraph
 
-WIDTH, TIME = 0.01, 0.25
+WIDTH = 0.01
+TIME = 0.25
 SPACES = {
     "graph `fe`": {"eps": 0},
     "graph `fv`": {"eps": 0, "graph": "fv"},
@@ -17,7 +18,9 @@ SPACES = {
 
 def error(distance: float, space: dict) -> float:
     """The orbits are circles, so the flow does not change the value at their centre."""
-    x, y, variance = 0.6 * distance, 0.8 * distance, TIME + WIDTH**2
+    x = 0.6 * distance
+    y = 0.8 * distance
+    variance = TIME + WIDTH**2
     drop = f"exp(-((x - {x})^2 + (y - {y})^2)/(2*{WIDTH}^2))/(2*pi*{WIDTH}^2)"
     options = {"initial": drop, "noise": 0, "paths": 1, "time": TIME, "tau": TIME, "probe": (0, 0)}
     value = fegraph.simulate("(x^2 + y^2)/2 + (x^2 + y^2)^2/20", **options, **space)["mean"][0]

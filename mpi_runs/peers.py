@@ -21,7 +21,9 @@ from fegraph.problem.covariance import covariance_of
 from fegraph.spaces.base import Discretization
 from fegraph.spaces.linalg import owned_rows
 
-TAU, STEPS, PATHS = 2**-10, 256, 100
+TAU = 2**-10
+STEPS = 256
+PATHS = 100
 
 
 def matrix_of(operator: Discretization, eps: float = 0.0) -> sp.csr_array:
@@ -40,28 +42,34 @@ def dense_gap(spacing: float, epsilons: list[float]) -> tuple[float, Array]:
     graph = fegraph.reeb_graph()
     limit = fegraph.graph_operator(graph, "fv", (72, 32, 144), orbit_points=16)
     plane = fegraph.plane_operator(graph, "fd", spacing)
-    on_graph, on_plane = data_of(limit), data_of(plane)
+    on_graph = data_of(limit)
+    on_plane = data_of(plane)
     problems = [(matrix_of(limit), *on_graph), *((matrix_of(plane, eps), *on_plane) for eps in epsilons)]
     increments = [normals(0, step, range(PATHS), on_graph[1].shape[1], np.sqrt(TAU)) for step in range(STEPS)]
-    clock, ends = time.perf_counter(), []
+    clock = time.perf_counter()
+    ends = []
     for matrix, initial, features in problems:
-        step, u = scipy.linalg.expm(TAU * matrix.toarray()), np.repeat(initial[:, None], PATHS, axis=1)
+        step = scipy.linalg.expm(TAU * matrix.toarray())
+        u = np.repeat(initial[:, None], PATHS, axis=1)
         for increment in increments:
             u = step @ (u + np.cos(u) * (features @ increment))
         ends.append(u)
-    seconds, lifted = time.perf_counter() - clock, limit.lift(plane.nodes) @ ends[0]
+    seconds = time.perf_counter() - clock
+    lifted = limit.lift(plane.nodes) @ ends[0]
     weights = spacing**2 * np.exp(-np.sqrt(graph.hamiltonian(plane.nodes) - graph.bottom + 1))
     return seconds, np.sqrt([np.mean(weights @ (u - lifted) ** 2) for u in ends[1:]])
 
 
 def dense_tables(share: int) -> float:
     """Seconds for both time tables, timed on the first 1/share of the steps."""
-    graph, seconds = fegraph.reeb_graph(height=8), 0.0
+    graph = fegraph.reeb_graph(height=8)
+    seconds = 0.0
     for cells, points, rank in (((12, 5, 48), 8, 29), ((24, 10, 96), 16, 31)):
         operator = fegraph.graph_operator(graph, "fv", cells, orbit_points=points)
         initial, features = data_of(operator)
         left, singular, _ = np.linalg.svd(features, full_matrices=False)
-        features, random = left[:, :rank] * singular[:rank] * 2**-7.5, np.random.default_rng(0)
+        features = left[:, :rank] * singular[:rank] * 2**-7.5
+        random = np.random.default_rng(0)
         steps = [scipy.linalg.expm(2.0 ** (k - 15) * matrix_of(operator).toarray()) for k in range(6)]
         states = [np.repeat(initial[:, None], 600, axis=1) for _ in steps]
         clock = time.perf_counter()
@@ -79,7 +87,8 @@ def slow_peers(spacing: float, eps: float) -> tuple[float, float]:
     """Seconds on one core for all steps by `expm_multiply` (timed on one) and by MFN (timed on five vectors)."""
     plane = fegraph.plane_operator(fegraph.reeb_graph(), "fd", spacing)
     block = np.random.default_rng(0).standard_normal((plane.size, PATHS))
-    matrix, mfn = TAU * matrix_of(plane, eps), Mfn(Generator(plane, eps), TAU)
+    matrix = TAU * matrix_of(plane, eps)
+    mfn = Mfn(Generator(plane, eps), TAU)
     first = time.perf_counter()
     expm_multiply(matrix, block)
     second = time.perf_counter()
@@ -91,13 +100,15 @@ def operations(spacing: float, eps: float) -> tuple[float, float]:
     """The floating-point operations of all steps: by dense products, and by fegraph's sweeps at 11 for each node."""
     generator = Generator(fegraph.plane_operator(fegraph.reeb_graph(), "fd", spacing), eps)
     assert generator.lattice
-    size, sweeps = generator.operator.size, stencil.sweeps(generator.lattice, generator.frequency, TAU)[0]
+    size = generator.operator.size
+    sweeps = stencil.sweeps(generator.lattice, generator.frequency, TAU)[0]
     return 2 * size**2 * STEPS * PATHS, 11 * sweeps * size * STEPS * PATHS
 
 
 def product_rate() -> float:
     """Floating-point operations per second of a large matrix product on all cores, at best."""
-    matrix, times = np.ones((3000, 3000)), []
+    matrix = np.ones((3000, 3000))
+    times = []
     for _ in range(4):
         clock = time.perf_counter()
         matrix @ matrix

@@ -21,7 +21,8 @@ for spacing in sys.argv[1:] or [None]:
         plane = result.operators[0]
         # The result's points are the nodes, in another order.
         nodal = result.arrays["mean"][0][scipy.spatial.KDTree(result["points"]).query(plane.nodes)[1]]
-        exact, weights = sheared["exact"](plane.quadrature.points[:, 0], eps), plane.quadrature.weights
+        exact = sheared["exact"](plane.quadrature.points[:, 0], eps)
+        weights = plane.quadrature.weights
         errors.append(np.sqrt(weights @ (plane.quadrature.basis @ nodal - exact) ** 2 / (weights @ exact**2)))
     print(
         f"{plane.size} unknowns: worst {max(errors):.2e}; all:",

@@ -39,12 +39,15 @@ class FiniteElements(GraphOperator):
 
     def discretize(self, edge: EdgeMesh) -> EdgeScheme:
         owner, where, weights = self._quadrature(edge)
-        cells, widths = edge.cells, np.diff(edge.nodes)
+        cells = edge.cells
+        widths = np.diff(edge.nodes)
         heights = edge.nodes[cells[owner]] + where * widths[cells[owner]]
         orbits = edge.orbits(heights)
         alpha, period = (self._coefficient(edge, owner, where, weights * f) for f in (orbits.alpha, orbits.beta))
         space, numbers = self._space(edge)
-        u, v, size = ufl.TrialFunction(space), ufl.TestFunction(space), edge.count * self.degree + 1
+        u = ufl.TrialFunction(space)
+        v = ufl.TestFunction(space)
+        size = edge.count * self.degree + 1
         return EdgeScheme(
             mass=assemble_form(period * u * v * ufl.dx, numbers, size),
             stiffness=assemble_form(alpha * u.dx(0) * v.dx(0) / 2 * ufl.dx, numbers, size),

@@ -20,7 +20,9 @@ class FiniteVolumes(GraphOperator):
         return 2
 
     def discretize(self, edge: EdgeMesh) -> EdgeScheme:
-        cells, width, size = edge.cells, edge.nodes[1], edge.count + 2
+        cells = edge.cells
+        width = edge.nodes[1]
+        size = edge.count + 2
         orbits = edge.orbits(edge.nodes[cells] + width / 2)
         basis = sp.eye_array(size, format="csr")[cells + 1]
         # Face i lies between values i and i + 1. Each cell adds its share to its two faces.

@@ -16,7 +16,8 @@ class FiniteDifferences(PlaneOperator):
     """
 
     def discretize(self) -> PlaneScheme:
-        h, hamiltonian = self.spacing, self.graph.hamiltonian
+        h = self.spacing
+        hamiltonian = self.graph.hamiltonian
         left, right, low, high = np.array(self.graph.bounds) / h
         self._origin = np.floor([left, low]).astype(int) - 1
         heights = np.arange(int(high - low) + 4)
@@ -31,7 +32,8 @@ class FiniteDifferences(PlaneOperator):
         indices = np.stack(np.divmod(self._keys[self._own], _ROW), axis=-1)
         nodes = (indices + self._origin) * h
         basis = self._select(indices)
-        neighbours, flow = sp.csr_array((size, size)), sp.csr_array((size, size))
+        neighbours = sp.csr_array((size, size))
+        flow = sp.csr_array((size, size))
         for axis, shift in enumerate(np.eye(2, dtype=int)):
             speed = (hamiltonian.velocity(nodes) + hamiltonian.velocity(nodes + h * shift))[:, axis] / 2
             ahead = self._select(indices + shift)

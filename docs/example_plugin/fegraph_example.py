@@ -20,10 +20,12 @@ class Lumped(GraphOperator):
         return self.graph.edges[edge].length * (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
 
     def discretize(self, edge: EdgeMesh) -> EdgeScheme:
-        cells, widths = edge.cells, np.diff(edge.nodes)[edge.cells]
+        cells = edge.cells
+        widths = np.diff(edge.nodes)[edge.cells]
         orbits = edge.orbits(edge.nodes[cells] + widths / 2)
         values = sp.eye_array(edge.count + 1, format="csr")
-        mean, jump = (values[cells + 1] + values[cells]) / 2, values[cells + 1] - values[cells]
+        mean = (values[cells + 1] + values[cells]) / 2
+        jump = values[cells + 1] - values[cells]
         weights = orbits.beta * widths
         mass = sp.diags_array(mean.T @ weights, format="csr")
         stiffness = jump.T @ sp.diags_array(orbits.alpha / widths / 2) @ jump

@@ -45,7 +45,8 @@ def parser_for(name: str) -> argparse.ArgumentParser:
     about = "a TOML file whose keys are these flags, or a run.json; flags win"
     parser.add_argument("run_file", nargs="?", metavar="RUN_FILE", help=about if command.options else argparse.SUPPRESS)
     for option in OPTIONS.values():
-        metavar, default = option.metadata["metavar"], command.defaults.get(option.name, option.default)
+        metavar = option.metadata["metavar"]
+        default = command.defaults.get(option.name, option.default)
         words = metavar.removesuffix("...").split()
         shape: dict[str, Any] = {"action": "store_const", "const": True}
         if metavar.endswith("..."):

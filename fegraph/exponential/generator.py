@@ -21,7 +21,8 @@ class Generator:
     """
 
     def __init__(self, operator: Discretization, eps: float = 0.0, bounds: tuple[float, float] | None = None) -> None:
-        self.operator, self.comm = operator, operator.comm
+        self.operator = operator
+        self.comm = operator.comm
         if isinstance(operator, PlaneOperator):
             self.stiffness = operator.dissipation(eps)
             bounds = bounds or (self._radius(self.stiffness), self._radius(operator.advection) / eps)
@@ -92,7 +93,9 @@ class Generator:
 
     def _perron_bound(self, sizes: Sparse) -> float:
         """Collatz and Wielandt: max (Sx)/x bounds the eigenvalues of S ≥ 0 for any x > 0. Power steps lower it."""
-        rows, x, bound = self.operator.rows(sizes), np.ones((self.operator.owned, 1)), 0.0
+        rows = self.operator.rows(sizes)
+        x = np.ones((self.operator.owned, 1))
+        bound = 0.0
         for _ in range(20):
             image = rows @ x
             if not 0 < (bound := self.comm.allreduce((image / x).max(initial=0.0), MPI.MAX)) < np.inf:

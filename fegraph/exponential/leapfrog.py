@@ -19,7 +19,9 @@ from fegraph.arrays import Array
 #: The largest error on the rectangle. By Crouzeix and Palencia, a matrix has at most 2.5 times that.
 TOLERANCE = 5e-13
 #: The rectangles of one substep for which the fit is quick, and accurate.
-MAX_REAL, MIN_IMAGINARY, MAX_IMAGINARY = 0.8, 30.0, 1400.0
+MAX_REAL = 0.8
+MIN_IMAGINARY = 30.0
+MAX_IMAGINARY = 1400.0
 
 
 @dataclass(frozen=True)
@@ -55,14 +57,17 @@ class Leapfrog:
         weights = _fit(np.vander(w * w, first), np.stack([exponential / w, exponential], axis=1))
         # With x on black alone, the recurrence gives Σ α_k cosh((k + 1)s)/cosh s over the even k.
         w, _ = self._outline(3 * second)
-        powers, cosh = w[:, None] ** np.arange(2 * second - 1, 0, -2), (w + 1 / w)[:, None] / 2
+        powers = w[:, None] ** np.arange(2 * second - 1, 0, -2)
+        cosh = (w + 1 / w)[:, None] / 2
         corrections = _fit((powers + 1 / powers) / (2 * cosh), cosh)
         if weights is None or corrections is None:
             return None
-        main, mend = np.ones((2 * first, 2)), np.ones((2 * second - 1, 2))
+        main = np.ones((2 * first, 2))
+        mend = np.ones((2 * second - 1, 2))
         main[:, 0] = weights.ravel() / 2
         main[-1] *= 2
-        mend[::2, :1], mend[1::2, 0] = 2 * corrections, 0
+        mend[::2, :1] = 2 * corrections
+        mend[1::2, 0] = 0
         return main, mend
 
     def _outline(self, terms: int) -> tuple[Array, Array]:

@@ -15,7 +15,8 @@ from fegraph.spaces.linalg import Solver
 
 #: Above this ‖τA‖, a self-adjoint generator is shifted and inverted.
 STIFF = 40.0
-_SHIFT, _TERMS = 20.0, 24
+_SHIFT = 20.0
+_TERMS = 24
 #: The most radians in one call of `expokit`. Its error grows like their square.
 _TURN = 300.0
 
@@ -24,7 +25,9 @@ class _Scaled:
     """The shell matrix factor · D S⁻¹ K D⁻¹. The scaling D = diag(M)^½ makes it nearly normal."""
 
     def __init__(self, generator: Generator, solver: Solver, factor: float, bound: float) -> None:
-        self.stiffness, self.solver, self.bound = generator.stiffness, solver, bound
+        self.stiffness = generator.stiffness
+        self.solver = solver
+        self.bound = bound
         self.work = self.stiffness.createVecs()
         self.left, self.right = self.stiffness.createVecs()
         self.left.array[:] = factor * np.sqrt(generator.operator.mass_solver.diagonal)
@@ -44,12 +47,14 @@ class Mfn:
     """The reference propagator. Collective."""
 
     def __init__(self, generator: Generator, tau: float) -> None:
-        self._generator, operator = generator, generator.operator
+        self._generator = generator
+        operator = generator.operator
         self._substeps = 1 + int(tau * generator.frequency / _TURN)
         tau /= self._substeps
         self._scale = np.sqrt(operator.mass_solver.diagonal)
         self._mfn = SLEPc.MFN().create(generator.comm)
-        self._objects, self._solver = [self._mfn], None
+        self._objects = [self._mfn]
+        self._solver = None
         inverted = not generator.frequency and tau * generator.decay > STIFF
         if inverted:
             shifted = operator.mass.copy()

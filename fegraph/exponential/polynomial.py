@@ -31,7 +31,8 @@ class Polynomial:
             shared = generator.comm.size > 1
             self._substep = SharedSeries(operator, matrix, *self._series) if shared else self._for_diagonal_mass(matrix)
         elif generator.comm.size > 1:
-            rows, solve = operator.rows(shifted), operator.mass_solver
+            rows = operator.rows(shifted)
+            solve = operator.mass_solver
             self._substep = lambda block: _sum_series(lambda x: solve(rows @ x), *self._series, block)
         else:
             self._substep = self._for_any_mass(mass, shifted)
@@ -56,7 +57,8 @@ class Polynomial:
 
     def _for_any_mass(self, mass: sp.csr_array, shifted: sp.csr_array) -> Callable[[Array], Array]:
         factors = splu(sp.csc_array(mass), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        order, pivots = np.argsort(factors.perm_c), factors.U.diagonal()
+        order = np.argsort(factors.perm_c)
+        pivots = factors.U.diagonal()
         lower = sp.csr_array(-sp.tril(factors.L, -1))
         lower.eliminate_zeros()
         packed = [sparse.pack(matrix) for matrix in (shifted[order][:, order], lower, lower.T)]
@@ -79,7 +81,8 @@ def _narrowest(matrix: sp.csr_array) -> tuple[Array, int]:
 
 
 def _sum_series(product: Callable[[Array], Array], coefficients: Array, lag: float, block: Array) -> Array:
-    previous, total = np.zeros_like(block), coefficients[0] * block
+    previous = np.zeros_like(block)
+    total = coefficients[0] * block
     for coefficient in coefficients[1:]:
         previous, block = block, product(block) - lag * previous
         total += coefficient * block

@@ -51,7 +51,8 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
     """The plans that `method` allows, the fastest first, for so many blocks of `width` paths on each group."""
     if method == "mfn":
         return [Plan("mfn", blocks * width * _mfn_seconds(generator, tau))]
-    plans, applications = [], blocks * max(width, PATHS)
+    plans = []
+    applications = blocks * max(width, PATHS)
     if method != "stored":
         padded = sum(stencil.panel_widths(width)) if generator.lattice else LANES * -(-width // LANES)
         lanes = LANES + blocks * padded
@@ -81,7 +82,8 @@ def _uses_resolvent(generator: Generator, tau: float) -> bool:
 
 def _product_seconds(generator: Generator) -> float:
     """One product with A for one path. Solving with a consistent mass costs a few products."""
-    size, entries = generator.operator.size, generator.entries
+    size = generator.operator.size
+    entries = generator.entries
     work = (entries if generator.has_diagonal_mass else entries * (1 + np.log10(size))) + 2 * size
     sharing = 3 if generator.has_diagonal_mass else 8
     return float(work / SPARSE_RATE * (1 if generator.comm.size == 1 else sharing / generator.comm.size))
@@ -133,7 +135,8 @@ def _polynomial(generator: Generator, tau: float) -> Propagator:
 def _check(propagator: Callable[[Array], Array], generator: Generator, tau: float, compare: bool) -> None:
     """No propagator may amplify a probe vector, and each must agree with MFN on it."""
     probe = generator.probe()
-    image, length = propagator(probe.copy()), generator.norm(probe)
+    image = propagator(probe.copy())
+    length = generator.norm(probe)
     error = generator.norm(image) / length - 1
     if compare and error < 1:
         with closing(Mfn(generator, tau)) as mfn:

@@ -15,13 +15,15 @@ class SharedSeries:
     """
 
     def __init__(self, operator: Discretization, rows: Sparse, coefficients: Array, lag: float) -> None:
-        self._coefficients, self._lag = coefficients, lag
+        self._coefficients = coefficients
+        self._lag = lag
         first, stop = operator.mass.owner_range
         foreign = (rows.indices < first) | (rows.indices >= stop)
         ghosts = np.unique(rows.indices[foreign])
         columns = np.where(foreign, stop + np.searchsorted(ghosts, rows.indices), rows.indices) - first
         self._matrix = rows.indptr.astype(np.uint64), columns.astype(np.uint64), rows.data
-        self._halo, self._size = Halo(operator.comm, operator.owned, ghosts), operator.owned + len(ghosts)
+        self._halo = Halo(operator.comm, operator.owned, ghosts)
+        self._size = operator.owned + len(ghosts)
 
     def __call__(self, block: Array) -> Array:
         owned = len(block)
@@ -43,6 +45,7 @@ def _term(
         for path in range(x.shape[1]):
             target[row, path] = weight * x[row, path] - lag * target[row, path]
         for entry in range(starts[row], starts[row + 1]):
-            column, value = columns[entry], values[entry]
+            column = columns[entry]
+            value = values[entry]
             for path in range(x.shape[1]):
                 target[row, path] += value * source[column, path]

@@ -10,7 +10,8 @@ from fegraph.kernels import panels
 from fegraph.kernels.lanes import Count, count_of
 from fegraph.kernels.lattice import Lattice, clenshaw
 
-_WIDE, _NARROW = 16, 12
+_WIDE = 16
+_NARROW = 12
 
 
 @cache
@@ -23,7 +24,8 @@ def panel_widths(paths: int) -> tuple[int, ...]:
 def sweeps(lattice: Lattice, frequency: float, tau: float) -> tuple[float, bool]:
     """The sweeps over the lattice in one step, and whether the leapfrog series is the one that takes so few."""
     # Changing the sign on red negates the stencil, so the field of values is symmetric about −centre.
-    a, b = tau * lattice.centre, tau * frequency
+    a = tau * lattice.centre
+    b = tau * frequency
     options = [faber.split(2 * a, b), leapfrog.split(a, b)]
     return min((option[0] * option[1].degree, bool(index)) for index, option in enumerate(options) if option)
 
@@ -32,18 +34,22 @@ class StencilPolynomial:
     """A Chebyshev series in A, or where advection dominates a leapfrog series, which takes half the sweeps."""
 
     def __init__(self, lattice: Lattice, frequency: float, tau: float) -> None:
-        a, b = tau * lattice.centre, tau * frequency
+        a = tau * lattice.centre
+        b = tau * frequency
         staggered = leapfrog.split(a, b) if sweeps(lattice, frequency, tau)[1] else None
         if staggered and (terms := staggered[1].terms()):
-            self._substeps, radius = staggered[0], staggered[1].radius / 2
+            self._substeps = staggered[0]
+            radius = staggered[1].radius / 2
             self._terms, self._mending = terms
             self._substep = self._leapfrog
         else:
             self._substeps, ellipse = faber.split(2 * a, b)
-            radius, coefficients = ellipse.radius, ellipse.coefficients()[::-1]
+            radius = ellipse.radius
+            coefficients = ellipse.coefficients()[::-1]
             self._terms = np.stack([coefficients, np.full_like(coefficients, -ellipse.lag)], axis=1)
             self._substep = self._chebyshev
-        self._stencil, self._diagonals = tau / self._substeps / radius * lattice.stencil, lattice.diagonals
+        self._stencil = tau / self._substeps / radius * lattice.stencil
+        self._diagonals = lattice.diagonals
         rows = np.argsort(lattice.slots)
         self._all, self._red, self._black = (
             (part, lattice.slots[part]) for part in (rows, rows[lattice.red[rows]], rows[~lattice.red[rows]])

@@ -51,7 +51,8 @@ class Stored:
     """
 
     def __init__(self, ranks: Ranks, size: int, propagator: Callable[[Array], Array], squarings: int) -> None:
-        self._team, self._threads = ranks, ranks.threads if size > SMALL else 1
+        self._team = ranks
+        self._threads = ranks.threads if size > SMALL else 1
         self._pool = ThreadPoolExecutor(self._threads)
         self._comm = ranks.node if can_share(ranks, size) else MPI.COMM_SELF
         self._tiles = np.arange(-(-size // TILE))
@@ -65,7 +66,8 @@ class Stored:
     def __call__(self, block: Array, tiles: Array | None = None) -> Array:
         if (width := block.shape[1]) < PATHS:
             return self(np.pad(block, ((0, 0), (0, PATHS - width))), tiles)[:, :width].copy()
-        matrix, result = self._matrices[0], np.empty_like(block)
+        matrix = self._matrices[0]
+        result = np.empty_like(block)
         work = (matrix.strips, matrix.spans, block, self._tiles if tiles is None else tiles, result)
         if len(block) <= SMALL and width >= WIDE:
             dense.small_product(matrix.strips, matrix.spans, block, result)

@@ -21,13 +21,16 @@ class Pointwise:
     """
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
-        self._name, self._function, self._calls = name, function, 0
+        self._name = name
+        self._function = function
+        self._calls = 0
 
     def __call__(self, *arguments: Array) -> Array:
         if arguments[0].ndim == 1 and len(arguments[0]) > CHUNK:
             starts = range(0, len(arguments[0]), CHUNK)
             return np.concatenate([self(*(argument[k : k + CHUNK] for argument in arguments)) for k in starts])
-        values, shape = self._values(arguments), arguments[0].shape
+        values = self._values(arguments)
+        shape = arguments[0].shape
         collapsed = values.shape != shape
         if collapsed:
             values = np.broadcast_to(values, shape).copy()
@@ -50,7 +53,8 @@ class Pointwise:
         extremes = {int(pick(array)) for array in (*arguments, finite) for pick in (np.argmin, np.argmax)}
         for index in sorted(extremes | {values.size // 3}):
             entries = [np.full((1,) * values.ndim, argument.flat[index]) for argument in arguments]
-            alone, together = self._values(entries).item(), values.flat[index]
+            alone = self._values(entries).item()
+            together = values.flat[index]
             # The margin admits functions that work in single precision.
             if not np.isclose(alone, together, rtol=1e-5, atol=1e-6 * np.abs(finite).max(), equal_nan=True):
                 at = ", ".join(f"{entry.item():.6g}" for entry in entries)

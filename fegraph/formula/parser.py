@@ -64,7 +64,8 @@ def _float(value: float) -> sympy.Expr:
 
 class _Parser:
     def __init__(self, text: str, variables: Sequence[str]) -> None:
-        self.text, self.variables = text, variables
+        self.text = text
+        self.variables = variables
         self.tokens = tokenize(text)[::-1]
         self.depth = 0
 
@@ -96,13 +97,15 @@ class _Parser:
         return left
 
     def sum(self) -> sympy.Expr:
-        start, terms = self.next, [self.product()]
+        start = self.next
+        terms = [self.product()]
         while token := self.take("+", "-"):
             terms.append(self.product() if token.text == "+" else -self.product())
         return self.checked(sympy.Add(*terms), start)
 
     def product(self) -> sympy.Expr:
-        value, divided = self.signed(), False
+        value = self.signed()
+        divided = False
         while True:
             start = self.next
             if token := self.take("*", "/"):
@@ -126,7 +129,8 @@ class _Parser:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise self.error(f"The formula nests more than {MAX_DEPTH} deep. Flatten it.")
-        value, token = self.atom(), self.next
+        value = self.atom()
+        token = self.next
         if token.kind == "superscript":
             value = self.raised(value, _float(float(self.tokens.pop().text)), token)
         elif self.take("^"):

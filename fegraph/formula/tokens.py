@@ -45,13 +45,15 @@ def tokenize(text: str) -> list[Token]:
             "Shorten it, or pass a callable from Python."
         )
     plain = "".join(map(_upright, text)).translate(_TYPOGRAPHY)
-    tokens, position = [], 0
+    tokens = []
+    position = 0
     while position < len(plain):
         match = _TOKEN.match(plain, position)
         if match is None:
             remedy = "Write abs(...)." if plain[position] == "|" else "Remove it, or spell it in ASCII."
             raise complaint(text, position, f"{text[position]!r} has no meaning in a formula. {remedy}")
-        kind, word = str(match.lastgroup), match.group()
+        kind = str(match.lastgroup)
+        word = match.group()
         if kind == "superscript":
             word = word.translate(_SUPERSCRIPTS)
         elif word in _FRACTIONS:

@@ -35,9 +35,11 @@ def build_graph(source: Any, height: float, top: float | None, box: Box | None) 
                     f"The level curves do not close below top = {landscape.top:.7g}: the curve H = "
                     f"{failure.level:.7g} leaves the box at {place(failure.point)}. Lower --top, or widen --box."
                 ) from None
-            problem, point = f"the level curve H = {failure.level:.7g} could not be followed", failure.point
+            problem = f"the level curve H = {failure.level:.7g} could not be followed"
+            point = failure.point
         except Inconsistent as failure:
-            problem, point = failure.problem, failure.point
+            problem = failure.problem
+            point = failure.point
         else:
             checks.report_shear(graph)
             return graph

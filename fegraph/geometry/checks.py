@@ -42,7 +42,8 @@ def checked_profiles(graph: ReebGraph) -> list[Profile]:
         end = -logit(edge.margin / edge.length)
         cuts = np.r_[-end, _CUTS[np.abs(_CUTS) < end - 0.5], end]
         panels += [(index, start, stop) for start, stop in pairwise(cuts)]
-    owners, samples = [], []
+    owners = []
+    samples = []
     lower, length, sense = np.array([(edge.lower, edge.length, edge.sense) for edge in graph.edges]).T
     allowed = np.zeros(len(graph.edges))
     for depth in range(16):
@@ -53,7 +54,8 @@ def checked_profiles(graph: ReebGraph) -> list[Profile]:
         orbits = graph.orbits(np.repeat(owner, len(_NODES)), levels.ravel())
         owners.append(np.repeat(owner, len(_NODES)))
         samples.append(np.stack([orbits.level, orbits.alpha, orbits.beta, orbits.length, orbits.area]))
-        beta, area = orbits.beta.reshape(s.shape), orbits.area.reshape(s.shape)
+        beta = orbits.beta.reshape(s.shape)
+        area = orbits.area.reshape(s.shape)
         integral = length[owner] * ((half * beta * expit(s) * expit(-s)) @ _WEIGHTS)
         if depth == 0:
             allowed = TOLERANCE * np.bincount(owner, integral)
@@ -108,7 +110,8 @@ def report_shear(graph: ReebGraph) -> None:
                 "plane solution does not tend to the graph solution as ε → 0. Add shear to H for the limit."
             )
             continue
-        level, beta = profile.level[_body(edge, profile)], profile.beta[_body(edge, profile)]
+        level = profile.level[_body(edge, profile)]
+        beta = profile.beta[_body(edge, profile)]
         clear = np.flatnonzero(np.abs(np.diff(beta)) > 1e-7 * beta[1:])
         turns = clear[1:][np.diff(np.sign(np.diff(beta)[clear])) != 0]
         if turns.size:

@@ -33,13 +33,15 @@ def climb(
     """
     points = np.array(points, dtype=float)
     levels = np.broadcast_to(levels, len(points))
-    gradient, excess = hamiltonian.gradient(points), hamiltonian.excess(points, levels)
+    gradient = hamiltonian.gradient(points)
+    excess = hamiltonian.excess(points, levels)
     reach = np.full(len(points), np.inf)
     active = np.flatnonzero(norm(gradient) > 0)
     for _ in range(2000):
         if not active.size:
             break
-        start, slope = points[active], gradient[active]
+        start = points[active]
+        slope = gradient[active]
         uphill = np.linalg.solve(metric(start), slope[..., None])[..., 0] if metric else slope
         uphill = uphill / norm(uphill)[:, None]
         steepness = dot(slope, uphill)
@@ -58,7 +60,9 @@ def climb(
         good = smooth & expected & aside & np.isfinite(after)
         stalled = good & (length == needed) & (np.abs(after) >= 0.5 * np.abs(excess[active]))
         taken = active[good]
-        points[taken], gradient[taken], excess[taken] = (start + move)[good], ahead[good], after[good]
+        points[taken] = (start + move)[good]
+        gradient[taken] = ahead[good]
+        excess[taken] = after[good]
         growth = np.nan_to_num(0.8 * care * steepness / np.maximum(change, 1e-3 * steepness))
         reach[active] = length * np.clip(growth, 0.1, np.where(good, 3.0, 0.5))
         active = active[~(stalled | (length <= 2e-16 * norm(start)) | (length < 1e-150))]

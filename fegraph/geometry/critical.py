@@ -61,15 +61,18 @@ def downhill(hamiltonian: Hamiltonian, points: Array, stride: Array) -> Array:
             trial = points - (stride / norm(gradient))[:, None] * gradient
             reached = hamiltonian(trial)
             better = reached < values
-            points[better], values[better] = trial[better], reached[better]
+            points[better] = trial[better]
+            values[better] = reached[better]
             stride *= np.where(better, 1.3, 0.4)
     return points
 
 
 def newton(hamiltonian: Hamiltonian, seeds: Array, box: Box) -> Array:
     """The zeros of ∇H in the box that Newton's method reaches from `seeds`."""
-    points, last = seeds.copy(), np.full(len(seeds), np.inf)
-    longest, settled = np.zeros(len(seeds)), np.zeros(len(seeds), dtype=bool)
+    points = seeds.copy()
+    last = np.full(len(seeds), np.inf)
+    longest = np.zeros(len(seeds))
+    settled = np.zeros(len(seeds), dtype=bool)
     limit = np.hypot(box[1] - box[0], box[3] - box[2]) / 4
     active = np.arange(len(seeds))
     with np.errstate(all="ignore"):
@@ -95,7 +98,8 @@ def newton(hamiltonian: Hamiltonian, seeds: Array, box: Box) -> Array:
 
 def _newton_step(hamiltonian: Hamiltonian, points: Array) -> Array:
     """Newton's step, left out along a direction in which H has no curvature and no slope."""
-    hessian, gradient = hamiltonian.hessian(points), hamiltonian.gradient(points)
+    hessian = hamiltonian.hessian(points)
+    gradient = hamiltonian.gradient(points)
     scale = np.abs(hessian).max(axis=(1, 2))
     usable = np.isfinite(scale) & (scale > 1e-200)
     values, vectors = np.linalg.eigh(np.where(usable[:, None, None], hessian, np.eye(2)))
@@ -123,7 +127,8 @@ def _blur(point: CriticalPoint) -> float:
 
 
 def _classify(hamiltonian: Hamiltonian, point: Array) -> CriticalPoint:
-    hessian, level = hamiltonian.hessian(point), float(hamiltonian.excess(point, 0.0))
+    hessian = hamiltonian.hessian(point)
+    level = float(hamiltonian.excess(point, 0.0))
     values, vectors = np.linalg.eigh(np.nan_to_num(hessian))
     x, y = map(float, point)
     if np.abs(values).min() <= 1e-13 * np.abs(values).max():

@@ -48,10 +48,12 @@ class LevelCurve:
             miss = on_polyline(arc) - points
             return np.einsum("...ni,nij,...nj->...n", miss, metrics, miss)
 
-        arc, reach = guess, 2 * norm(on_polyline(guess) - points)
+        arc = guess
+        reach = 2 * norm(on_polyline(guess) - points)
         for _ in range(5):
             trials = arc + reach * np.linspace(-1, 1, 9)[:, None]
-            arc, reach = trials[cost(trials).argmin(axis=0), np.arange(len(points))], reach / 4
+            arc = trials[cost(trials).argmin(axis=0), np.arange(len(points))]
+            reach = reach / 4
         return arc % self.length
 
     @cached_property

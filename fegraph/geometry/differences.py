@@ -13,7 +13,8 @@ def difference_size(hamiltonian: Hamiltonian, height: float, top: float | None, 
     """The largest size whose difference quotients agree with those of half the size."""
     assert hamiltonian.rescaled
     if box:
-        unit, probes = max(box[1] - box[0], box[3] - box[2]) / 4, critical.lattice(box, 12)[1:-1, 1:-1].reshape(-1, 2)
+        unit = max(box[1] - box[0], box[3] - box[2]) / 4
+        probes = critical.lattice(box, 12)[1:-1, 1:-1].reshape(-1, 2)
     else:
         unit = _unit(hamiltonian, height, top)
         seeds = critical.halo(_ORIGIN, unit * np.geomspace(1e-6, 1e6, 25), 4)
@@ -30,11 +31,13 @@ def difference_size(hamiltonian: Hamiltonian, height: float, top: float | None, 
 def _unit(hamiltonian: Hamiltonian, height: float, top: float | None) -> float:
     """The power of ten over which H rises through the domain; 1 unless that is far from 1."""
     points = critical.halo(_ORIGIN, np.geomspace(1e-10, 1e8, 73), 8)
-    strides, compass = norm(points) / 4, np.vstack([_ORIGIN, critical.halo(_ORIGIN, np.ones(1), 6)])
+    strides = norm(points) / 4
+    compass = np.vstack([_ORIGIN, critical.halo(_ORIGIN, np.ones(1), 6)])
     for _ in range(60):
         trials = points[:, None] + strides[:, None, None] * compass
         best = np.nan_to_num(hamiltonian(trials), nan=np.inf).argmin(axis=1)
-        points, strides = trials[np.arange(len(points)), best], strides * np.where(best, 1.1, 0.4)
+        points = trials[np.arange(len(points)), best]
+        strides = strides * np.where(best, 1.1, 0.4)
     lowest = _lowest(hamiltonian, points)
     level = float(hamiltonian(lowest)) + height if top is None else top
     radii = np.geomspace(1e-12, 1e9, 85)

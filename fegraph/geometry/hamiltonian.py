@@ -94,7 +94,8 @@ class Hamiltonian:
 def preset_of(source: Any) -> Preset:
     """Look up a registered name; wrap anything else as it is."""
     if isinstance(source, str):
-        name, known = source.strip(), registry.names("hamiltonian")
+        name = source.strip()
+        known = registry.names("hamiltonian")
         spelled = name if name in known else name.lower().replace("_", "-")
         if spelled in known:
             source = registry.load("hamiltonian", spelled)
@@ -113,7 +114,8 @@ def hamiltonian_of(source: Any) -> Hamiltonian:
     if formula.expression is None:
         return _from_callable(formula, 1.0)
     require_affordable(formula.expression)
-    x, y = symbol("x"), symbol("y")
+    x = symbol("x")
+    y = symbol("y")
     first = [sympy.diff(formula.expression, variable) for variable in (x, y)]
     second = [first[0].diff(x), first[0].diff(y), first[1].diff(y)]
     if any(part.has(sympy.Derivative) for part in second):
@@ -121,7 +123,8 @@ def hamiltonian_of(source: Any) -> Hamiltonian:
     partials = (compile_expression(parts, ("x", "y")) for parts in (first, second))
     # A large constant term would lose the digits that tell levels near a vertex apart.
     constant, rest = formula.expression.as_coeff_Add()
-    varying, offset = compile_expression(rest, ("x", "y")), np.longdouble(str(sympy.Float(constant, 20)))
+    varying = compile_expression(rest, ("x", "y"))
+    offset = np.longdouble(str(sympy.Float(constant, 20)))
 
     def value(x: Array, y: Array) -> Array:
         return varying(x, y) + x.dtype.type(offset)
@@ -140,19 +143,22 @@ def _takes_extended(formula: Formula) -> bool:
 def _from_callable(function: Formula, size: float) -> Hamiltonian:
     """Central differences of order eight, with a step that balances truncation and rounding."""
     step = 2.0 ** np.round(np.log2(size / 100))
-    offsets, weights = step * np.arange(1, 5), np.array([4 / 5, -1 / 5, 4 / 105, -1 / 280]) / step
+    offsets = step * np.arange(1, 5)
+    weights = np.array([4 / 5, -1 / 5, 4 / 105, -1 / 280]) / step
 
     def partial(of: Callable[[Array, Array], Array], axis: int) -> Callable[[Array, Array], Array]:
         def derivative(x: Array, y: Array) -> Array:
             dx, dy = np.outer((1 - axis, axis), np.r_[offsets, -offsets])
-            xs, ys = x[..., None] + dx, y[..., None] + dy
+            xs = x[..., None] + dx
+            ys = y[..., None] + dy
             values = of(xs.ravel(), ys.ravel()).reshape(xs.shape)
             # So far out that rounding swallows the step, H would seem flat.
             return np.where(np.hypot(x, y) < 1e10 * step, (values[..., :4] - values[..., 4:]) @ weights, np.nan)
 
         return derivative
 
-    dx, dy = partial(function, 0), partial(function, 1)
+    dx = partial(function, 0)
+    dy = partial(function, 1)
     second = partial(dx, 0), partial(dx, 1), partial(dy, 1)
     return Hamiltonian(
         function,

@@ -24,7 +24,9 @@ class OpenOrbit(FegraphError):
 
     def __init__(self, point: Array, level: float, escaped: bool) -> None:
         super().__init__(point, level, escaped)
-        self.point, self.level, self.escaped = point, level, escaped
+        self.point = point
+        self.level = level
+        self.escaped = escaped
 
     def __str__(self) -> str:
         return f"The level curve H = {self.level:.7g} could not be followed past {place(self.point)}. Smooth H there."
@@ -51,10 +53,12 @@ class Orbits:
     def at(self, times: Array) -> Array:
         """The points (n, m, 2) that the flow reaches after `times` (n, m)."""
         times = times % self.beta[:, None]
-        starts, rest = np.empty((*times.shape, 2)), np.empty(times.shape)
+        starts = np.empty((*times.shape, 2))
+        rest = np.empty(times.shape)
         for index, (known, nodes) in enumerate(zip(self.times, self.nodes, strict=True)):
             before = np.searchsorted(known, times[index], side="right") - 1
-            starts[index], rest[index] = nodes[before], times[index] - known[before]
+            starts[index] = nodes[before]
+            rest[index] = times[index] - known[before]
         return flow(self.hamiltonian, starts.reshape(-1, 2), rest.ravel()).reshape(starts.shape)
 
     def points(self, count: int) -> Array:
@@ -74,8 +78,10 @@ class Orbits:
 
     def outline(self, index: int, pieces: int = 4) -> Array:
         """One orbit as a closed polyline, with `pieces` segments for each integrator step."""
-        times, nodes = self.times[index], self.nodes[index]
-        velocity, step = self.hamiltonian.velocity(nodes), np.diff(times)[:, None, None]
+        times = self.times[index]
+        nodes = self.nodes[index]
+        velocity = self.hamiltonian.velocity(nodes)
+        step = np.diff(times)[:, None, None]
         s = (np.arange(pieces) / pieces)[None, :, None]
         chord = np.diff(nodes, axis=0)[:, None]
         bulge = (1 - s) * (step * velocity[:-1, None] - chord) - s * (step * velocity[1:, None] - chord)
@@ -107,7 +113,8 @@ class _Step:
         return self.size[:, None] * combined.reshape(-1, 2)
 
     def error(self) -> Array:
-        fifth, third = norm(self._sum(DOP853.E5[:-1])), norm(self._sum(DOP853.E3[:-1]))
+        fifth = norm(self._sum(DOP853.E5[:-1]))
+        third = norm(self._sum(DOP853.E3[:-1]))
         return fifth * (fifth / np.maximum(np.hypot(fifth, 0.1 * third), 1e-300))
 
     def integrals(self, arm: Array) -> Array:
@@ -123,17 +130,20 @@ def trace(hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size:
     `size` is the size of the features of H, which sets the rounding floor of the error control.
     """
     count = len(seeds)
-    points, heading = seeds.copy(), hamiltonian.velocity(seeds)
+    points = seeds.copy()
+    heading = hamiltonian.velocity(seeds)
     curvature = np.linalg.norm(np.nan_to_num(hamiltonian.hessian(seeds)), axis=(1, 2))
     step = 0.05 / np.maximum(curvature, norm(heading) / size)
     floor = 4e-16 * norm(seeds) + hamiltonian.precision * size
-    totals, turned = np.zeros((count, 4)), np.zeros(count)
+    totals = np.zeros((count, 4))
+    turned = np.zeros(count)
     history = [(np.arange(count), np.zeros(count), seeds)]
     active = np.arange(count)
     for _ in range(MAX_STEPS):
         if not active.size:
             break
-        start, home = points[active], seeds[active]
+        start = points[active]
+        home = seeds[active]
         with np.errstate(all="ignore"):
             trial = _Step(hamiltonian, start, step[active])
             turn = np.arctan2(cross(trial.slopes[0], trial.slopes[-1]), dot(trial.slopes[0], trial.slopes[-1]))
@@ -159,7 +169,8 @@ def trace(hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size:
     totals += _last_step(hamiltonian, points, seeds, levels, np.abs(np.abs(turned) - 2 * np.pi) < 1)
     history.append((np.arange(count), totals[:, 0], seeds))
     owner, times, nodes = map(np.concatenate, zip(*history, strict=True))
-    order, cuts = np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1]
+    order = np.argsort(owner, kind="stable")
+    cuts = np.cumsum(np.bincount(owner))[:-1]
     beta, alpha, length, area = totals.T
     steps = (np.split(array[order], cuts)[:count] for array in (times, nodes))
     return Orbits(hamiltonian, levels, alpha, beta, length, np.abs(area), np.sign(turned), *steps)

@@ -130,7 +130,8 @@ class ReebGraph:
     def bounds(self) -> Box:
         """(x min, x max, y min, y max) of the domain."""
         points = np.vstack(self.boundary)
-        low, high = points.min(axis=0), points.max(axis=0)
+        low = points.min(axis=0)
+        high = points.max(axis=0)
         return float(low[0]), float(high[0]), float(low[1]), float(high[1])
 
     @cached_property
@@ -154,7 +155,8 @@ class ReebGraph:
         neighbouring critical levels, and takes the edge of the orbit that it lands on.
         """
         points = np.asarray(points, dtype=float).reshape(-1, 2)
-        levels, within = self.hamiltonian(points), self.contains(points)
+        levels = self.hamiltonian(points)
+        within = self.contains(points)
         edges = np.full(len(points), -1)
         cuts, slabs = self._slabs
         slab = np.clip(np.searchsorted(cuts, levels, side="right") - 1, 0, len(slabs) - 1)

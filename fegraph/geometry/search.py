@@ -72,7 +72,8 @@ def _first_zeros(hamiltonian: Hamiltonian, box: Box | None, count: int) -> Array
 
 def _around(points: list[CriticalPoint], margin: float) -> Box:
     places = np.array([point.point for point in points])
-    low, high = places.min(axis=0) - margin, places.max(axis=0) + margin
+    low = places.min(axis=0) - margin
+    high = places.max(axis=0) + margin
     return float(low[0]), float(high[0]), float(low[1]), float(high[1])
 
 
@@ -94,10 +95,12 @@ def _enclosure(hamiltonian: Hamiltonian, points: list[CriticalPoint], top: float
     smallest = max(min(min(point.radius for point in wells), 1.0) * 1e-3, 1e-12)
     probes = critical.halo(centre, np.geomspace(smallest, FAR, 400), 64)
     low = np.vstack([probes[hamiltonian(probes) < top], *(point.point for point in wells)])
-    corner, far_corner = low.min(axis=0) - smallest, low.max(axis=0) + smallest
+    corner = low.min(axis=0) - smallest
+    far_corner = low.max(axis=0) + smallest
     while norm(far_corner - corner) < FAR / 4:
         margin = 0.15 * (far_corner - corner)
-        corner, far_corner = corner - margin, far_corner + margin
+        corner = corner - margin
+        far_corner = far_corner + margin
         box = (float(corner[0]), float(far_corner[0]), float(corner[1]), float(far_corner[1]))
         exit_point, exit_level = _lowest_on_sides(hamiltonian, box)
         if exit_level >= top:
@@ -113,7 +116,8 @@ def _enclosure(hamiltonian: Hamiltonian, points: list[CriticalPoint], top: float
 def _lowest_on_sides(hamiltonian: Hamiltonian, box: Box) -> tuple[Array, float]:
     """The lowest point on the sides of a box, zoomed in on so that narrow valleys are seen."""
     corners = np.array([(box[0], box[2]), (box[1], box[2]), (box[1], box[3]), (box[0], box[3])])
-    start, end = corners, np.roll(corners, 1, axis=0)
+    start = corners
+    end = np.roll(corners, 1, axis=0)
     for _ in range(3):
         points = np.linspace(start, end, 257)
         values = np.nan_to_num(hamiltonian(points), nan=np.inf)
@@ -135,8 +139,10 @@ def _require_finite(hamiltonian: Hamiltonian, box: Box, top: float = np.inf) -> 
     for _ in range(50):
         middle = (good + broken) / 2
         values = hamiltonian(middle)
-        finite, exposed = np.isfinite(values)[:, None], ~(values >= top)
-        good, broken = np.where(finite, middle, good)[exposed], np.where(finite, broken, middle)[exposed]
+        finite = np.isfinite(values)[:, None]
+        exposed = ~(values >= top)
+        good = np.where(finite, middle, good)[exposed]
+        broken = np.where(finite, broken, middle)[exposed]
     if len(broken) or bad.all():
         suspects = broken if len(broken) else points.reshape(-1, 2)
         raise FegraphError(

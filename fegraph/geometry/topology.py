@@ -25,7 +25,8 @@ class Inconsistent(Exception):
 
     def __init__(self, problem: str, point: Array) -> None:
         super().__init__(problem, point)
-        self.problem, self.point = problem, point
+        self.problem = problem
+        self.point = point
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,8 @@ def connect(landscape: Landscape) -> tuple[list[Vertex], list[Edge]]:
         if last < 0:
             last = len(vertices)
             vertices.append(Vertex("boundary", landscape.top, ()))
-        lower, upper = vertices[first].level, vertices[last].level
+        lower = vertices[first].level
+        upper = vertices[last].level
         if upper <= lower:
             raise Inconsistent("a family of orbits ends below its start", seed)
         margin = _margin(landscape, vertices[first], vertices[last])
@@ -108,7 +110,8 @@ def connect(landscape: Landscape) -> tuple[list[Vertex], list[Edge]]:
 
 def _margin(landscape: Landscape, lower: Vertex, upper: Vertex) -> float:
     """How near to its ends the orbits of an edge can still be told from the ends themselves."""
-    length, points = upper.level - lower.level, (*lower.points, *upper.points)
+    length = upper.level - lower.level
+    points = (*lower.points, *upper.points)
     scatter = max(abs(point.level - end.level) for end in (lower, upper) for point in end.points)
     rounding = 4 * np.spacing(max(abs(lower.level), abs(upper.level)))
     depth = min(length, 100 * min(point.depth for point in points))

@@ -36,7 +36,8 @@ class Runaway:
             return None
         # Only what lies beyond the last rest point can run away.
         first = np.flatnonzero(np.r_[True, rates < 1e-200])[-1]
-        values, rates = values[first:], rates[first:]
+        values = values[first:]
+        rates = rates[first:]
         times = np.diff(values) * (1 / rates[:-1] + 1 / rates[1:]) / 2
         if len(times) < 100 or not times[-25:].sum() < 0.99 * times[-50:-25].sum():
             return None
@@ -66,12 +67,15 @@ def _tabulated(reaction: Formula, sign: float, start: float, end: float) -> tupl
     humps = 1 + np.flatnonzero((rates[1:-1] > np.maximum(rates[:-2], 0)) & (rates[1:-1] > rates[2:]))[:20]
     if len(humps):
         # A hump that keeps growing under magnification is a pole.
-        low, high, each = values[humps - 1], values[humps + 1], np.arange(len(humps))
+        low = values[humps - 1]
+        high = values[humps + 1]
+        each = np.arange(len(humps))
         for _ in range(5):
             trials = np.linspace(low, high, 201)
             heights = np.nan_to_num(rate(trials))
             best = heights.argmax(axis=0)
-            low, high = trials[np.maximum(best - 1, 0), each], trials[np.minimum(best + 1, 200), each]
+            low = trials[np.maximum(best - 1, 0), each]
+            high = trials[np.minimum(best + 1, 200), each]
         if len(poles := low[heights.max(axis=0) / 1e3 > rates[humps]]):
             values = poles[0] - (poles[0] - start) * np.geomspace(1, 1e-8, 800)
             rates = rate(values)

@@ -17,8 +17,10 @@ _COUNT = count_of(LANES)
 PATHS = 5
 TILE = 80
 #: A matrix of up to SMALL rows stays in the cache. `small_product` takes WIDE paths at once.
-SMALL, WIDE = 500, 12
-_WIDE_COUNT, _ZEROS = count_of(WIDE), np.zeros(WIDE)
+SMALL = 500
+WIDE = 12
+_WIDE_COUNT = count_of(WIDE)
+_ZEROS = np.zeros(WIDE)
 #: Strips that take their turn on one tile of the block while it is in the cache.
 _GROUP = 32
 #: Entries below this are dropped. That keeps the band narrow, and subnormal numbers out of products.
@@ -30,15 +32,18 @@ def put_tile(strips: Array, spans: Array, tile: int, columns: Array) -> None:
     """Store `columns` (size, at most TILE) as one tile of the matrix."""
     size, width = columns.shape
     for strip in range(len(strips)):
-        first, stop = width, 0
+        first = width
+        stop = 0
         for k in range(width):
             for lane in range(LANES):
                 row = strip * LANES + lane
                 kept = row < size and not abs(columns[row, k]) < NEGLIGIBLE
                 strips[strip, tile * TILE + k, lane] = columns[row, k] if kept else 0.0
                 if kept:
-                    first, stop = min(first, k), k + 1
-        spans[strip, tile, 0], spans[strip, tile, 1] = tile * TILE + first, tile * TILE + stop
+                    first = min(first, k)
+                    stop = k + 1
+        spans[strip, tile, 0] = tile * TILE + first
+        spans[strip, tile, 1] = tile * TILE + stop
 
 
 @njit(cache=True, nogil=True)
@@ -56,14 +61,18 @@ def product(strips: Array, spans: Array, block: Array, used: Array, result: Arra
         sums[: bottom - top] = 0
         for tile in used:
             for strip in range(top, bottom):
-                first, stop = spans[strip, tile, 0], spans[strip, tile, 1]
+                first = spans[strip, tile, 0]
+                stop = spans[strip, tile, 1]
                 ahead = (strip + 1) * size + first if strip + 1 < bottom else top * size + stop
                 for turn in range(rounds if first < stop else 0):
                     for line in range(turn * lines, (turn + 1) * lines):
                         prefetch(strips, (ahead + line) * LANES)
                     at = ((strip - top) * rounds + turn) * PATHS * LANES
-                    a, b, c = load(sums, at, _COUNT), load(sums, at + LANES, _COUNT), load(sums, at + 2 * LANES, _COUNT)
-                    d, e = load(sums, at + 3 * LANES, _COUNT), load(sums, at + 4 * LANES, _COUNT)
+                    a = load(sums, at, _COUNT)
+                    b = load(sums, at + LANES, _COUNT)
+                    c = load(sums, at + 2 * LANES, _COUNT)
+                    d = load(sums, at + 3 * LANES, _COUNT)
+                    e = load(sums, at + 4 * LANES, _COUNT)
                     path = first * width + min(PATHS * turn, width - PATHS)
                     for k in range(strip * size + first, strip * size + stop):
                         column = load(strips, k * LANES, _COUNT)
@@ -101,9 +110,12 @@ def small_product(strips: Array, spans: Array, block: Array, result: Array) -> N
             a = b = c = d = load(_ZEROS, 0, _WIDE_COUNT)
             for tile in range(spans.shape[1]):
                 for k in range(spans[strip, tile, 0], spans[strip, tile, 1]):
-                    paths, at = load(block, k * width + path, _WIDE_COUNT), (strip * size + k) * LANES + row % LANES
-                    a, b = axpy(peek(strips, at), paths, a), axpy(peek(strips, at + 1), paths, b)
-                    c, d = axpy(peek(strips, at + 2), paths, c), axpy(peek(strips, at + 3), paths, d)
+                    paths = load(block, k * width + path, _WIDE_COUNT)
+                    at = (strip * size + k) * LANES + row % LANES
+                    a = axpy(peek(strips, at), paths, a)
+                    b = axpy(peek(strips, at + 1), paths, b)
+                    c = axpy(peek(strips, at + 2), paths, c)
+                    d = axpy(peek(strips, at + 3), paths, d)
             # Rows past the end land on the last one, which is written after them.
             store(result, min(row + 3, size - 1) * width + path, d)
             store(result, min(row + 2, size - 1) * width + path, c)

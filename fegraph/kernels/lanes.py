@@ -123,7 +123,8 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
     """Ask for the cache line at `offset` to be brought near. Any offset is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, number = _address(context, builder, signature, arguments, ir.IntType(8)), ir.IntType(32)
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        number = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(hint, [address, number(0), number(2), number(1)])

@@ -36,13 +36,17 @@ class Lattice:
     def of(cls, matrix: Sparse, places: Array) -> "Lattice | None":
         """The layout of a matrix whose unknowns lie at `places` (n, 2), in spacings; None if it has none."""
         i, j = np.rint(places - places.min(axis=0)).astype(int).T
-        centres, entries = matrix.diagonal(), sp.coo_array(matrix)
+        centres = matrix.diagonal()
+        entries = sp.coo_array(matrix)
         rows, columns, values = (part[entries.row != entries.col] for part in (*entries.coords, entries.data))
-        across, up = i[columns] - i[rows], j[columns] - j[rows]
+        across = i[columns] - i[rows]
+        up = j[columns] - j[rows]
         if (np.abs(across) + np.abs(up) != 1).any() or np.ptp(centres) > 1e-15 * abs(centres[0]):
             return None
-        diagonal, margin = i + j - (i + j).min(), i.max() + 2
-        low, high = np.full(diagonal.max() + 1, margin), np.zeros(diagonal.max() + 1, dtype=int)
+        diagonal = i + j - (i + j).min()
+        margin = i.max() + 2
+        low = np.full(diagonal.max() + 1, margin)
+        high = np.zeros(diagonal.max() + 1, dtype=int)
         np.minimum.at(low, diagonal, i)
         np.maximum.at(high, diagonal, i + 1)
         starts = margin + np.r_[0, np.maximum(high - low, 0).cumsum()]
@@ -66,22 +70,29 @@ def clenshaw(
     may be one. A front carries several terms over the lattice, each a diagonal behind the one
     before, while those diagonals are in the cache.
     """
-    lanes, widest = len(count), (diagonals[:, 1] - diagonals[:, 0]).max()
+    lanes = len(count)
+    widest = (diagonals[:, 1] - diagonals[:, 0]).max()
     depth = 2 * max(1, 500 // widest)
     for start in range(0, len(terms), depth):
         carried = min(depth, len(terms) - start)
         for front in range(0, len(diagonals) + carried, stride):
             for behind in range(max(0, front - len(diagonals) + 1), min(carried, front + 1)):
-                weight, keep = terms[start + behind, 0], terms[start + behind, 1]
+                weight = terms[start + behind, 0]
+                keep = terms[start + behind, 1]
                 source, target = (even, odd) if behind % 2 else (odd, even)
                 d = front - behind
-                before, after = diagonals[d, 2] * lanes, diagonals[d, 3] * lanes
-                left, upper = load(source, before, count), load(source, after, count)
+                before = diagonals[d, 2] * lanes
+                after = diagonals[d, 3] * lanes
+                left = load(source, before, count)
+                upper = load(source, after, count)
                 for slot in range(diagonals[d, 0], diagonals[d, 1]):
-                    at, before, after = slot * lanes, before + lanes, after + lanes
+                    at = slot * lanes
+                    before = before + lanes
+                    after = after + lanes
                     y = axpy(weight, load(x, at, count), times(keep, load(target, at, count)))
                     y = axpy(peek(stencil, 4 * slot), left, axpy(peek(stencil, 4 * slot + 1), upper, y))
                     # This node's lower and right neighbours are the next one's left and upper.
-                    left, upper = load(source, before, count), load(source, after, count)
+                    left = load(source, before, count)
+                    upper = load(source, after, count)
                     y = axpy(peek(stencil, 4 * slot + 2), left, axpy(peek(stencil, 4 * slot + 3), upper, y))
                     store(target, at, y)

@@ -15,17 +15,24 @@ from fegraph.arrays import Array
 from fegraph.kernels.elementary import logarithm, wave
 
 Word = np.uint64
-_LOW, _SHIFT = np.uint64(0xFFFFFFFF), np.uint64(32)
+_LOW = np.uint64(0xFFFFFFFF)
+_SHIFT = np.uint64(32)
 
 
 @njit(inline="always")
 def philox(a: Word, b: Word, c: Word, d: Word, key: Word) -> tuple[Word, Word, Word, Word]:
     """Four words of 32 bits from four, each held in an unsigned 64-bit number, and a key of 64 bits."""
-    first, second = key & _LOW, key >> _SHIFT
+    first = key & _LOW
+    second = key >> _SHIFT
     for _ in range(10):
-        left, right = np.uint64(0xD2511F53) * (a & _LOW), np.uint64(0xCD9E8D57) * (c & _LOW)
-        a, b, c, d = (right >> _SHIFT) ^ b ^ first, right & _LOW, (left >> _SHIFT) ^ d ^ second, left & _LOW
-        first, second = (first + np.uint64(0x9E3779B9)) & _LOW, (second + np.uint64(0xBB67AE85)) & _LOW
+        left = np.uint64(0xD2511F53) * (a & _LOW)
+        right = np.uint64(0xCD9E8D57) * (c & _LOW)
+        a = (right >> _SHIFT) ^ b ^ first
+        b = right & _LOW
+        c = (left >> _SHIFT) ^ d ^ second
+        d = left & _LOW
+        first = (first + np.uint64(0x9E3779B9)) & _LOW
+        second = (second + np.uint64(0xBB67AE85)) & _LOW
     return a, b, c, d
 
 
@@ -39,13 +46,17 @@ def _uniform(high: Word, low: Word) -> float:
 @njit(cache=True, fastmath={"contract"}, error_model="numpy")
 def _fill(seed: Word, step: Word, first: int, scale: float, numbers: Array) -> None:
     for pair in range(len(numbers) // 2):
-        even, odd = numbers[2 * pair], numbers[2 * pair + 1]
+        even = numbers[2 * pair]
+        odd = numbers[2 * pair + 1]
         for column in range(len(even)):
             a, b, c, d = philox(step & _LOW, step >> _SHIFT, np.uint64(first + column), np.uint64(pair), seed)
-            even[column], odd[column] = _uniform(a, b), _uniform(c, d)
+            even[column] = _uniform(a, b)
+            odd[column] = _uniform(c, d)
         for column in range(len(even)):
-            radius, angle = scale * math.sqrt(-2 * logarithm(even[column])), 2 * math.pi * odd[column]
-            even[column], odd[column] = radius * wave(angle, 0.5), radius * wave(angle, 0.0)
+            radius = scale * math.sqrt(-2 * logarithm(even[column]))
+            angle = 2 * math.pi * odd[column]
+            even[column] = radius * wave(angle, 0.5)
+            odd[column] = radius * wave(angle, 0.0)
 
 
 def normals(seed: int, step: int, paths: range, rank: int, scale: float = 1.0) -> Array:

@@ -21,9 +21,12 @@ def zeros(slots: int, lanes: int) -> Array:
 @njit(cache=True)
 def read(block: Array, placement: Placement, first: int, panel: Array, count: Count) -> None:
     """panel[slots] = block[rows, first:], filled up with zeros."""
-    (rows, slots), width, lanes = placement, block.shape[1], len(count)
+    (rows, slots) = placement
+    width = block.shape[1]
+    lanes = len(count)
     for index in range(len(rows)):
-        row, slot = rows[index], slots[index]
+        row = rows[index]
+        slot = slots[index]
         if first + lanes <= width:
             store(panel, slot * lanes, load(block, row * width + first, count))
         else:
@@ -34,9 +37,12 @@ def read(block: Array, placement: Placement, first: int, panel: Array, count: Co
 @njit(cache=True)
 def write(block: Array, placement: Placement, first: int, panel: Array, count: Count) -> None:
     """The reverse of a read."""
-    (rows, slots), width, lanes = placement, block.shape[1], len(count)
+    (rows, slots) = placement
+    width = block.shape[1]
+    lanes = len(count)
     for index in range(len(rows)):
-        row, slot = rows[index], slots[index]
+        row = rows[index]
+        slot = slots[index]
         if first + lanes <= width:
             store(block, row * width + first, load(panel, slot * lanes, count))
         else:

@@ -38,9 +38,14 @@ def series(matrix: Packed, reach: int, coefficients: Array, lag: float, block: A
     from the diagonal. So a front can carry several terms down the rows at once, each a strip behind
     the one before, while the strips are in the cache.
     """
-    size, strip, placement = len(block), max(reach, 32), (order, np.arange(len(block)))
-    depth, strips = max(1, 500 // strip), (size + strip - 1) // strip
-    x, even, odd = zeros(size, LANES), zeros(size, LANES), zeros(size, LANES)
+    size = len(block)
+    strip = max(reach, 32)
+    placement = (order, np.arange(len(block)))
+    depth = max(1, 500 // strip)
+    strips = (size + strip - 1) // strip
+    x = zeros(size, LANES)
+    even = zeros(size, LANES)
+    odd = zeros(size, LANES)
     for first in range(0, block.shape[1], LANES):
         read(block, placement, first, x, _COUNT)
         even[:] = 0
@@ -49,7 +54,8 @@ def series(matrix: Packed, reach: int, coefficients: Array, lag: float, block: A
             carried = min(depth, start + 1)
             for front in range(strips + carried - 1):
                 for behind in range(max(0, front - strips + 1), min(carried, front + 1)):
-                    top, weight = (front - behind) * strip, coefficients[start - behind]
+                    top = (front - behind) * strip
+                    weight = coefficients[start - behind]
                     source, target = (even, odd) if (start - behind) % 2 else (odd, even)
                     for row in range(top, min(size, top + strip)):
                         at = row * LANES
@@ -70,8 +76,12 @@ def factored_series(
     order: Array,
 ) -> None:
     """`series` for C = M⁻¹ matrix, where M = (I − lower) diag(pivots) (I − upper)."""
-    size, placement = len(block), (order, np.arange(len(block)))
-    x, source, target, work = zeros(size, LANES), zeros(size, LANES), zeros(size, LANES), zeros(size, LANES)
+    size = len(block)
+    placement = (order, np.arange(len(block)))
+    x = zeros(size, LANES)
+    source = zeros(size, LANES)
+    target = zeros(size, LANES)
+    work = zeros(size, LANES)
     for first in range(0, block.shape[1], LANES):
         read(block, placement, first, x, _COUNT)
         target[:] = 0

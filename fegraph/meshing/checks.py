@@ -16,7 +16,8 @@ from fegraph.geometry.reeb import ReebGraph
 from fegraph.meshing.gmsh import read_triangles
 
 #: How far the rim's nodes may lie from H = top, in radii of a disk of the domain's area: without a warning, and at all.
-EXACT, NEAR = 2e-3, 2e-2
+EXACT = 2e-3
+NEAR = 2e-2
 
 
 def read_mesh(path: str, graph: ReebGraph) -> tuple[Array, Array]:
@@ -39,7 +40,8 @@ def mended(path: str) -> tuple[Array, Array]:
         joined = sp.coo_array((np.ones(len(twins)), twins.T), shape=(len(nodes), len(nodes)))
         _, first, groups = np.unique(connected_components(joined)[1], return_index=True, return_inverse=True)
         note(f"{path} has {len(nodes) - len(first)} node(s) twice, as at {place(nodes[twins[0, 0]])}. They are joined.")
-        nodes, cells = nodes[first], groups[cells]
+        nodes = nodes[first]
+        cells = groups[cells]
     # A triangle that belongs to two physical groups or partitions may be listed twice.
     cells = np.unique(np.sort(cells, axis=1), axis=0)
     corners = nodes[cells]
@@ -83,7 +85,8 @@ def _require_no_seam(nodes: Array, cells: Array, sides: Array, path: str) -> Non
     """Just left of an outer side lies one triangle, and just right of it none."""
     start, end = nodes[sides].transpose(1, 0, 2)
     # The places are off the middle, where a hanging node would be.
-    on_side, leftward = 0.53 * start + 0.47 * end, 1e-3 * (end - start)[:, ::-1] * (-1, 1)
+    on_side = 0.53 * start + 0.47 * end
+    leftward = 1e-3 * (end - start)[:, ::-1] * (-1, 1)
     triangles = shapely.STRtree(shapely.polygons(nodes[cells]))
     left, right = (
         np.bincount(triangles.query(shapely.points(points), "within")[0], minlength=len(sides))

@@ -33,5 +33,6 @@ def _top_of_mesh(path: str, graph: ReebGraph) -> float | None:
         return None  # The plugin that reads the file will say what is wrong with it.
     if not (np.isfinite(levels).all() and 1 / MAX_RATIO < area_of(nodes, cells) / graph.area < MAX_RATIO):
         return None
-    top, margin = float(np.median(levels)), EXACT * (levels.max() - graph.bottom)
+    top = float(np.median(levels))
+    margin = EXACT * (levels.max() - graph.bottom)
     return top if np.ptp(levels) < margin < abs(top - graph.top) else None

@@ -29,8 +29,10 @@ class Checkpoints(Journal):
     def __init__(
         self, folder: Path | None, version: int, interval: float, report: Callable[[str, float], None] | None
     ) -> None:
-        self._folder, self._report = folder and folder / "checkpoint", report
-        self._version, self.refines_initial = version, version > 1
+        self._folder = folder and folder / "checkpoint"
+        self._report = report
+        self._version = version
+        self.refines_initial = version > 1
         self.interval = interval or np.inf
 
     def progress(self, label: str, fraction: float) -> None:
@@ -61,7 +63,8 @@ class Checkpoints(Journal):
         layout = _layout(euler)
         if layout.shape != stored["layout"].shape or not np.allclose(layout, stored["layout"], rtol=1e-9, atol=1e-12):
             return
-        batch.step, batch.seconds = int(stored["step"]), stored["seconds"]
+        batch.step = int(stored["step"])
+        batch.seconds = stored["seconds"]
         for index, track in enumerate(euler.tracks):
             own = slice(*track.generator.operator.mass.owner_range)
             blocks = [np.ascontiguousarray(block) for block in stored[f"track_{index}"][:, own]]

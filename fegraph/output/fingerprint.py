@@ -77,7 +77,8 @@ def _points(graph: ReebGraph) -> Array:
 
 
 def _fingerprint(name: str, problem: Problem) -> list[float]:
-    graph, function = problem.graph, getattr(problem, name)
+    graph = problem.graph
+    function = getattr(problem, name)
     if name == "initial":
         return _sums(function(*_points(graph).T))
     # A thousand numbers in each octave, up to 1.

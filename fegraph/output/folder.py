@@ -15,7 +15,8 @@ from fegraph.output.lock import locked
 from fegraph.output.result import holds_results
 
 #: Version 2 projects narrow initial values by a finer rule, so its paths cannot be mixed with those of version 1.
-FORMAT, VERSION = "fegraph-checkpoint", 2
+FORMAT = "fegraph-checkpoint"
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -131,10 +132,12 @@ def _difference(stored: Mapping[str, Any], task: Mapping[str, Any]) -> str | Non
         return f"it is of `{stored.get('command')}`"
     # An option that the stored run's release did not have was at its default.
     defaults = record.recorded_settings(command, Settings(**COMMANDS[command].defaults))
-    old, new = numerical_settings(defaults | stored.get("settings", {})), numerical_settings(task["settings"])
+    old = numerical_settings(defaults | stored.get("settings", {}))
+    new = numerical_settings(task["settings"])
     altered = fingerprint.changed(stored.get("fingerprints", {}), task["fingerprints"])
     for key in old | new:
-        before, now = old.get(key), new.get(key)
+        before = old.get(key)
+        now = new.get(key)
         if key in altered and before == now:
             return f"{flag(key)} was {_shown(before)}, and its values have changed"
         if before != now:

@@ -39,7 +39,8 @@ def _gap(result: "Result") -> dict[str, Figure]:
         drawing.error_curve(axes, rows, "eps", label)
     drawing.log_axes(axes, result["error"], "ε", "gap between plane and graph")
 
-    arrays, pictured = result.arrays, result.facts["pictured"]
+    arrays = result.arrays
+    pictured = result.facts["pictured"]
     fields, (left, right) = drawing.panels(1, 2, height=drawing.field_height(arrays, 5.8))
     both = np.r_[arrays["plane"], arrays["lifted"]]
     scale = {"vmin": both.min(), "vmax": both.max()}
@@ -79,18 +80,21 @@ def _comparison(result: "Result") -> dict[str, Figure]:
 
 
 def _spectrum(result: "Result") -> dict[str, Figure]:
-    arrays, count = result.arrays, min(6, result.settings["modes"])
+    arrays = result.arrays
+    count = min(6, result.settings["modes"])
     figure, axes = drawing.panels(count, 2, 5.0, max(2.4, drawing.field_height(arrays, 4.2)))
     for index, (left, right) in enumerate(zip(axes[::2], axes[1::2], strict=True)):
         drawing.along_edges(left, arrays, arrays["graph_modes"][index], f"mode {index + 1}")
-        size, title = np.abs(arrays["modes"][index]).max(), f"rate {result['rate'][index]:.6g}"
+        size = np.abs(arrays["modes"][index]).max()
+        title = f"rate {result['rate'][index]:.6g}"
         drawing.field(right, arrays, arrays["modes"][index], title, cmap="RdBu_r", vmin=-size, vmax=size)
     drawing.edge_legend(axes[0])
     return {"modes": figure}
 
 
 def _solution(result: "Result") -> dict[str, Figure]:
-    arrays, times = result.arrays, result.arrays["times"]
+    arrays = result.arrays
+    times = result.arrays["times"]
     shown = np.unique(np.linspace(len(times) - 1, 0, min(4, len(times))).round().astype(int))
     names = ["mean"] if np.isnan(arrays["variance"]).all() else ["mean", "variance"]
     columns = {name: arrays[name] for name in names} | {
@@ -105,7 +109,8 @@ def _solution(result: "Result") -> dict[str, Figure]:
     made["probes"], axes = drawing.panels(1, len(names))
     for panel, name, spread in zip(axes, names, ("probe_stderr", "probe_variance_stderr"), strict=False):
         for index, point in enumerate(arrays["probes"][:10]):
-            bars, label = np.nan_to_num(arrays[spread][:, index]), place(point, digits=4)
+            bars = np.nan_to_num(arrays[spread][:, index])
+            label = place(point, digits=4)
             panel.errorbar(times, arrays[f"probe_{name}"][:, index], bars, marker="o", ms=4, capsize=3, label=label)
         panel.set(xlabel="time", ylabel=name)
         panel.grid(alpha=0.3)

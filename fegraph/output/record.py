@@ -11,7 +11,8 @@ import numpy as np
 from fegraph.options.settings import COMMANDS, Settings, flag
 from fegraph.output.files import plain
 
-FORMAT, VERSION = "fegraph-run", 1
+FORMAT = "fegraph-run"
+VERSION = 1
 
 _PACKAGES = ("fegraph", "numpy", "scipy", "numba", "sympy", "mpi4py")
 

@@ -16,7 +16,8 @@ _MARKERS = {"minimum": "v", "maximum": "^", "saddle": "X", "boundary": "_"}
 
 
 def reeb_figures(result: "Result") -> dict[str, Figure]:
-    arrays, reeb = result.arrays, result.facts["reeb"]
+    arrays = result.arrays
+    reeb = result.facts["reeb"]
     figure = drawing.sheet(15, 4.8)
     surface: Any = figure.add_subplot(1, 3, 1, projection="3d")
     surface.plot_trisurf(
@@ -65,7 +66,8 @@ def _tree(axes: Axes, reeb: dict[str, Any]) -> None:
     for piece in nx.connected_components(forest):
         lay_out(max(piece, key=lambda vertex: vertices[vertex]["level"]), None)
     for index, edge in enumerate(reeb["edges"]):
-        across, up = [column[end] for end in edge["vertices"]], [edge["lower"], edge["upper"]]
+        across = [column[end] for end in edge["vertices"]]
+        up = [edge["lower"], edge["upper"]]
         axes.plot(across, up, color=drawing.edge_colour(index), lw=2.5)
         axes.annotate(
             str(index),

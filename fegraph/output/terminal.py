@@ -46,7 +46,8 @@ def terminal() -> Iterator[Callable[[str, float], None]]:
     )
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=3)
     task = bar.add_task("starting", total=1.000001)
-    usual, logger.handlers = logger.handlers, [_Printer(console)]
+    usual = logger.handlers
+    logger.handlers = [_Printer(console)]
     try:
         with bar if interactive else contextlib.nullcontext():
             yield lambda label, fraction: bar.update(task, description=label, completed=fraction)

@@ -81,7 +81,8 @@ def sampler(function: Callable[[Array], Array], graph: ReebGraph) -> Sampler:
 
     def sample(points: Array) -> Array:
         flat = points.reshape(-1, 2)
-        inside, values = graph.contains(flat), np.full(len(flat), np.nan)
+        inside = graph.contains(flat)
+        values = np.full(len(flat), np.nan)
         if inside.any():
             values[inside] = function(flat[inside])
         return np.where(np.isfinite(values), values, np.nan).reshape(points.shape[:-1])

@@ -45,14 +45,17 @@ def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int
     """Pivoted Cholesky factorization of Λ over the domain, with at most `most` features."""
     points = scatter(graph, 2 * max(CANDIDATES, 2 * most))
     rim = np.vstack([curve[:-1:2] for curve in graph.boundary])
-    candidates, witnesses = np.vstack([points[: len(points) // 2], rim]), points[len(points) // 2 :][:1000]
+    candidates = np.vstack([points[: len(points) // 2], rim])
+    witnesses = points[len(points) // 2 :][:1000]
     variance = _checked_variance(covariance, witnesses[:400])
     # A slight preference settles near-ties, which rounding would settle differently on each machine.
     preference = np.linspace(1.001, 1, len(candidates))
-    residual, rows = np.full(len(candidates), variance), np.empty((most, len(candidates)))
+    residual = np.full(len(candidates), variance)
+    rows = np.empty((most, len(candidates)))
     chosen: list[int] = []
     while len(chosen) < most and residual.max() > tolerance * variance:
-        rank, pivot = len(chosen), int(np.argmax(residual * preference))
+        rank = len(chosen)
+        pivot = int(np.argmax(residual * preference))
         column = covariance(cdist(candidates, candidates[[pivot]]))[:, 0] - rows[:rank, pivot] @ rows[:rank]
         rows[rank] = column / np.sqrt(residual[pivot])
         residual -= rows[rank] ** 2

@@ -78,7 +78,8 @@ def _explained(error: Exception) -> Exception:
 
 
 def _exchange(comm: MPI.Comm, value: Any, error: Exception | None, patience: float | None = None) -> list[Any]:
-    request, start = comm.Ibarrier(), time.monotonic()
+    request = comm.Ibarrier()
+    start = time.monotonic()
     while not request.Test():
         waited = time.monotonic() - start
         if patience is not None and waited > patience:

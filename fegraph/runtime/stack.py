@@ -11,7 +11,8 @@ from fegraph.errors import FegraphError
 from fegraph.runtime import caches, machine
 
 #: The bytes of /dev/shm that the wheel's MPICH needs for each rank: at least, and by default. Both have a margin.
-_LEAST_SHARED, _USUAL_SHARED = 1.3e6, 8e6
+_LEAST_SHARED = 1.3e6
+_USUAL_SHARED = 8e6
 
 
 def _stop_spinning(ranks: int) -> None:

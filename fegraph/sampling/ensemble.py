@@ -65,7 +65,8 @@ class Ensemble:
 
     def run(self, tally: Moments | None) -> Moments:
         """Add the missing paths to `tally`. Collective on all ranks."""
-        ranks, saved_at = self.ranks, time.monotonic()
+        ranks = self.ranks
+        saved_at = time.monotonic()
         in_flight = on_root(ranks.world, lambda: self.journal.in_flight(self.case))
         for shares in itertools.batched(self._batches(tally.count if tally else 0, in_flight), ranks.groups):
             paths = shares[ranks.group_index] if ranks.group_index < len(shares) else None
@@ -91,7 +92,8 @@ class Ensemble:
         for begun in (*sorted(in_flight, key=lambda paths: paths.start), range(self.paths, self.paths)):
             if begun.start < done:
                 continue
-            gap, groups = begun.start - done, self.ranks.groups
+            gap = begun.start - done
+            groups = self.ranks.groups
             count = min(gap, groups * -(-gap // (groups * self.width)))
             for index in range(count):
                 yield range(done + gap * index // count, done + gap * (index + 1) // count)
@@ -101,7 +103,10 @@ class Ensemble:
 
     def _round(self, paths: range | None, start: int, stop: int) -> Moments | None:
         """One batch on each group. A group that fails alerts the others, which save their work and stop."""
-        world, moments, failure, batch = self.ranks.world, None, None, None
+        world = self.ranks.world
+        moments = None
+        failure = None
+        batch = None
         try:
             if paths:
                 batch = self.euler.start(paths)
@@ -110,7 +115,8 @@ class Ensemble:
                 if batch.step == self.euler.steps:
                     moments = Moments.of(self.measure(batch), max(0, self.keep - paths.start))
         except FegraphError as error:
-            failure, batch = str(error), None
+            failure = str(error)
+            batch = None
         stopped = failure is not None or signalled()
         alarms = [world.isend(None, rank, _ALARM) for rank in range(world.size)] if stopped else []
         reports = exchange(world, (stopped, failure), interruptible=False)
@@ -136,7 +142,8 @@ class Ensemble:
 
         def go_on() -> bool:
             nonlocal looked_at, saved_at
-            now, group = time.monotonic(), self.ranks.group
+            now = time.monotonic()
+            group = self.ranks.group
             if now - looked_at < min(0.2, self.journal.interval) and group.size == 1:
                 return True
             looked_at = now

@@ -52,7 +52,10 @@ class Euler:
     def __init__(
         self, problem: Problem, tracks: Sequence[Track], intervals: Sequence[Interval], levels: int, seed: int
     ) -> None:
-        self.tracks, self.intervals, self.levels, self.seed = tracks, intervals, levels, seed
+        self.tracks = tracks
+        self.intervals = intervals
+        self.levels = levels
+        self.seed = seed
         self.steps = intervals[-1].steps.stop
         self._reaction = None if problem.reaction.is_zero else pointwise.accelerated(problem.reaction)
         self._noise = pointwise.accelerated(problem.noise)
@@ -72,10 +75,8 @@ class Euler:
         """Advance a batch to the end, or until `go_on`, which is called after each step, says no."""
         for number, interval in enumerate(self.intervals):
             for step in range(max(batch.step, interval.steps.start), interval.steps.stop):
-                start, last = (
-                    interval.end - (interval.steps.stop - step) * interval.tau,
-                    step + 1 == interval.steps.stop,
-                )
+                start = interval.end - (interval.steps.stop - step) * interval.tau
+                last = step + 1 == interval.steps.stop
                 if step & (step - 1) == 0 or last:
                     with self._together():
                         self._check_slopes(batch.values[0][0], interval.tau)

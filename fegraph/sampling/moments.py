@@ -38,7 +38,8 @@ class Moments:
             return Moments(count, mean, self._sums_about(mean) + later._sums_about(mean), head)
 
     def _sums_about(self, centre: Array) -> Array:
-        d, (second, third, _) = self.mean - centre, self.sums
+        d = self.mean - centre
+        (second, third, _) = self.sums
         extra = (0, 3 * d * second, 4 * d * third + 6 * d**2 * second)
         return self.sums + np.stack([term + self.count * d**power for power, term in enumerate(extra, 2)])
 

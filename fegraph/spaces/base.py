@@ -119,7 +119,9 @@ class Discretization(ABC):
 
     def project_smooth(self, function: Callable[[Array], Array]) -> Array:
         """`project` by the scheme's own rule alone, for functions that the mesh resolves."""
-        points, weights, basis = self.quadrature.points, self.quadrature.weights, self.basis.matrix
+        points = self.quadrature.points
+        weights = self.quadrature.weights
+        basis = self.basis.matrix
         count = points.shape[1]
         chunk = max(1, 4096 // count)
         with together(self.comm):

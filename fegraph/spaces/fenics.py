@@ -21,7 +21,8 @@ def create_mesh(comm: MPI.Comm, nodes: Array, cells: Array) -> dolfinx.mesh.Mesh
     shape, degree = {2: ("interval", 1), 3: ("triangle", 1), 6: ("triangle", 2)}[cells.shape[1]]
     element = ufl.Mesh(basix.ufl.element("Lagrange", shape, degree, shape=(nodes.shape[1],)))
     if comm.rank:
-        nodes, cells = nodes[:0], cells[:0]
+        nodes = nodes[:0]
+        cells = cells[:0]
     return dolfinx.mesh.create_mesh(comm, np.array(cells, dtype=np.int64), element, np.array(nodes, dtype=float))
 
 
@@ -31,7 +32,9 @@ def assemble_form(form: ufl.Form, numbers: Array, size: int) -> Sparse:
     rows = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
     # Columns past the local ones are room for other ranks' entries, and hold none of ours.
     ours = matrix.indices < len(numbers)
-    rows, columns, values = numbers[rows[ours]], numbers[matrix.indices[ours]], matrix.data[ours]
+    rows = numbers[rows[ours]]
+    columns = numbers[matrix.indices[ours]]
+    values = matrix.data[ours]
     kept = (rows >= 0) & (columns >= 0)
     return sp.csr_array((values[kept], (rows[kept], columns[kept])), shape=(size, size))
 

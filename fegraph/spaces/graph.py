@@ -43,7 +43,9 @@ class GraphOperator(Discretization):
         orbit_points: int | None = None,
         comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
-        self.graph, self.comm, self.degree = graph, comm, degree if self.has_degree else 0
+        self.graph = graph
+        self.comm = comm
+        self.degree = degree if self.has_degree else 0
         self.orbit_points = orbit_points or self.default_orbit_points
         self.cells = self.share_out(graph, cells)
         self.edges = [EdgeMesh(graph, k, self.nodes(k, count), comm) for k, count in enumerate(self.cells)]
@@ -135,10 +137,12 @@ class GraphOperator(Discretization):
         stops = [np.unique([edge.lower, *levels[edges == k], edge.upper]) for k, edge in enumerate(self.graph.edges)]
         _, means, sizes = averages.at(*self.places)
         if any(refinement.hides_detail(along, function.detail).any() for along in stops):
-            refined, tolerance = self._load_between_levels(averages, stops), refinement.TOLERANCE**2
+            refined = self._load_between_levels(averages, stops)
+            tolerance = refinement.TOLERANCE**2
         else:
             # The scheme has enough orbits, but perhaps too few points on each.
-            refined, tolerance = self._load(means), refinement.TOLERANCE
+            refined = self._load(means)
+            tolerance = refinement.TOLERANCE
         change = np.abs(refined - self._load(values.mean(axis=1)))
         size = max(np.abs(self._load(sizes)).max(), np.abs(refined).max())
         return refined if change.max() > tolerance * size else None

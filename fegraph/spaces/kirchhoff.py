@@ -25,7 +25,8 @@ class Coupling:
     """
 
     def __init__(self, comm: MPI.Comm, edges: Sequence[EdgeMesh], schemes: Sequence[EdgeScheme]) -> None:
-        self.comm, graph = comm, edges[0].graph
+        self.comm = comm
+        graph = edges[0].graph
         sizes = [scheme.mass.shape[0] for scheme in schemes]
         starts = np.r_[0, np.cumsum(sizes)]
         total = starts[-1]
@@ -42,7 +43,8 @@ class Coupling:
         free = np.r_[np.ones(total, dtype=bool), [vertex.kind != "boundary" for vertex in graph.vertices]]
         unknowns = np.flatnonzero(free & (masses > 0))
         unknowns = unknowns[np.lexsort((field[unknowns], owner[unknowns]))]
-        self._field, self._owner = field[unknowns], owner[unknowns]
+        self._field = field[unknowns]
+        self._owner = owner[unknowns]
 
         passive = np.flatnonzero(free & (masses == 0) & (field == len(edges)))
         stiffness = sp.block_diag([scheme.stiffness for scheme in schemes], format="csr")

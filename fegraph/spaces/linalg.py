@@ -37,7 +37,8 @@ class Halo:
     """Access to the rows `wanted` (sorted) of blocks whose rows are spread over the ranks. Collective."""
 
     def __init__(self, comm: MPI.Comm, owned: int, wanted: Array) -> None:
-        self.comm, self.owned = comm, owned
+        self.comm = comm
+        self.owned = owned
         starts = np.r_[0, np.cumsum(comm.allgather(owned))]
         requests = np.split(wanted, np.searchsorted(wanted, starts[1:-1]))
         offers = comm.alltoall(requests)
@@ -92,7 +93,8 @@ class Solver:
     """Solves with a symmetric positive definite matrix, directly. Collective."""
 
     def __init__(self, matrix: PETSc.Mat) -> None:
-        self.matrix, comm = matrix, matrix.comm.tompi4py()
+        self.matrix = matrix
+        comm = matrix.comm.tompi4py()
         rows = owned_rows(matrix)
         diagonal = rows.diagonal(matrix.owner_range[0]) if rows.shape[0] else np.zeros(0)
         self.diagonal: Array = diagonal

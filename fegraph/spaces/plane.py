@@ -61,14 +61,17 @@ class PlaneOperator(Discretization):
         mesh_file: str | None = None,
         comm: MPI.Comm = MPI.COMM_SELF,
     ) -> None:
-        self.graph, self.comm, self.spacing = graph, comm, spacing or default_spacing(graph)
+        self.graph = graph
+        self.comm = comm
+        self.spacing = spacing or default_spacing(graph)
         if degree is not None and degree not in self.degrees:
             offered = " or ".join(map(str, sorted(self.degrees)))
             raise FegraphError(f"This plane scheme has no degree {degree!r}. Choose {offered}.")
         if mesh_file and not self.reads_meshes:
             raise FegraphError("This plane scheme makes its own mesh, and cannot read one. Use the plane `fe`.")
         self.degree = int(degree or self.degrees[0])
-        self.damping_factor, self.mesh_file = damping, mesh_file
+        self.damping_factor = damping
+        self.mesh_file = mesh_file
         if not mesh_file and not 4 <= graph.area / self.spacing / self.spacing <= MAX_UNKNOWNS:
             raise FegraphError(
                 f"--spacing {self.spacing:g} gives about {graph.area / self.spacing / self.spacing:.2g} unknowns "
@@ -126,14 +129,17 @@ class PlaneOperator(Discretization):
         own = self._load(values)
         refined = self._load_near_detail(function, values)
         # Where the two rules agree on the mass, the scheme's own is the more accurate: it does not blur.
-        change, mass = refined - own, np.abs(refined[refined != own]).sum()
+        change = refined - own
+        mass = np.abs(refined[refined != own]).sum()
         agree = abs(change.sum()) <= refinement.TOLERANCE * mass and np.abs(change).sum() <= mass / 4
         return None if agree else refined
 
     def _load_near_detail(self, function: PlaneFunction, values: Array) -> Array:
         """The load from `values` at the quadrature points, but integrated anew at the nodes near narrow detail."""
-        h, load = self.spacing, self._load(values)
-        narrow, nodes = function.detail.finer_than(0.8 * h), self.gather(self.nodes)
+        h = self.spacing
+        load = self._load(values)
+        narrow = function.detail.finer_than(0.8 * h)
+        nodes = self.gather(self.nodes)
         near = narrow.scale(nodes) < 2.5 * h
         if near.any():
             # Squares that cover the basis functions of those nodes.

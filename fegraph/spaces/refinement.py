@@ -52,7 +52,8 @@ def triangle_rule(to_plane: CellMap, cells: Array, detail: Detail) -> tuple[Arra
 def square_rule(corners: Array, side: float, detail: Detail) -> tuple[Array, Array]:
     """Points and weights on the squares with these lower left `corners` (n, 2)."""
     # Each square is the unit triangle from one corner, and its mirror image from the opposite one.
-    origins, sides = np.vstack([corners, corners + side]), np.repeat([side, -side], len(corners))
+    origins = np.vstack([corners, corners + side])
+    sides = np.repeat([side, -side], len(corners))
 
     def to_plane(cells: Array, places: Array) -> Array:
         return origins[cells, None] + sides[cells, None, None] * places
@@ -64,7 +65,8 @@ def square_rule(corners: Array, side: float, detail: Detail) -> tuple[Array, Arr
 def edge_rule(cuts: Sequence[Array]) -> tuple[Array, Array, Array]:
     """Edges, levels and weights of a rule for ∫ dz that is exact to degree 15 between the `cuts` of each edge."""
     where, weights = gauss(8)
-    lower, lengths = np.concatenate([ends[:-1] for ends in cuts]), np.concatenate([np.diff(ends) for ends in cuts])
+    lower = np.concatenate([ends[:-1] for ends in cuts])
+    lengths = np.concatenate([np.diff(ends) for ends in cuts])
     edges = np.repeat(np.arange(len(cuts)), [len(where) * (len(ends) - 1) for ends in cuts])
     return edges, (lower[:, None] + lengths[:, None] * where).ravel(), (lengths[:, None] * weights).ravel()
 

@@ -65,7 +65,8 @@ class TriangleOperator(PlaneOperator):
         owned_nodes = self._number_unknowns()
         stream = self.stream_function()
         self.velocity = ufl.as_vector([-stream.dx(1), stream.dx(0)])
-        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        u = ufl.TrialFunction(self.space)
+        v = ufl.TestFunction(self.space)
         diffusion = self.assemble(ufl.dot(ufl.grad(u), ufl.grad(v)) / 2)
         advection = self.assemble(ufl.dot(self.velocity, ufl.grad(u)) * v)
         if self.degree == 1:
@@ -112,7 +113,8 @@ class TriangleOperator(PlaneOperator):
         numbers.array[:] = -1
         numbers.array[free[order]] = sum(counts[: self.comm.rank]) + np.arange(len(free))
         numbers.scatter_forward()
-        self._numbers, self._count = numbers.array.astype(int), sum(counts)
+        self._numbers = numbers.array.astype(int)
+        self._count = sum(counts)
         return points[order]
 
     def _rule(self, reference: Array, weights: Array) -> tuple[Array, Array, Sparse]:
@@ -148,7 +150,8 @@ class TriangleOperator(PlaneOperator):
         return sp.csr_array((values[kept], (rows[kept], columns[kept])), shape=(count, self._count))
 
     def interpolate(self, points: Array) -> Sparse:
-        low, high = self._corners.min(axis=1), self._corners.max(axis=1)
+        low = self._corners.min(axis=1)
+        high = self._corners.max(axis=1)
         pad = 0.2 * (high - low).max(axis=1, keepdims=True)
         tree = shapely.STRtree(shapely.box(*(low - pad).T, *(high + pad).T))
         rows, cells = tree.query(shapely.points(points))
@@ -178,7 +181,8 @@ def _pull_back(corners: Array, points: Array) -> tuple[Array, Array]:
     reference = samples[norm(shape_functions(count, samples)[0] @ corners - points[:, None]).argmin(axis=1)]
     for _ in range(3 if count == 3 else 16):
         image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(count, reference), corners)
-        miss, found = points - image, reference
+        miss = points - image
+        found = reference
         reference = np.maximum(
             found + np.stack([cross(miss, dt), cross(ds, miss)], axis=-1) / cross(ds, dt)[:, None], 0
         )

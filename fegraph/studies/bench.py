@@ -37,8 +37,12 @@ class Bench:
     def __init__(
         self, settings: Settings, problem: Problem, ranks: Ranks, journal: Journal, cleanup: ExitStack
     ) -> None:
-        self.settings, self.ranks, self.journal, self._cleanup = settings, ranks, journal, cleanup
-        self.problem, self.graph = problem, problem.graph
+        self.settings = settings
+        self.ranks = ranks
+        self.journal = journal
+        self._cleanup = cleanup
+        self.problem = problem
+        self.graph = problem.graph
         #: The plugin name of each operator made so far.
         self.names: dict[Discretization, str] = {}
         self._initial: dict[Discretization, Array] = {}
@@ -74,7 +78,8 @@ class Bench:
         return self._adopt(name, operator)
 
     def plane_operators(self) -> list[PlaneOperator]:
-        settings, plugins = self.settings, {name: plane_plugin(name) for name in self.settings.plane}
+        settings = self.settings
+        plugins = {name: plane_plugin(name) for name in self.settings.plane}
         if settings.mesh and not any(plugin.reads_meshes for plugin in plugins.values()):
             raise FegraphError("None of these planes can read --mesh. Add --plane fe.")
         operators = []
@@ -109,7 +114,8 @@ class Bench:
         return self._initial[operator]
 
     def _projected(self, operator: Discretization) -> Array:
-        initial, name = self.problem.initial_value, self.names[operator]
+        initial = self.problem.initial_value
+        name = self.names[operator]
         refined = operator.project_detail(initial)
         if refined is None:
             return operator.project_smooth(initial)
@@ -152,17 +158,20 @@ class Bench:
         return forecasts
 
     def dry_run(self, cases: Sequence[Case]) -> StudyResult:
-        forecasts, slowness = self._forecast(cases), budget.slowness(self.ranks)
+        forecasts = self._forecast(cases)
+        slowness = budget.slowness(self.ranks)
         tables = (forecast.rows(case, self.names, slowness) for case, forecast in zip(cases, forecasts, strict=True))
         rows = [row for table in tables for row in table]
-        seconds, memory = sum(row["seconds"] for row in rows), max(row["memory_gb"] for row in rows)
+        seconds = sum(row["seconds"] for row in rows)
+        memory = max(row["memory_gb"] for row in rows)
         note(f"Expect about {seconds:,.0f} s after set-up, and {memory:.2g} GB on a node.")
         return self.findings(rows)
 
     def run(self, cases: Sequence[Case]) -> list[Moments]:
         """The statistics of each case, going on from what the journal holds."""
         features: Mapping[Discretization, Array] = {}
-        tallies, log = [], self._facts.setdefault("cases", [])
+        tallies = []
+        log = self._facts.setdefault("cases", [])
         for number, (case, forecast) in enumerate(zip(cases, self._forecast(cases), strict=True)):
             clock = time.perf_counter()
             tally = on_root(self.ranks.world, lambda: self.journal.tally(number))  # noqa: B023

@@ -128,7 +128,8 @@ def forecast(case: Case, settings: Settings, ranks: Ranks, rank: int) -> Forecas
                 if not fitting:
                     _require(ranks, memory + min(plan.memory for plan in options), "Use --propagator auto.")
                 plans[-1][tau] = fitting[0]
-                memory, seconds = memory + fitting[0].memory, seconds + fitting[0].seconds
+                memory = memory + fitting[0].memory
+                seconds = seconds + fitting[0].seconds
     if seconds > MAX_DAYS * 86400:
         raise FegraphError(
             f"{case.label} would take about {seconds / 86400:.2g} days, and the limit is {MAX_DAYS}. Use fewer paths "
@@ -139,7 +140,8 @@ def forecast(case: Case, settings: Settings, ranks: Ranks, rank: int) -> Forecas
 
 def slowness(ranks: Ranks) -> float:
     """How many times slower than the nominal core these ranks multiply matrices. Collective."""
-    matrix, times = np.ones((600, 600)), []
+    matrix = np.ones((600, 600))
+    times = []
     for _ in range(6):
         clock = time.perf_counter()
         matrix @ matrix

@@ -26,7 +26,8 @@ ORBIT_POINTS = 128
 
 def study(bench: Bench) -> StudyResult:
     settings = bench.settings
-    intervals, points = schedule([settings.time], settings.tau), settings.orbit_points or ORBIT_POINTS
+    intervals = schedule([settings.time], settings.tau)
+    points = settings.orbit_points or ORBIT_POINTS
     ladders = [_ladder(bench, name, degree, points) for name, degree in bench.graph_schemes()]
     graphs = [graph for ladder in ladders for graph in ladder]
     name, degree, factor = REFERENCE

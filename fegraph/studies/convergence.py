@@ -22,7 +22,8 @@ DROPPED = 1e-12
 
 def study(bench: Bench) -> StudyResult:
     settings = bench.settings
-    intervals, graphs = schedule([settings.time], settings.tau), bench.graph_operators("convergence")
+    intervals = schedule([settings.time], settings.tau)
+    graphs = bench.graph_operators("convergence")
     weights = [norm_weights(bench.problem, graph, graph.places[1]) for graph in graphs]
     field = bench.noise_field(DROPPED / 30)
     features: dict[Discretization, Array] = {}
@@ -49,8 +50,10 @@ def study(bench: Bench) -> StudyResult:
     rows: list[dict[str, Any]] = []
     meshes = []
     for graph, error, stderr in zip(graphs, errors, stderrs, strict=True):
-        name, residual = bench.names[graph], residuals[graph]
-        rank, slope = features[graph].shape[1], fitted_slope(taus[-3:], error[-3:])
+        name = bench.names[graph]
+        residual = residuals[graph]
+        rank = features[graph].shape[1]
+        slope = fitted_slope(taus[-3:], error[-3:])
         rows += [
             {
                 "graph": name,

@@ -29,7 +29,8 @@ def study(bench: Bench) -> StudyResult:
             "--eps must be positive here: ε = 0 is the graph itself. `fegraph solve --eps 0` solves that."
         )
     intervals = schedule([settings.time], settings.tau)
-    graphs, planes = bench.graph_operators("ap"), bench.plane_operators()
+    graphs = bench.graph_operators("ap")
+    planes = bench.plane_operators()
     # The picture is of one path: the last plane, at the smallest ε.
     pictured = Member(planes[-1], min(settings.eps))
     arrays, unknown = plane_points(planes[-1])
@@ -37,7 +38,8 @@ def study(bench: Bench) -> StudyResult:
 
     def case_of(plane: PlaneOperator, members: list[Member]) -> Case:
         """Its numbers are the squared gaps by member and graph, and then the picture if it has it."""
-        shown, gaps = pictured in members, gap_of[plane]
+        shown = pictured in members
+        gaps = gap_of[plane]
 
         def measure(batch: Batch) -> Array:
             blocks = [levels[0] for levels in batch.values]
@@ -98,7 +100,8 @@ def _squared_gaps(bench: Bench, plane: PlaneOperator, graphs: Sequence[GraphOper
     lifts = [graph.rows(graph.at(edges, levels)) for graph in graphs]
 
     def gaps(on_plane: Array, on_graphs: Sequence[Array]) -> Array:
-        values, pairs = plane.basis @ on_plane, zip(lifts, on_graphs, strict=True)
+        values = plane.basis @ on_plane
+        pairs = zip(lifts, on_graphs, strict=True)
         return plane.comm.allreduce(np.array([weights @ (values - lift @ block) ** 2 for lift, block in pairs]))
 
     return gaps

@@ -14,9 +14,11 @@ def inventory() -> list[dict[str, Any]]:
     for kind in registry.KINDS:
         for entry in registry.entries(kind):
             try:
-                status, about = "ok", _describe(kind, entry.name)
+                status = "ok"
+                about = _describe(kind, entry.name)
             except FegraphError as error:
-                status, about = "broken", str(error).splitlines()[0]
+                status = "broken"
+                about = str(error).splitlines()[0]
             package = registry.package_of(entry)
             rows.append({"kind": kind, "name": entry.name, "package": package, "status": status, "about": about})
     return rows

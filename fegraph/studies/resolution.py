@@ -53,7 +53,9 @@ def norm_weights(problem: Problem, operator: Discretization, levels: Array) -> A
 
 def _check_initial(bench: Bench, operator: Discretization, time: float) -> None:
     """Compare the discrete initial value with χ."""
-    name, exact, coefficients = bench.names[operator], bench.problem.initial_value, bench.initial(operator)
+    name = bench.names[operator]
+    exact = bench.problem.initial_value
+    coefficients = bench.initial(operator)
     if not exact.detail.mass and not bench.problem.initial.is_zero:
         # A callable may well be meant to be zero.
         remark = note if bench.problem.initial.expression is None else warn
@@ -77,7 +79,8 @@ def _check_initial(bench: Bench, operator: Discretization, time: float) -> None:
 
 def _plane_miss(plane: PlaneOperator, exact: PlaneFunction, coefficients: Array) -> float:
     """The relative L² error, on scattered points away from the boundary and on the patches of narrow detail."""
-    graph, narrow = plane.graph, exact.detail.finer_than(plane.spacing / 2)
+    graph = plane.graph
+    narrow = exact.detail.finer_than(plane.spacing / 2)
     points = scatter(graph, 4000)
     areas = np.full(len(points), graph.area / len(points))
     depth = (graph.top - graph.hamiltonian(points)) / (norm(graph.hamiltonian.gradient(points)) + 1e-300)
@@ -105,7 +108,8 @@ def _blurred_width(operator: GraphOperator, exact: PlaneFunction, coefficients: 
     misses = np.abs(operator.at(edges, levels) @ operator.gather(coefficients) - means)
     widest = 0.0
     for mesh, edge, profile in zip(operator.edges, graph.edges, graph.profiles, strict=True):
-        own, nodes = edges == mesh.index, edge.lower + mesh.nodes
+        own = edges == mesh.index
+        nodes = edge.lower + mesh.nodes
         cells = np.clip(np.searchsorted(nodes, levels[own]) - 1, 0, mesh.count - 1)
         # The cell at the boundary cannot follow a value there, and need not.
         excused = np.where((cells == mesh.count - 1) & (edge.upper == graph.top), 1.3 * abs(means[own][-1]), 0)
@@ -118,7 +122,8 @@ def _blurred_width(operator: GraphOperator, exact: PlaneFunction, coefficients: 
 
 def _check_orbit_points(operator: GraphOperator, covariance: Formula) -> None:
     """Too few points on an orbit cannot average a short-range noise, and leave it too much variance."""
-    graph, count = operator.graph, operator.orbit_points
+    graph = operator.graph
+    count = operator.orbit_points
     edges = np.repeat(np.arange(len(graph.edges)), 2)
     orbits = graph.orbits(edges, [edge.lower + share * edge.length for edge in graph.edges for share in (0.3, 0.8)])
     own, fine = (

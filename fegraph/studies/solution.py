@@ -24,7 +24,8 @@ MAX_TIMES = 2000
 
 def study(bench: Bench) -> StudyResult:
     settings = bench.settings
-    eps, times = _one("eps", settings.eps), _times(bench)
+    eps = _one("eps", settings.eps)
+    times = _times(bench)
     wells = [point.point for point in bench.graph.critical_points if point.kind == "minimum"]
     probes = np.array(settings.probe or wells)
     operator, arrays, readouts = (_on_plane if eps else _on_graph)(bench, probes)
@@ -35,7 +36,8 @@ def study(bench: Bench) -> StudyResult:
         return np.stack([readout @ operator.gather(state) for state in states], axis=1)
 
     label = f"{bench.names[operator]}, ε = {eps:g}"
-    intervals, outputs = schedule(times, settings.tau), readout.shape[0] * len(times)
+    intervals = schedule(times, settings.tau)
+    outputs = readout.shape[0] * len(times)
     cases = [
         Case(
             label,
@@ -104,7 +106,8 @@ def _on_graph(bench: Bench, probes: Array) -> Readouts:
     _one("degree", bench.settings.degree)
     if bench.settings.mesh:
         raise FegraphError("--mesh is for the plane, and --eps 0 solves on the graph. Drop one of them.")
-    graph, canvas = bench.graph_operators("solve")[0], graph_points(bench.graph)
+    graph = bench.graph_operators("solve")[0]
+    canvas = graph_points(bench.graph)
     along = graph.at(canvas["edge"], canvas["level"])
     return graph, canvas, {"probe_": graph.lift(probes), "": graph.lift(canvas["points"]), "graph_": along}
 

@@ -15,14 +15,17 @@ from fegraph.studies.result import StudyResult
 
 
 def study(bench: Bench) -> StudyResult:
-    arrays, count = graph_points(bench.graph), bench.settings.modes
+    arrays = graph_points(bench.graph)
+    count = bench.settings.modes
     rows: list[dict[str, Any]] = []
-    along, lifted = [], []
+    along = []
+    lifted = []
     for graph in bench.graph_operators("spectrum"):
         rates, vectors = eigenpairs(graph, count)
         if 4 * count > graph.size:
             warn(f"{graph.size} unknowns resolve only about {graph.size // 4} of the {count} modes. Raise --cells.")
-        name, vectors = bench.names[graph], graph.gather(vectors)
+        name = bench.names[graph]
+        vectors = graph.gather(vectors)
         rows += [{"graph": name, "index": k, "rate": rate, "degree": graph.degree} for k, rate in enumerate(rates, 1)]
         values = graph.at(arrays["edge"], arrays["level"]) @ vectors
         vectors *= np.sign(values[np.abs(values).argmax(axis=0), np.arange(count)])
@@ -56,7 +59,8 @@ def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
         solver.solve()
         if solver.getConverged() < count:
             raise FegraphError(f"Only {solver.getConverged()} of {count} rates converged. Lower --modes.")
-        rates, modes = np.empty(count), np.empty((graph.owned, count))
+        rates = np.empty(count)
+        modes = np.empty((graph.owned, count))
         for index in range(count):
             rates[index] = solver.getEigenpair(index, vector).real
             graph.mass.mult(vector, weighted)

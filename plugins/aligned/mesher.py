@@ -17,7 +17,8 @@ _SAMPLES = np.array([(i, j) for i in range(7) for j in range(7 - i)]) / 6
 
 def aligned_mesh(graph: ReebGraph, spacing: float, degree: int) -> AlignedMesh:
     """A mesh with about area/spacing² nodes, or more where the curves need them."""
-    target, thickness = graph.area / spacing**2, 1.5 * degree * spacing / np.sqrt(ASPECT)
+    target = graph.area / spacing**2
+    thickness = 1.5 * degree * spacing / np.sqrt(ASPECT)
     extra: list[tuple[int, float]] = []
     for attempt in range(5):
         bands, vertices = _layout(graph, thickness, extra, degree)
@@ -58,7 +59,8 @@ def _layout(graph: ReebGraph, thickness: float, extra: list[tuple[int, float]], 
 
 def _first_cuts(arc: Arc, length: float, turn: float) -> Array:
     """Segments that turn by `turn`; at the tip of a long orbit, by as much as in a frame where it is round."""
-    curve, (slope, bend) = arc.curve, arc.curve.slope_and_bend
+    curve = arc.curve
+    (slope, bend) = arc.curve.slope_and_bend
     wanted = np.minimum(length, turn * np.maximum(slope / bend, np.sqrt(2 * arc.depth / bend)))
     if arc.ends is None:
         return curve.divide(wanted, 6)

@@ -74,7 +74,8 @@ def _levels(graph: ReebGraph, index: int, thickness: float, extra: Sequence[tupl
     The area between two levels is β dz, so their mean distance is β dz / length. Bands are thinner
     toward a saddle, where the shear is strongest, and toward the boundary, where noise makes a layer.
     """
-    edge, profile = graph.edges[index], graph.profiles[index]
+    edge = graph.edges[index]
+    profile = graph.profiles[index]
     known = logit(np.clip((profile.level - edge.lower) / edge.length, 1e-14, 1 - 1e-14))
     s = np.linspace(known[0], known[-1], 4001)
     slope = np.exp(np.interp(s, known, np.log(profile.beta / profile.length))) * edge.length * expit(s) * expit(-s)

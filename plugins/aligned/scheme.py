@@ -58,5 +58,6 @@ class Aligned(TriangleOperator):
         strength = (wave**2 / 6 * share / frequency**2)[self.mesh.topology.original_cell_index]
         coefficient = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
         coefficient.x.array[coefficient.function_space.dofmap.list[:, 0]] = strength
-        u, v = ufl.TrialFunction(self.space), ufl.TestFunction(self.space)
+        u = ufl.TrialFunction(self.space)
+        v = ufl.TestFunction(self.space)
         return self.assemble(coefficient * ufl.dot(self.velocity, ufl.grad(u)) * ufl.dot(self.velocity, ufl.grad(v)))

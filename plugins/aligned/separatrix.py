@@ -67,13 +67,17 @@ def _cut_at_saddles(graph: ReebGraph, number: int, outline: Array) -> list[Arc]:
     """Cut an orbit that hugs the separatrix wherever it brushes past a saddle."""
     vertex = graph.vertices[number]
     distances = np.array([norm(outline - saddle.point) / saddle.radius for saddle in vertex.points])
-    near, nearest = distances.min(axis=0) < 0.2, distances.argmin(axis=0)
+    near = distances.min(axis=0) < 0.2
+    nearest = distances.argmin(axis=0)
     shift = -int(np.argmax(~near & np.roll(near, 1)))
-    outline, near, nearest = np.roll(outline, shift, axis=0), np.roll(near, shift), np.roll(nearest, shift)
+    outline = np.roll(outline, shift, axis=0)
+    near = np.roll(near, shift)
+    nearest = np.roll(nearest, shift)
     changes = np.r_[0, np.flatnonzero(np.diff(near)) + 1].reshape(-1, 2)
     arcs = []
     for first, stop in changes:
-        start, end = vertex.points[nearest[first - 1]], vertex.points[nearest[stop]]
+        start = vertex.points[nearest[first - 1]]
+        end = vertex.points[nearest[stop]]
         polyline = np.vstack([start.point, outline[first:stop], end.point])
         arcs.append(Arc(LevelCurve(graph.hamiltonian, vertex.level, polyline), ((start.x, start.y), (end.x, end.y))))
     return arcs

@@ -30,7 +30,8 @@ class Stitcher:
     """Fills each band with triangles, joining the vertices that face each other across it."""
 
     def __init__(self, graph: ReebGraph, bands: list[Band]) -> None:
-        self.hamiltonian, self.bands = graph.hamiltonian, bands
+        self.hamiltonian = graph.hamiltonian
+        self.bands = bands
         self._size = np.ptp(np.reshape(graph.bounds, (2, 2)), axis=1).max()
         self.nodes: list[Array] = []
         self.levels: list[float] = []
@@ -52,12 +53,14 @@ class Stitcher:
         cells = np.vstack(self._triangles)[:, : 3 * degree]
         used, numbers = np.unique(cells, return_inverse=True)
         band = np.repeat(np.arange(len(self.bands)), [len(triangles) for triangles in self._triangles])
-        nodes, levels = np.array(self.nodes)[used], np.array(self.levels)[used]
+        nodes = np.array(self.nodes)[used]
+        levels = np.array(self.levels)[used]
         return AlignedMesh(nodes, levels, numbers.reshape(cells.shape), band, self.bands)
 
     def split_around(self, cells: Array) -> list[int]:
         """Halve the longest base among each triangle and its neighbours. Returns those too slender for that."""
-        needles, corners = [], np.array(self.nodes)[np.vstack(self._triangles)[:, :3]]
+        needles = []
+        corners = np.array(self.nodes)[np.vstack(self._triangles)[:, :3]]
         ends = np.cumsum([0, *map(len, self._triangles)])
         middles: dict[Arc, set[float]] = {}
         for cell in cells:
@@ -102,7 +105,8 @@ class Stitcher:
 
     def _starts(self, band: Band, ring: Ring, vertices: Array) -> Array:
         """Where each vertex starts to climb. A saddle first steps into the band, between its two arcs."""
-        points, first = np.array([self.nodes[vertex] for vertex in vertices]), 0
+        points = np.array([self.nodes[vertex] for vertex in vertices])
+        first = 0
         for before, arc in zip(ring.arcs[-1:] + ring.arcs, ring.arcs, strict=False):
             if arc.ends:
                 arms = np.array([before.curve.polyline[-2], arc.curve.polyline[1]]) - points[first]
@@ -114,7 +118,8 @@ class Stitcher:
 
     def _fill(self, band: Band, chains: list[tuple[Array, Array]], feet: list[Array]) -> Array:
         """The band's triangles, counterclockwise, in DOLFINx's order: corners, then the opposite middles."""
-        middle, rings = band.middle, (band.lower, band.upper)
+        middle = band.middle
+        rings = (band.lower, band.upper)
         places = [_rising(middle.arc_of(points), middle.length) for points in feet]
         # Start the upper chain at the vertex that faces the lower chain's first.
         offsets = (places[1][:-1] - places[0][0] + middle.length / 2) % middle.length - middle.length / 2
@@ -135,9 +140,11 @@ class Stitcher:
         i = np.arange(len(j)) - j
         self._bases += [bases[1][b] if up else bases[0][a] for a, b, up in zip(i, j, on_upper, strict=True)]
         (low, low_middles), (high, high_middles) = chains
-        here, there = low[i % len(low)], high[j % len(high)]
+        here = low[i % len(low)]
+        there = high[j % len(high)]
         crossing = self._add(self._crossings(band, here, there, (places[0][i] + places[1][j]) / 2), middle.level)
-        ahead, following = np.where(on_upper, np.roll(there, -1), np.roll(here, -1)), np.roll(crossing, -1)
+        ahead = np.where(on_upper, np.roll(there, -1), np.roll(here, -1))
+        following = np.roll(crossing, -1)
         base = np.r_[low_middles, high_middles][np.where(on_upper, len(low_middles) + j, i)]
         return np.column_stack(
             [
