@@ -1,18 +1,17 @@
 """exp(τA) by polynomials that act on a whole block of paths."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.polynomial import chebyshev
-from scipy.sparse.linalg import splu
 
 from fegraph.arrays import Array
 from fegraph.exponential import faber
 from fegraph.exponential.generator import Generator
-from fegraph.exponential.shared import SharedSeries
 from fegraph.kernels import sparse
-from fegraph.spaces.linalg import Solver, owned_rows
+from fegraph.spaces.linalg import Halo, Solver, Sparse, owned_rows
 
 
 class Polynomial:
@@ -20,22 +19,10 @@ class Polynomial:
 
     def __init__(self, generator: Generator, tau: float) -> None:
         self._substeps, ellipse = faber.split(tau * generator.decay, tau * generator.frequency)
-        self._series = ellipse.coefficients(), ellipse.lag
-        operator = generator.operator
         # C = M⁻¹·shifted is the argument of the ellipse's polynomials.
-        mass = owned_rows(operator.mass)
+        mass = owned_rows(generator.operator.mass)
         shifted = (ellipse.centre * mass - tau / self._substeps * owned_rows(generator.stiffness)) / ellipse.radius
-        self._substep: Callable[[Array], Array]
-        if generator.has_diagonal_mass:
-            matrix = sp.csr_array(shifted / operator.mass_solver.diagonal[:, None])
-            shared = generator.comm.size > 1
-            self._substep = SharedSeries(operator, matrix, *self._series) if shared else self._for_diagonal_mass(matrix)
-        elif generator.comm.size > 1:
-            rows = operator.rows(shifted)
-            solve = operator.mass_solver
-            self._substep = lambda block: _sum_series(lambda x: solve(rows @ x), *self._series, block)
-        else:
-            self._substep = self._for_any_mass(mass, shifted)
+        self._substep = _series(generator, mass, shifted, ellipse.coefficients(), ellipse.lag)
 
     def __call__(self, block: Array) -> Array:
         for _ in range(self._substeps):
@@ -45,39 +32,24 @@ class Polynomial:
     def close(self) -> None:
         pass
 
-    def _for_diagonal_mass(self, matrix: sp.csr_array) -> Callable[[Array], Array]:
-        order, reach = _narrowest(matrix)
-        packed = sparse.pack(matrix[order][:, order])
 
-        def substep(block: Array) -> Array:
-            sparse.series(packed, reach, *self._series, block, order)
-            return block
-
-        return substep
-
-    def _for_any_mass(self, mass: sp.csr_array, shifted: sp.csr_array) -> Callable[[Array], Array]:
-        factors = splu(sp.csc_array(mass), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        order = np.argsort(factors.perm_c)
-        pivots = factors.U.diagonal()
-        lower = sp.csr_array(-sp.tril(factors.L, -1))
-        lower.eliminate_zeros()
-        packed = [sparse.pack(matrix) for matrix in (shifted[order][:, order], lower, lower.T)]
-
-        def substep(block: Array) -> Array:
-            sparse.factored_series(*packed, pivots, *self._series, block, order)
-            return block
-
-        return substep
-
-
-def _narrowest(matrix: sp.csr_array) -> tuple[Array, int]:
-    """The given ordering or the reverse Cuthill-McKee one, whichever has the smaller bandwidth."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    rows, columns = matrix.nonzero()
-    orders = [np.arange(matrix.shape[0]), reverse_cuthill_mckee(matrix).astype(int)]
-    reaches = [int(np.abs(place[rows] - place[columns]).max(initial=0)) for place in map(np.argsort, orders)]
-    return orders[int(np.argmin(reaches))], min(reaches)
+def _series(generator: Generator, mass: Sparse, matrix: Sparse, coefficients: Array, lag: float) -> sparse.Series:
+    """The series in mass⁻¹·matrix, from this rank's rows of both, by the kernel that suits them."""
+    operator = generator.operator
+    shared = generator.comm.size > 1
+    if not generator.has_diagonal_mass:
+        if not shared:
+            return sparse.series_with_mass(mass, matrix, coefficients, lag)
+        rows = operator.rows(matrix)
+        return partial(_sum_series, lambda block: generator.operator.mass_solver(rows @ block), coefficients, lag)
+    matrix = sp.csr_array(matrix / generator.operator.mass_solver.diagonal[:, None])
+    if not shared:
+        return sparse.series(matrix, coefficients, lag)
+    # Each term sends one message to each neighbour: the rows along their border, for all paths.
+    first, stop = operator.mass.owner_range
+    ghosts = np.setdiff1d(matrix.indices, np.arange(first, stop))
+    halo = Halo(generator.comm, operator.owned, ghosts)
+    return sparse.series_with_ghosts(matrix[:, np.r_[first:stop, ghosts]], coefficients, lag, halo.fetch)
 
 
 def _sum_series(product: Callable[[Array], Array], coefficients: Array, lag: float, block: Array) -> Array:

@@ -16,7 +16,8 @@ from fegraph.exponential.polynomial import Polynomial, ResolventPolynomial
 from fegraph.exponential.stencil import StencilPolynomial
 from fegraph.exponential.stored import Stored, can_share
 from fegraph.kernels.dense import PATHS
-from fegraph.kernels.sparse import LANES
+from fegraph.kernels.lattice import panel_widths
+from fegraph.kernels.sparse import PANEL_PATHS
 from fegraph.runtime.ranks import Ranks
 
 #: Nominal speeds of one core: floating-point operations in dense products, entries of sparse ones,
@@ -54,8 +55,8 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
     plans = []
     applications = blocks * max(width, PATHS)
     if method != "stored":
-        padded = sum(stencil.panel_widths(width)) if generator.lattice else LANES * -(-width // LANES)
-        lanes = LANES + blocks * padded
+        padded = sum(panel_widths(width)) if generator.lattice else PANEL_PATHS * -(-width // PANEL_PATHS)
+        lanes = PANEL_PATHS + blocks * padded
         copying = 2e-9 * generator.operator.size / generator.comm.size
         plans.append(Plan("polynomial", lanes * (_polynomial_seconds(generator, tau) + copying)))
     if method != "polynomial" and ranks.group.size == 1:

@@ -7,8 +7,7 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
-from fegraph.kernels import dense
-from fegraph.kernels.dense import LANES, PATHS, SMALL, TILE, WIDE
+from fegraph.kernels.dense import CACHED_ROWS, PackedMatrix
 from fegraph.runtime import shared_memory
 from fegraph.runtime.collective import exchange, signalled
 from fegraph.runtime.ranks import Ranks
@@ -16,31 +15,7 @@ from fegraph.runtime.stack import MPI
 
 
 def can_share(ranks: Ranks, size: int) -> bool:
-    return ranks.per_node > 1 and size > SMALL and ranks.shares_memory
-
-
-class _Matrix:
-    """A packed square matrix in memory that the ranks of `comm` share. Collective."""
-
-    def __init__(self, comm: MPI.Intracomm, size: int) -> None:
-        shape = (-(-size // LANES), size, LANES)
-        count = int(np.prod(shape))
-        if comm.size == 1:
-            memory = np.empty(count + 8)
-        elif shared := shared_memory.allocate(comm, 8 * (count + 8)):
-            memory = np.frombuffer(shared)
-        else:
-            raise FegraphError(
-                f"The system refused {8 * count / 1e9:.2g} GB for a stored propagator. "
-                "Set --memory to what is really free, or use --propagator polynomial."
-            )
-        skip = -memory.ctypes.data // 8 % 8
-        self.strips = memory[skip : skip + count].reshape(shape)
-        self.spans = np.zeros((shape[0], -(-size // TILE), 2), dtype=np.int32)
-
-    def columns(self, tile: int) -> Array:
-        part = self.strips[:, tile * TILE : (tile + 1) * TILE].transpose(0, 2, 1)
-        return np.ascontiguousarray(part).reshape(-1, part.shape[2])[: self.strips.shape[1]]
+    return ranks.per_node > 1 and size > CACHED_ROWS and ranks.shares_memory
 
 
 class Stored:
@@ -51,47 +26,44 @@ class Stored:
     """
 
     def __init__(self, ranks: Ranks, size: int, propagator: Callable[[Array], Array], squarings: int) -> None:
-        self._team = ranks
-        self._threads = ranks.threads if size > SMALL else 1
-        self._pool = ThreadPoolExecutor(self._threads)
+        self._ranks = ranks
+        self._pool = ThreadPoolExecutor(ranks.threads)
         self._comm = ranks.node if can_share(ranks, size) else MPI.COMM_SELF
-        self._tiles = np.arange(-(-size // TILE))
         exchange(ranks.world, None)
-        self._matrices = [_Matrix(self._comm, size) for _ in range(1 + bool(squarings))]
-        self._fill(lambda tile: propagator(np.eye(size, min(TILE, size - tile * TILE), -tile * TILE)))
+        # The first is the current matrix. Its square is written to the last.
+        self._matrices = [_allocate(self._comm, size) for _ in range(1 + bool(squarings))]
+        self._fill(lambda tile: propagator(self._matrices[0].identity(tile)))
         for _ in range(squarings):
-            self._fill(self._squared)
+            self._fill(lambda tile: self(self._matrices[0].get(tile), banded=True))
         del self._matrices[1:]
 
-    def __call__(self, block: Array, tiles: Array | None = None) -> Array:
-        if (width := block.shape[1]) < PATHS:
-            return self(np.pad(block, ((0, 0), (0, PATHS - width))), tiles)[:, :width].copy()
-        matrix = self._matrices[0]
-        result = np.empty_like(block)
-        work = (matrix.strips, matrix.spans, block, self._tiles if tiles is None else tiles, result)
-        if len(block) <= SMALL and width >= WIDE:
-            dense.small_product(matrix.strips, matrix.spans, block, result)
-        elif self._threads == 1:
-            dense.product(*work, 0, 1)
-        else:
-            list(self._pool.map(lambda part: dense.product(*work, part, self._threads), range(self._threads)))
-        return result
+    def __call__(self, block: Array, banded: bool = False) -> Array:
+        return self._matrices[0].times(block, self._pool, self._ranks.threads, banded)
 
     def close(self) -> None:
         self._pool.shutdown()
         self._matrices.clear()
 
-    def _squared(self, tile: int) -> Array:
-        columns = self._matrices[0].columns(tile)
-        return self(columns, np.flatnonzero(np.logical_or.reduceat(columns.any(axis=1), self._tiles * TILE)))
-
     def _fill(self, columns: Callable[[int], Array]) -> None:
         """Make the matrix with these tiles of columns the current one. The ranks take turns."""
         target = self._matrices[-1]
         target.spans[:] = 0
-        for tile in self._tiles[self._comm.rank :: self._comm.size]:
+        for tile in target.tiles[self._comm.rank :: self._comm.size]:
             if not signalled():
-                dense.put_tile(target.strips, target.spans, tile, columns(tile))
-        exchange(self._team.world, None)
+                target.put(tile, columns(tile))
+        exchange(self._ranks.world, None)
         self._comm.Allreduce(MPI.IN_PLACE, target.spans, MPI.SUM)
         self._matrices.reverse()
+
+
+def _allocate(comm: MPI.Intracomm, size: int) -> PackedMatrix:
+    """A matrix in memory that the ranks of `comm` share. Collective."""
+    length = PackedMatrix.length(size)
+    if comm.size == 1:
+        return PackedMatrix(size, np.empty(length))
+    if shared := shared_memory.allocate(comm, 8 * length):
+        return PackedMatrix(size, np.frombuffer(shared))
+    raise FegraphError(
+        f"The system refused {8 * length / 1e9:.2g} GB for a stored propagator. "
+        "Set --memory to what is really free, or use --propagator polynomial."
+    )

@@ -5,15 +5,20 @@ are then two in a row on the diagonal before and two on the one after. So a swee
 indices, and each node finds two of its four neighbours in registers.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from numba import njit
 
 from fegraph.arrays import Array
-from fegraph.kernels.lanes import Count, axpy, load, peek, store, times
-from fegraph.spaces.linalg import Sparse
+from fegraph.kernels import panels
+from fegraph.kernels.lanes import Count, axpy, count_of, load, peek, store, times
+
+_WIDE = 16
+_NARROW = 12
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Lattice:
     red: Array
 
     @classmethod
-    def of(cls, matrix: Sparse, places: Array) -> "Lattice | None":
+    def of(cls, matrix: sp.csr_array, places: Array) -> "Lattice | None":
         """The layout of a matrix whose unknowns lie at `places` (n, 2), in spacings; None if it has none."""
         i, j = np.rint(places - places.min(axis=0)).astype(int).T
         centres = matrix.diagonal()
@@ -55,13 +60,60 @@ class Lattice:
         if np.bincount(slots).max() > 1:
             return None
         stencil = np.zeros((starts[-1] + margin, 4))
+        # The steps (across, up) to the left, upper, lower and right neighbour give 0, 1, 2 and 3.
         stencil[slots[rows], (3 + 3 * across - up) // 2] = values
         diagonals = np.stack([starts[:-1], starts[1:], origins[:-2] + low - 1, origins[2:] + low], axis=1)
         return cls(-float(centres[0]), stencil, diagonals, slots, diagonal % 2 == 1)
 
+    def scaled(self, factor: float) -> "Lattice":
+        """The lattice of factor·A."""
+        return Lattice(factor * self.centre, factor * self.stencil, self.diagonals, self.slots, self.red)
+
+    def clenshaw(self, terms: Array, block: Array) -> None:
+        """Replace `block` by the last of y_k = terms[k, 0]·block + stencil·y_{k−1} + terms[k, 1]·y_{k−2}."""
+        everywhere, _, _ = self._placements
+        for first, count in _panels(block):
+            x, even, odd = (panels.zeros(len(self.stencil), len(count)) for _ in range(3))
+            panels.read(block, everywhere, first, x, count)
+            _clenshaw(self.stencil, self.diagonals, terms, x, even, odd, 1, count)
+            panels.write(block, everywhere, first, even if len(terms) % 2 else odd, count)
+
+    def leapfrog(self, red_terms: Array, black_terms: Array, block: Array) -> None:
+        """The same recurrence, on black and red by turns. It ends on red, and a second one on its result on black."""
+        everywhere, red, black = self._placements
+        for first, count in _panels(block):
+            x, y = (panels.zeros(len(self.stencil), len(count)) for _ in range(2))
+            panels.read(block, everywhere, first, x, count)
+            _clenshaw(self.stencil, self.diagonals, red_terms, x, y, y, 2, count)
+            panels.write(block, red, first, y, count)
+            x[:] = 0
+            _clenshaw(self.stencil, self.diagonals, black_terms, y, x, x, 2, count)
+            panels.write(block, black, first, x, count)
+
+    @cached_property
+    def _placements(self) -> list[panels.Placement]:
+        """Those of all unknowns, of the red and of the black ones."""
+        rows = np.argsort(self.slots)
+        return [(part, self.slots[part]) for part in (rows, rows[self.red[rows]], rows[~self.red[rows]])]
+
+
+@cache
+def panel_widths(paths: int) -> tuple[int, ...]:
+    """Panels for so many paths, with the fewest idle lanes."""
+    options = ((_NARROW,) * count + (_WIDE,) * -((count * _NARROW - paths) // _WIDE) for count in range(4))
+    return min(options, key=sum)
+
+
+def _panels(block: Array) -> Iterator[tuple[int, Count]]:
+    """The first path and the lanes of each panel."""
+    first = 0
+    for lanes in panel_widths(block.shape[1]):
+        yield first, count_of(lanes)
+        first += lanes
+
 
 @njit(cache=True)
-def clenshaw(
+def _clenshaw(
     stencil: Array, diagonals: Array, terms: Array, x: Array, even: Array, odd: Array, stride: int, count: Count
 ) -> None:
     """y_k = terms[k, 0]·x + stencil·y_{k−1} + terms[k, 1]·y_{k−2}, in the panels `even` and `odd` by turns.

@@ -10,7 +10,7 @@ import fegraph
 from fegraph.exponential import leapfrog, stencil
 from fegraph.exponential.generator import Generator
 from fegraph.exponential.stencil import StencilPolynomial
-from fegraph.kernels.lattice import Lattice
+from fegraph.kernels.lattice import Lattice, panel_widths
 
 
 def random_stencil(random, centre, frequency):
@@ -64,4 +64,4 @@ def test_other_matrices_are_not_taken_for_stencils(shear):
 
 def test_panels_leave_few_lanes_idle():
     for paths in range(1, 400):
-        assert 0 <= sum(stencil.panel_widths(paths)) - paths < (4 if paths > 20 else 12)
+        assert 0 <= sum(panel_widths(paths)) - paths < (4 if paths > 20 else 12)
