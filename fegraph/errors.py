@@ -47,6 +47,7 @@ class Remarks:
 
 
 _remarks: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
+_preface: ContextVar[str] = ContextVar("preface", default="")
 
 
 @contextmanager
@@ -59,6 +60,16 @@ def collecting_remarks(show: bool) -> Iterator[Remarks]:
         _remarks.reset(token)
 
 
+@contextmanager
+def prefacing_remarks(preface: str) -> Iterator[None]:
+    """Begin each note and warning of a block with these words."""
+    token = _preface.set(preface)
+    try:
+        yield
+    finally:
+        _preface.reset(token)
+
+
 def remarks() -> Remarks:
     """Those of the run in progress. Outside of a run none are kept."""
     return _remarks.get() or Remarks(show=True)
@@ -66,6 +77,7 @@ def remarks() -> Remarks:
 
 def warn(message: str) -> None:
     """Raise a doubt about the numbers. It is shown, and stored with the result."""
+    message = _preface.get() + message
     if message not in (kept := remarks().warnings):
         kept.append(message)
         logger.warning(message)
@@ -74,6 +86,7 @@ def warn(message: str) -> None:
 
 def note(message: str) -> None:
     """Report a choice or a fact. It is shown, and stored with the result."""
+    message = _preface.get() + message
     if message not in (kept := remarks().notes):
         kept.append(message)
         if remarks().show:

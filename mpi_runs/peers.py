@@ -27,7 +27,8 @@ PATHS = 100
 
 
 def matrix_of(operator: Discretization, eps: float = 0.0) -> sp.csr_array:
-    return -owned_rows(Generator(operator, eps).stiffness) / operator.mass_solver.diagonal[:, None]
+    generator = Generator(operator, eps)
+    return -owned_rows(generator.stiffness) / generator.mass_diagonal[:, None]
 
 
 def data_of(operator: Discretization) -> tuple[Array, Array]:

@@ -30,8 +30,8 @@ class _Scaled:
         self.bound = bound
         self.work = self.stiffness.createVecs()
         self.left, self.right = self.stiffness.createVecs()
-        self.left.array[:] = factor * np.sqrt(generator.operator.mass_solver.diagonal)
-        self.right.array[:] = 1 / np.sqrt(generator.operator.mass_solver.diagonal)
+        self.left.array[:] = factor * np.sqrt(generator.mass_diagonal)
+        self.right.array[:] = 1 / np.sqrt(generator.mass_diagonal)
 
     def mult(self, _: PETSc.Mat, vector: PETSc.Vec, result: PETSc.Vec) -> None:
         result.pointwiseMult(vector, self.right)
@@ -48,24 +48,20 @@ class Mfn:
 
     def __init__(self, generator: Generator, tau: float) -> None:
         self._generator = generator
-        operator = generator.operator
         self._substeps = 1 + int(tau * generator.frequency / _TURN)
         tau /= self._substeps
-        self._scale = np.sqrt(operator.mass_solver.diagonal)
+        self._scale = np.sqrt(generator.mass_diagonal)
         self._mfn = SLEPc.MFN().create(generator.comm)
         self._objects = [self._mfn]
-        self._solver = None
+        self._solver: Solver | None = None
         inverted = not generator.frequency and tau * generator.decay > STIFF
         if inverted:
-            shifted = operator.mass.copy()
-            shifted.axpy(tau / _SHIFT, generator.stiffness)
-            self._objects.append(shifted)
-            self._solver = Solver(shifted)
+            self._solver = generator.solver(1.0, tau / _SHIFT)
             context = _Scaled(generator, self._solver, tau / _SHIFT, 1.0)
             self._mfn.setType("krylov")
             self._exponential_of_series(self._mfn.getFN())
         else:
-            context = _Scaled(generator, operator.mass_solver, -tau, tau * generator.bound)
+            context = _Scaled(generator, generator.mass_solver, -tau, tau * generator.bound)
             self._mfn.setType("expokit")
             self._mfn.getFN().setType("exp")
         if inverted or not generator.has_diagonal_mass:
@@ -78,7 +74,7 @@ class Mfn:
         self._vectors = matrix.createVecs()
         self._objects += [matrix, *self._vectors, *context.work, context.left, context.right]
         self._mfn.setOperator(matrix)
-        self._mfn.setDimensions(min(24 if inverted else 30, operator.size + 1))
+        self._mfn.setDimensions(min(24 if inverted else 30, generator.operator.size + 1))
         self._mfn.setTolerances(1e-13, 20 if inverted else int(1000 + 10 * tau * generator.bound))
 
     def _exponential_of_series(self, function: SLEPc.FN) -> None:

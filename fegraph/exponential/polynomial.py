@@ -11,7 +11,7 @@ from fegraph.arrays import Array
 from fegraph.exponential import faber
 from fegraph.exponential.generator import Generator
 from fegraph.kernels import sparse
-from fegraph.spaces.linalg import Halo, Solver, Sparse, owned_rows
+from fegraph.spaces.linalg import Halo, Sparse, owned_rows
 
 
 class Polynomial:
@@ -20,7 +20,7 @@ class Polynomial:
     def __init__(self, generator: Generator, tau: float) -> None:
         self._substeps, ellipse = faber.split(tau * generator.decay, tau * generator.frequency)
         # C = M⁻¹·shifted is the argument of the ellipse's polynomials.
-        mass = owned_rows(generator.operator.mass)
+        mass = owned_rows(generator.mass)
         shifted = (ellipse.centre * mass - tau / self._substeps * owned_rows(generator.stiffness)) / ellipse.radius
         self._substep = _series(generator, mass, shifted, ellipse.coefficients(), ellipse.lag)
 
@@ -41,8 +41,8 @@ def _series(generator: Generator, mass: Sparse, matrix: Sparse, coefficients: Ar
         if not shared:
             return sparse.series_with_mass(mass, matrix, coefficients, lag)
         rows = operator.rows(matrix)
-        return partial(_sum_series, lambda block: generator.operator.mass_solver(rows @ block), coefficients, lag)
-    matrix = sp.csr_array(matrix / generator.operator.mass_solver.diagonal[:, None])
+        return partial(_sum_series, lambda block: generator.mass_solver(rows @ block), coefficients, lag)
+    matrix = sp.csr_array(matrix / generator.mass_diagonal[:, None])
     if not shared:
         return sparse.series(matrix, coefficients, lag)
     # Each term sends one message to each neighbour: the rows along their border, for all paths.
@@ -68,10 +68,8 @@ class ResolventPolynomial:
     TERMS = 39
 
     def __init__(self, generator: Generator, tau: float) -> None:
-        self._matrix = generator.operator.mass.copy()
-        self._matrix.axpy(tau / self.SHIFT, generator.stiffness)
-        self._solver = Solver(self._matrix)
-        self._mass = generator.operator.rows(owned_rows(generator.operator.mass))
+        self._solver = generator.solver(1.0, tau / self.SHIFT)
+        self._mass = generator.operator.rows(owned_rows(generator.mass))
         nodes = chebyshev.chebpts1(200)
         first = np.exp(self.SHIFT * (nodes - 1) / (nodes + 1)) @ chebyshev.chebvander(nodes, self.TERMS - 1) / 100
         # T_k = (U_k − U_{k−2})/2, and the recurrence of `_sum_series` is that of the U_k.
@@ -83,4 +81,3 @@ class ResolventPolynomial:
 
     def close(self) -> None:
         self._solver.close()
-        self._matrix.destroy()

@@ -54,7 +54,9 @@ def grid_seeds(hamiltonian: Hamiltonian, box: Box, count: int) -> Array:
 
 def downhill(hamiltonian: Hamiltonian, points: Array, stride: Array) -> Array:
     """Walk each point downhill with an adaptive stride, to bring distant seeds near a well."""
-    points, stride, values = points.copy(), stride.copy(), hamiltonian(points)
+    points = points.copy()
+    stride = stride.copy()
+    values = hamiltonian(points)
     with np.errstate(all="ignore"):
         for _ in range(80):
             gradient = hamiltonian.gradient(points)

@@ -17,6 +17,7 @@ from fegraph.geometry.climb import climb
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.hamiltonian import Box, Hamiltonian
 from fegraph.geometry.orbits import Orbits, trace
+from fegraph.geometry.rim import Rim
 from fegraph.geometry.search import Landscape
 from fegraph.geometry.topology import Edge, Vertex
 
@@ -127,6 +128,12 @@ class ReebGraph:
         return [orbits.outline(index, 8) for index in range(len(orbits.level))]
 
     @cached_property
+    def rims(self) -> dict[int, Rim]:
+        """Those curves with their flux weights, by their vertices."""
+        outer = [(index, edge) for index, edge in enumerate(self.edges) if edge.upper == self.top]
+        return {edge.ends[1]: Rim.of(index, self.orbits(index, self.top)) for index, edge in outer}
+
+    @cached_property
     def bounds(self) -> Box:
         """(x min, x max, y min, y max) of the domain."""
         points = np.vstack(self.boundary)
@@ -174,6 +181,14 @@ class ReebGraph:
                 edges[chosen] = owners[tree.query(self._with_normals(landed))[1]]
         ends = np.array([(edge.lower, edge.upper) for edge in self.edges])[edges]
         return edges, np.where(within, np.clip(levels, *ends.T), levels)
+
+    def locate_nearest(self, points: Array) -> tuple[Array, Array]:
+        """`locate`, but points on the boundary or beyond it get the edge of the nearest rim."""
+        edges, levels = self.locate(points)
+        outer = [index for index, edge in enumerate(self.edges) if edge.upper == self.top]
+        owners = np.repeat(outer, [len(curve) for curve in self.boundary])
+        edges[edges < 0] = owners[KDTree(np.vstack(self.boundary)).query(points[edges < 0])[1]]
+        return edges, levels
 
     def _with_normals(self, points: Array) -> Array:
         """Neighbouring orbits of one level face each other, so their normals set them apart."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -15,7 +15,10 @@ from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.plane_function import PlaneFunction
 from fegraph.runtime.collective import together
 from fegraph.runtime.stack import MPI, PETSc
-from fegraph.spaces.linalg import LocalRows, Solver, Sparse
+from fegraph.spaces.linalg import DirectSolver, LocalRows, Solver, Sparse, owned_rows, uncoupled
+
+#: What holds on the rim. Where it is not zero, the values there are among the unknowns.
+type BoundaryKind = Literal["zero", "given", "reflecting"]
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,19 @@ class Discretization(ABC):
     comm: MPI.Comm
     mass: PETSc.Mat
     quadrature: Quadrature
+    boundary_kind: BoundaryKind
+    #: Which of this rank's unknowns take given values.
+    on_rim: Array
+    #: The name by which a run has asked for this scheme.
+    plugin_name: str
 
     @abstractmethod
     def evaluate(self, coefficients: Array, points: Array) -> Array:
         """Values at `points` (n, 2) of the plane; zero outside the domain."""
+
+    @abstractmethod
+    def rim_values(self, function: Callable[[Array], Array]) -> Array:
+        """What function(points (n, 2)) on the rim gives to this rank's unknowns `on_rim`. Not collective."""
 
     @property
     def size(self) -> int:
@@ -58,7 +70,33 @@ class Discretization(ABC):
 
     @cached_property
     def mass_solver(self) -> Solver:
-        return Solver(self.mass)
+        return DirectSolver(self.mass)
+
+    @cached_property
+    def interior_mass(self) -> PETSc.Mat:
+        """The mass with the given values uncoupled from the other unknowns."""
+        return uncoupled(self.mass, self.on_rim) if self.boundary_kind == "given" else self.mass
+
+    @cached_property
+    def interior_mass_solver(self) -> Solver:
+        return DirectSolver(self.interior_mass) if self.boundary_kind == "given" else self.mass_solver
+
+    def rim_coupling(self, matrix: PETSc.Mat) -> LocalRows:
+        """The entries of a matrix that lead from the given values to the other unknowns."""
+        return self.rows(owned_rows(matrix) * ~self.on_rim[:, None] * self.gather(self.on_rim))
+
+    @cached_property
+    def _rim_mass(self) -> LocalRows | None:
+        coupling = self.rim_coupling(self.mass)
+        return coupling if self.comm.allreduce(coupling.matrix.nnz) else None
+
+    def impose(self, block: Array, values: Array) -> None:
+        """Give a block these `values` on the rim, by the least change in L²."""
+        if self._rim_mass:
+            surplus = block.copy()
+            surplus[self.on_rim] -= values[:, None]
+            block += self.interior_mass_solver(self._rim_mass @ surplus)
+        block[self.on_rim] = values[:, None]
 
     @cached_property
     def basis(self) -> LocalRows:
@@ -139,6 +177,11 @@ class Discretization(ABC):
             part = slice(start, start + 32)
             result[:, part] = self.mass_solver(self.basis.halo.accumulate(load[:, part]))
         return result.reshape(self.owned, *shape)
+
+    def project_samples(self, samples: Array) -> Array:
+        """The projections (owned, columns) of functions with these means at this rank's quadrature points."""
+        load = self.basis.matrix.T @ (self.quadrature.weights[:, None] * samples)
+        return self.mass_solver(self.basis.halo.accumulate(load))
 
     def gather(self, coefficients: Array) -> Array:
         """The coefficients of all ranks, on each of them."""

@@ -1,7 +1,8 @@
 """The base class of graph plugins."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -15,17 +16,18 @@ from fegraph.problem.plane_function import PlaneFunction
 from fegraph.runtime.collective import together
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces import refinement
-from fegraph.spaces.base import Discretization, Quadrature
+from fegraph.spaces.base import BoundaryKind, Discretization, Quadrature
 from fegraph.spaces.edge import EdgeMesh, EdgeScheme
-from fegraph.spaces.kirchhoff import Coupling
-from fegraph.spaces.linalg import Sparse, owned_rows
+from fegraph.spaces.kirchhoff import Kirchhoff
+from fegraph.spaces.linalg import Solver, Sparse, owned_rows
 
 
 class GraphOperator(Discretization):
     """A discretization of L f = (α f′)′/(2β) on the graph, with L = −mass⁻¹ stiffness.
 
     A plugin describes one edge, through `discretize` and `interpolate`, and declares its `order`.
-    The Kirchhoff coupling (`nest`), the zero value at top, projection and lift follow from those.
+    The Kirchhoff coupling (`nest`), the condition at top, projection and lift follow from those.
+    The matrices are those of the diffusivity ½.
     """
 
     #: Whether `degree` means anything to this scheme.
@@ -42,22 +44,25 @@ class GraphOperator(Discretization):
         degree: int = 4,
         orbit_points: int | None = None,
         comm: MPI.Comm = MPI.COMM_SELF,
+        boundary_kind: BoundaryKind = "zero",
     ) -> None:
         self.graph = graph
         self.comm = comm
+        self.boundary_kind = boundary_kind
         self.degree = degree if self.has_degree else 0
         self.orbit_points = orbit_points or self.default_orbit_points
         self.cells = self.share_out(graph, cells)
         self.edges = [EdgeMesh(graph, k, self.nodes(k, count), comm) for k, count in enumerate(self.cells)]
         schemes = [self.discretize(edge) for edge in self.edges]
-        self._coupling = Coupling(comm, self.edges, schemes)
-        if not self._coupling.spread[0].shape[1]:
-            raise FegraphError("The graph's mesh has no unknowns. Raise --cells.")
-        self.nest = self._coupling.nest([scheme.stiffness for scheme in schemes])
+        self.kirchhoff = Kirchhoff(comm, self.edges, schemes, boundary_kind)
+        self.nest = self.kirchhoff.stiffness_of_unknowns()
+        # The series and MFN need rows and norms, which a nest does not offer.
         self.stiffness = self.nest.convert("aij", PETSc.Mat())
-        mass = self._coupling.nest([scheme.mass for scheme in schemes])
+        mass = self.kirchhoff.mass_of_unknowns()
         self.mass = mass.convert("aij", PETSc.Mat())
         mass.destroy()
+        given = [boundary_kind == "given" and graph.vertices[k].kind == "boundary" for k in self.kirchhoff.vertices]
+        self.on_rim = np.array([False] * (self.owned - len(given)) + given, dtype=bool)
         self._check_rounding()
         self.quadrature = Quadrature(
             np.concatenate([scheme.orbits.points(self.orbit_points) for scheme in schemes]),
@@ -124,7 +129,30 @@ class GraphOperator(Discretization):
     def along_edges(self, coefficients: Array) -> list[Array]:
         """The values along each edge, numbered as in its `EdgeScheme`."""
         everything = self.gather(coefficients)
-        return [spread @ everything for spread in self._coupling.spread]
+        return [spread @ everything for spread in self.kirchhoff.spread]
+
+    @cached_property
+    def mass_solver(self) -> Solver:
+        return self.kirchhoff.solver(1.0, 0.0, hold_rim=False)
+
+    @cached_property
+    def interior_mass_solver(self) -> Solver:
+        return self.kirchhoff.solver(1.0, 0.0, hold_rim=True) if self.boundary_kind == "given" else self.mass_solver
+
+    @cached_property
+    def unknown_levels(self) -> Array:
+        """The level of each of this rank's unknowns: the projection of H, which is exact for a linear function."""
+        below_top = self.project_samples(self.places[1][:, None] - self.graph.top)[:, 0]
+        return np.clip(self.graph.top + below_top, self.graph.bottom, self.graph.top)
+
+    def rim_values(self, function: Callable[[Array], Array]) -> Array:
+        """The flux average over each rim: weighted by |∇H| dl, and not by time."""
+        rules = self.graph.rims
+        return np.array([rules[k].average(function) for k in self.kirchhoff.vertices if k in rules])
+
+    def close(self) -> None:
+        super().close()
+        self.kirchhoff.close()
 
     def _refined_load(self, function: PlaneFunction) -> Array | None:
         values = self._sampled(function, self.quadrature.points)
@@ -172,5 +200,5 @@ class GraphOperator(Discretization):
             )
 
     def _on_unknowns(self, matrices: Sequence[Sparse]) -> Sparse:
-        pairs = zip(matrices, self._coupling.spread, strict=True)
+        pairs = zip(matrices, self.kirchhoff.spread, strict=True)
         return sp.vstack([sp.csr_array(matrix) @ spread for matrix, spread in pairs], format="csr")

@@ -4,6 +4,8 @@ A *piece* is a SciPy sparse matrix in global numbering that holds one rank's con
 matrix is the sum of the ranks' pieces. A *block* is a C-ordered array (owned unknowns, columns).
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -71,7 +73,8 @@ class LocalRows:
     """Sparse rows that this rank holds, acting on distributed blocks. Collective."""
 
     def __init__(self, comm: MPI.Comm, owned: int, rows: Sparse) -> None:
-        rows = sp.csr_array(rows)
+        rows = sp.csr_array(rows, copy=True)
+        rows.eliminate_zeros()
         wanted, columns = np.unique(rows.indices, return_inverse=True)
         self.matrix = sp.csr_array((rows.data, columns, rows.indptr), shape=(rows.shape[0], len(wanted)))
         self.halo = Halo(comm, owned, wanted)
@@ -80,45 +83,86 @@ class LocalRows:
         return self.matrix @ self.halo.fetch(block)
 
 
-def factor_directly(preconditioner: PETSc.PC, comm: MPI.Comm) -> None:
-    """Make this an LU factorization that works in any units."""
-    preconditioner.setType("lu")
-    # By default PETSc takes any pivot below 2e-14 for zero, and a cell's mass in square metres may be less.
-    preconditioner.setFactorPivot(zeropivot=0.0)
-    if comm.size > 1:
-        preconditioner.setFactorSolverType("mumps")
+def diagonal_of(matrix: PETSc.Mat) -> Array:
+    """This rank's part of the diagonal. Collective."""
+    vector = matrix.getDiagonal()
+    diagonal = vector.array_r.copy()
+    vector.destroy()
+    return diagonal
 
 
-class Solver:
-    """Solves with a symmetric positive definite matrix, directly. Collective."""
+def is_diagonal(matrix: PETSc.Mat) -> bool:
+    """Collective."""
+    return all(matrix.comm.tompi4py().allgather(owned_rows(matrix).nnz == np.count_nonzero(diagonal_of(matrix))))
 
-    def __init__(self, matrix: PETSc.Mat) -> None:
-        self.matrix = matrix
-        comm = matrix.comm.tompi4py()
-        rows = owned_rows(matrix)
-        diagonal = rows.diagonal(matrix.owner_range[0]) if rows.shape[0] else np.zeros(0)
-        self.diagonal: Array = diagonal
-        self.is_diagonal: bool = all(comm.allgather(rows.nnz == np.count_nonzero(diagonal)))
+
+def uncoupled(matrix: PETSc.Mat, chosen: Array) -> PETSc.Mat:
+    """A copy in which the `chosen` of this rank's unknowns keep their diagonal entries only. Collective."""
+    rows = sp.coo_array(owned_rows(matrix))
+    comm = matrix.comm.tompi4py()
+    everywhere = np.concatenate(comm.allgather(chosen))
+    row = rows.row + matrix.owner_range[0]
+    kept = (row == rows.col) | ~(everywhere[row] | everywhere[rows.col])
+    return assemble(comm, sp.csr_array((rows.data[kept], (row[kept], rows.col[kept])), shape=matrix.size), len(chosen))
+
+
+class Solver(ABC):
+    """Solves linear systems with one matrix. Collective."""
+
+    @abstractmethod
+    def __call__(self, block: Array) -> Array:
+        """The solution for each column, as a new block."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Free the PETSc objects."""
+
+    def solve(self, right: PETSc.Vec, result: PETSc.Vec) -> None:
+        result.array[:] = self(right.array_r[:, None])[:, 0]
+
+
+class DirectSolver(Solver):
+    """By LU factors. A matrix that is far from symmetric needs `pivoting`. The caller may destroy the matrix."""
+
+    def __init__(self, matrix: PETSc.Mat, pivoting: bool = False) -> None:
+        self._comm = matrix.comm.tompi4py()
+        self._rows = matrix.sizes[0]
+        self._diagonal = diagonal_of(matrix)
         self._ksp = None
-        if not self.is_diagonal:
-            self._ksp = PETSc.KSP().create(comm)
-            self._ksp.setOperators(matrix)
-            self._ksp.setType("preonly")
-            factor_directly(self._ksp.pc, comm)
-            self._ksp.setErrorIfNotConverged(True)
-            self._ksp.setUp()
+        if is_diagonal(matrix):
+            return
+        self._ksp = PETSc.KSP().create(self._comm)
+        self._ksp.setOperators(matrix)
+        self._ksp.setType("preonly")
+        self._ksp.pc.setType("lu")
+        # By default PETSc takes any pivot below 2e-14 for zero, and a cell's mass in square metres may be less.
+        self._ksp.pc.setFactorPivot(zeropivot=0.0)
+        if pivoting or self._comm.size > 1:
+            self._ksp.pc.setFactorSolverType("mumps")
+        if pivoting:
+            self._ksp.pc.setFactorSetUpSolverType()
+            # Room for the fill that pivoting adds, in percent.
+            self._ksp.pc.getFactorMatrix().setMumpsIcntl(14, 400)
+        self._ksp.setErrorIfNotConverged(True)
+        self._ksp.setUp()
+        self._vectors = matrix.createVecs()
 
     def solve(self, right: PETSc.Vec, result: PETSc.Vec) -> None:
         if self._ksp is None:
-            result.array[:] = right.array_r / self.diagonal
+            super().solve(right, result)
         else:
             self._ksp.solve(right, result)
 
     def __call__(self, block: Array) -> Array:
         if self._ksp is None or not block.shape[1]:
-            return block / self.diagonal[:, None]
-        sizes = (self.matrix.sizes[0], (PETSc.DECIDE, block.shape[1]))
-        right, result = (PETSc.Mat().createDense(sizes, comm=self.matrix.comm) for _ in range(2))
+            return block / self._diagonal[:, None]
+        if block.shape[1] == 1:
+            right, result = self._vectors
+            right.array[:] = block[:, 0]
+            self._ksp.solve(right, result)
+            return result.array_r[:, None].copy()
+        sizes = (self._rows, (PETSc.DECIDE, block.shape[1]))
+        right, result = (PETSc.Mat().createDense(sizes, comm=self._comm) for _ in range(2))
         for dense in (right, result):
             dense.setUp()
             dense.assemble()
@@ -131,4 +175,5 @@ class Solver:
 
     def close(self) -> None:
         if self._ksp is not None:
-            self._ksp.destroy()
+            for item in (self._ksp, *self._vectors):
+                item.destroy()

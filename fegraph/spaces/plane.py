@@ -1,6 +1,7 @@
 """The base class of plane plugins."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -12,7 +13,7 @@ from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.plane_function import PlaneFunction
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces import refinement
-from fegraph.spaces.base import Discretization, Quadrature
+from fegraph.spaces.base import BoundaryKind, Discretization, Quadrature
 from fegraph.spaces.linalg import Sparse, assemble
 
 DEFAULT_UNKNOWNS = 2266
@@ -25,6 +26,7 @@ class PlaneScheme:
 
     The rank owns the unknowns at `nodes` (n, 2), which follow those of the lower ranks.
     `diffusion` is symmetric and `advection` skew. The quadrature has `points` (m, 2).
+    A scheme that follows its `boundary_kind` says so with `on_rim`: which of its nodes lie on the boundary.
     """
 
     nodes: Array
@@ -34,6 +36,7 @@ class PlaneScheme:
     points: Array
     weights: Array
     basis: Sparse
+    on_rim: Array | None = None
 
 
 def default_spacing(graph: ReebGraph) -> float:
@@ -50,6 +53,8 @@ class PlaneOperator(Discretization):
     reads_meshes: ClassVar[bool] = False
     #: Whether it stays accurate as ε → 0 on a fixed mesh.
     preserves_limit: ClassVar[bool] = False
+    #: Whether its mesh follows the layer that values which vary along the rim make at the ε `layer_eps`.
+    resolves_layers: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -60,9 +65,13 @@ class PlaneOperator(Discretization):
         damping: float = 1.0,
         mesh_file: str | None = None,
         comm: MPI.Comm = MPI.COMM_SELF,
+        boundary_kind: BoundaryKind = "zero",
+        layer_eps: float | None = None,
     ) -> None:
         self.graph = graph
         self.comm = comm
+        self.boundary_kind = boundary_kind
+        self.layer_eps = layer_eps
         self.spacing = spacing or default_spacing(graph)
         if degree is not None and degree not in self.degrees:
             offered = " or ".join(map(str, sorted(self.degrees)))
@@ -82,7 +91,13 @@ class PlaneOperator(Discretization):
             raise FegraphError("The plane's mesh has no interior node. Lower --spacing.")
         if mesh_file:
             self.spacing = float(np.sqrt(graph.area / scheme.mass.shape[0]))
+        if scheme.on_rim is None:
+            # A scheme that does not know of other conditions has zero on its rim, whatever was asked for.
+            self.boundary_kind = "zero"
         self.nodes = scheme.nodes
+        self.on_rim = np.zeros(len(self.nodes), dtype=bool)
+        if self.boundary_kind == "given":
+            self.on_rim[:] = scheme.on_rim
         self.mass, self.diffusion, self.advection = (
             assemble(comm, piece, len(self.nodes)) for piece in (scheme.mass, scheme.diffusion, scheme.advection)
         )
@@ -97,8 +112,11 @@ class PlaneOperator(Discretization):
         """This rank's piece of the matrix from the unknowns to the values at `points` (n, 2)."""
 
     def rim(self) -> Array:
-        """Points (n, 2) of the boundary, on which the solution is zero."""
+        """Points (n, 2) of the boundary, to which a zero boundary gives no unknowns."""
         return np.vstack([curve[:-1:2] for curve in self.graph.boundary])
+
+    def rim_values(self, function: Callable[[Array], Array]) -> Array:
+        return function(self.nodes[self.on_rim]) if self.on_rim.any() else np.zeros(0)
 
     @classmethod
     def has_damping(cls) -> bool:

@@ -62,8 +62,10 @@ class TriangleOperator(PlaneOperator):
         self.mesh = create_mesh(self.comm, nodes, cells.reshape(-1, width))
         self.space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", self.degree))
         self._corners = self.mesh.geometry.x[self.mesh.geometry.dofmaps[0], :2]
-        owned_nodes = self._number_unknowns()
+        owned_nodes, on_rim = self._number_unknowns()
         stream = self.stream_function()
+        if self.boundary_kind == "reflecting":
+            self._close_rim(stream)
         self.velocity = ufl.as_vector([-stream.dx(1), stream.dx(0)])
         u = ufl.TrialFunction(self.space)
         v = ufl.TestFunction(self.space)
@@ -75,7 +77,8 @@ class TriangleOperator(PlaneOperator):
         else:
             points, weights, basis = self._rule(*basix.make_quadrature(basix.CellType.triangle, 6))
             mass = self.assemble(u * v)
-        return PlaneScheme(owned_nodes, mass, diffusion, (advection - advection.T) / 2, points, weights, basis)
+        skew = (advection - advection.T) / 2
+        return PlaneScheme(owned_nodes, mass, diffusion, skew, points, weights, basis, on_rim)
 
     def assemble(self, integrand: Any) -> Sparse:
         """This rank's piece of the matrix of a UFL integrand in a trial and a test function."""
@@ -95,27 +98,40 @@ class TriangleOperator(PlaneOperator):
         owned = self.space.dofmap.index_map.size_local
         return self.gather(self.space.tabulate_dof_coordinates()[:owned, :2][self._numbers[:owned] < 0])
 
-    def _number_unknowns(self) -> Array:
-        """Number the dofs off the boundary, and return where this rank's own lie.
+    def _rim_dofs(self, space: dolfinx.fem.FunctionSpace) -> Array:
+        """Which of the local dofs of a space, ghosts included, lie on the boundary."""
+        self.mesh.topology.create_connectivity(1, 2)
+        facets = dolfinx.mesh.exterior_facet_indices(self.mesh.topology)
+        marks = dolfinx.la.vector(space.dofmap.index_map)
+        marks.array[dolfinx.fem.locate_dofs_topological(space, 1, facets)] = 1
+        marks.scatter_reverse(dolfinx.la.InsertMode.add)
+        marks.scatter_forward()
+        return marks.array > 0
+
+    def _number_unknowns(self) -> tuple[Array, Array]:
+        """Number the dofs that are not zero. Returns where this rank's own lie, and which of them on the rim.
 
         Within a rank they go by level: a propagator that follows the orbits is then banded.
         """
-        self.mesh.topology.create_connectivity(1, 2)
-        boundary = dolfinx.mesh.exterior_facet_indices(self.mesh.topology)
-        numbers = dolfinx.la.vector(self.space.dofmap.index_map)
-        owned = self.space.dofmap.index_map.size_local
-        numbers.array[dolfinx.fem.locate_dofs_topological(self.space, 1, boundary)] = -1
-        numbers.scatter_reverse(dolfinx.la.InsertMode.add)
-        free = np.flatnonzero(numbers.array[:owned] == 0)
+        on_rim = self._rim_dofs(self.space)[: self.space.dofmap.index_map.size_local]
+        free = np.flatnonzero(~on_rim | (self.boundary_kind != "zero"))
         points = self.space.tabulate_dof_coordinates()[free, :2]
         order = np.argsort(self.graph.hamiltonian(points), kind="stable")
         counts = self.comm.allgather(len(free))
+        numbers = dolfinx.la.vector(self.space.dofmap.index_map)
         numbers.array[:] = -1
         numbers.array[free[order]] = sum(counts[: self.comm.rank]) + np.arange(len(free))
         numbers.scatter_forward()
         self._numbers = numbers.array.astype(int)
         self._count = sum(counts)
-        return points[order]
+        return points[order], on_rim[free[order]]
+
+    def _close_rim(self, stream: dolfinx.fem.Function) -> None:
+        """Make the mesh's boundary a streamline, so that the flow carries nothing across it."""
+        on_rim = self._rim_dofs(stream.function_space)
+        points = stream.function_space.tabulate_dof_coordinates()[on_rim, :2]
+        at_top = stream.x.array[on_rim] - self.graph.hamiltonian.excess(points, self.graph.top)
+        stream.x.array[on_rim] = np.median(self.gather(at_top))
 
     def _rule(self, reference: Array, weights: Array) -> tuple[Array, Array, Sparse]:
         points = shape_functions(self._corners.shape[1], reference)[0] @ self._corners
@@ -176,7 +192,9 @@ def _pull_back(corners: Array, points: Array) -> tuple[Array, Array]:
     Newton's method starts from the best of a few samples and stays in the cell: beyond it, the map
     of a strongly curved cell folds over.
     """
-    count, corners, points = corners.shape[1], corners - corners[:, :1], points - corners[:, 0]
+    count = corners.shape[1]
+    points = points - corners[:, 0]
+    corners = corners - corners[:, :1]
     samples = basix.create_lattice(basix.CellType.triangle, 2 * count - 3, basix.LatticeType.equispaced, True)
     reference = samples[norm(shape_functions(count, samples)[0] @ corners - points[:, None]).argmin(axis=1)]
     for _ in range(3 if count == 3 else 16):

@@ -204,7 +204,7 @@ class Bench:
         tracks = []
         for member, bounds, plans in zip(case.members, forecast.bounds, forecast.plans, strict=True):
             operator = member.operator
-            track = Track(Generator(operator, member.eps, bounds), self.initial(operator), features[operator])
+            track = Track(Generator(operator, member.eps, bounds=bounds), self.initial(operator), features[operator])
             stack.enter_context(closing_together(self.ranks.world, track.generator.close))
             for tau, plan in plans.items():
                 track.propagators[tau] = propagator.build(track.generator, tau, plan, self.ranks)

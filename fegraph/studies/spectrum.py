@@ -6,9 +6,9 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, warn
-from fegraph.runtime.stack import SLEPc
+from fegraph.runtime.stack import PETSc, SLEPc
 from fegraph.spaces.graph import GraphOperator
-from fegraph.spaces.linalg import factor_directly
+from fegraph.spaces.linalg import Solver
 from fegraph.studies.bench import Bench
 from fegraph.studies.output_points import graph_points
 from fegraph.studies.result import StudyResult
@@ -34,6 +34,16 @@ def study(bench: Bench) -> StudyResult:
     return bench.findings(rows, arrays | {"graph_modes": np.vstack(along), "modes": np.vstack(lifted)})
 
 
+class _Preconditioner:
+    """A solver in the form that PETSc calls."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+
+    def apply(self, _: PETSc.PC, right: PETSc.Vec, result: PETSc.Vec) -> None:
+        self._solver.solve(right, result)
+
+
 def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
     """The smallest rates, and their modes (owned, count) of mass norm one. Collective.
 
@@ -53,7 +63,10 @@ def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
     solver.setTolerances(1e-10, 2000)
     transform = solver.getST()
     transform.setType("sinvert")
-    factor_directly(transform.getKSP().getPC(), graph.comm)
+    inverse = graph.kirchhoff.solver(0.0, 1.0, hold_rim=False)
+    transform.getKSP().setType("preonly")
+    transform.getKSP().getPC().setType("python")
+    transform.getKSP().getPC().setPythonContext(_Preconditioner(inverse))
     vector, weighted = graph.mass.createVecs()
     try:
         solver.solve()
@@ -67,5 +80,6 @@ def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
             modes[:, index] = vector.array_r / np.sqrt(vector.dot(weighted))
         return rates, modes
     finally:
+        inverse.close()
         for item in (solver, vector, weighted):
             item.destroy()
