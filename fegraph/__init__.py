@@ -6,40 +6,34 @@ Importing this package is quick and silent: MPI, PETSc and NumPy load when they 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fegraph.api import (
-    compare_schemes,
-    describe_graph,
-    graph_operator,
-    measure_gap,
-    plane_operator,
-    reeb_graph,
-    simulate,
-    slowest_modes,
-    time_convergence,
-)
+from fegraph import functions, registry
 from fegraph.errors import FegraphError, FegraphWarning
+from fegraph.functions import *  # noqa: F403
+from fegraph.operators import graph_operator, plane_operator, reeb_graph
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import Equation
 
 if TYPE_CHECKING:
     from fegraph.geometry.hamiltonian import Grid, Preset
     from fegraph.output.result import Result, load
 
 __all__ = [
+    "Domain",
+    "Equation",
     "FegraphError",
     "FegraphWarning",
     "Grid",
     "Preset",
     "Result",
-    "compare_schemes",
-    "describe_graph",
     "graph_operator",
     "load",
-    "measure_gap",
     "plane_operator",
     "reeb_graph",
-    "simulate",
-    "slowest_modes",
-    "time_convergence",
 ]
+__all__ += functions.__all__
+
+# This lets `python -m fegraph.NAME` find the module of each command.
+__path__.append(registry.COMMAND_FOLDER)  # noqa: F405
 
 _HOMES = {
     "Grid": "geometry.hamiltonian",

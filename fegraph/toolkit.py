@@ -5,6 +5,8 @@ from fegraph.errors import FegraphError, note, place, warn
 from fegraph.geometry.climb import climb
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.integrators.base import Integrator, Step
+from fegraph.integrators.equation import DiscreteEquation
 from fegraph.meshing.checks import read_mesh
 from fegraph.meshing.gmsh import mesh_polygons
 from fegraph.spaces.edge import EdgeMesh, EdgeScheme
@@ -16,15 +18,18 @@ from fegraph.spaces.triangles import TriangleOperator, jacobians
 
 __all__ = [
     "Array",
+    "DiscreteEquation",
     "EdgeMesh",
     "EdgeScheme",
     "FegraphError",
     "GraphOperator",
+    "Integrator",
     "LevelCurve",
     "PlaneOperator",
     "PlaneScheme",
     "ReebGraph",
     "Sparse",
+    "Step",
     "TriangleOperator",
     "assemble_form",
     "climb",

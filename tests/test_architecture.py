@@ -3,12 +3,13 @@
 import ast
 import tomllib
 
+import networkx as nx
 import pytest
 
 from support.running import ROOT
 
 LAYERS = [
-    {"errors", "arrays", "launcher", "registry"},
+    {"errors", "arrays", "launcher", "progress", "registry"},
     {"formula"},
     {"geometry"},
     {"options"},
@@ -22,11 +23,12 @@ LAYERS = [
     {"sampling"},
     {"studies"},
     {"output"},
-    {"runner"},
-    {"api", "toolkit"},
+    {"running"},
+    {"cli"},
+    {"commands"},
+    {"functions", "operators", "toolkit"},
     {"__init__"},
-    {"cli", "testing"},
-    {"__main__", "ap", "compare", "convergence", "plugins", "reeb", "solve", "spectrum"},
+    {"__main__", "testing"},
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
 
@@ -52,6 +54,31 @@ def test_imports_point_down():
                 assert HEIGHT.get(part, HEIGHT["__init__"]) <= HEIGHT[part_of(path)], (path, name)
             if HEIGHT[part_of(path)] < HEIGHT["runtime"]:
                 assert package not in ("petsc4py", "slepc4py", "mpi4py", "dolfinx"), (path, name)
+
+
+def test_no_module_imports_itself_by_any_detour():
+    """Imports inside functions and those for type checkers count too."""
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "fegraph").rglob("*.py")}
+    uses = nx.DiGraph()
+    for module, path in paths.items():
+        for name in imports(path):
+            uses.add_edges_from((module, other) for other in (name, name.rpartition(".")[0]) if other in paths)
+    assert len(uses) > 100
+    assert not list(nx.simple_cycles(uses))
+
+
+@pytest.mark.parametrize(
+    ("library", "homes"),
+    [
+        (("numba", "llvmlite", "fegraph.kernels.lanes", "fegraph.kernels.panels"), {"kernels"}),
+        (("fegraph.running.job",), {"running", "commands"}),
+    ],
+)
+def test_what_stays_in_its_own_folder(library, homes):
+    users = {
+        part_of(path) for path in (ROOT / "fegraph").rglob("*.py") for name in imports(path) if name.startswith(library)
+    }
+    assert users == homes
 
 
 def test_studies_neither_print_nor_write():

@@ -1,11 +1,14 @@
-"""Flags, by argparse, from the one table of options."""
+"""Flags, by argparse, from the commands' options."""
 
 import argparse
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from fegraph import registry
 from fegraph.errors import FegraphError, warn
-from fegraph.options.settings import COMMANDS, OPTIONS, flag, option_name
+from fegraph.options.option import flag
+from fegraph.running.command import Command, all_options
+from fegraph.running.settings import option_name
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,7 +28,7 @@ class _Last(argparse.Action):
 
 
 def overview() -> str:
-    lines = [f"  {name:<12} {command.summary}" for name, command in COMMANDS.items()]
+    lines = [f"  {name:<12} {command.summary}" for name, command in registry.commands().items()]
     return "\n".join(
         [
             "usage: fegraph COMMAND [RUN_FILE] [options]",
@@ -37,29 +40,31 @@ def overview() -> str:
     )
 
 
-def parser_for(name: str) -> argparse.ArgumentParser:
+def parser_for(command: Command) -> argparse.ArgumentParser:
     """Every command accepts every option, so that one run file serves several. Help shows its own."""
-    command = COMMANDS[name]
     usage = "%(prog)s [RUN_FILE] [options]" if command.options else "%(prog)s"
-    parser = _Parser(f"fegraph {name}", usage, command.summary, allow_abbrev=False)
+    parser = _Parser(f"fegraph {command.name}", usage, command.summary, allow_abbrev=False)
     about = "a TOML file whose keys are these flags, or a run.json; flags win"
     parser.add_argument("run_file", nargs="?", metavar="RUN_FILE", help=about if command.options else argparse.SUPPRESS)
-    for option in OPTIONS.values():
-        metavar = option.metadata["metavar"]
-        default = command.defaults.get(option.name, option.default)
+    for option in [
+        *command.options.values(),
+        *(each for each in all_options().values() if each.name not in command.options),
+    ]:
+        metavar = option.metavar
         words = metavar.removesuffix("...").split()
         shape: dict[str, Any] = {"action": "store_const", "const": True}
         if metavar.endswith("..."):
             shape = {"nargs": "+", "action": "extend", "metavar": words[0]}
         elif len(words) > 1:
+            # An option whose default is an empty list may be repeated.
             shape = {
                 "nargs": len(words),
                 "metavar": tuple(words),
-                "action": "extend" if option.name == "probe" else _Last,
+                "action": "extend" if option.default == () else _Last,
             }
         elif words:
             shape = {"metavar": words[0], "action": _Last}
-        text = option.metadata["help"] + _shown(default)
+        text = option.help + _shown(option.default)
         parser.add_argument(
             flag(option.name), help=text if option.name in command.options else argparse.SUPPRESS, **shape
         )
@@ -73,7 +78,7 @@ def _shown(default: Any) -> str:
     return f" ({' '.join(f'{item:.10g}' if isinstance(item, float) else str(item) for item in items)})"
 
 
-def parse_flags(command: str, arguments: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
+def parse_flags(command: Command, arguments: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
     """The run file, if there is one, and the options given as flags."""
     files = [word for before, word in zip(["", *arguments], arguments, strict=False) if _is_run_file(before, word)]
     words = [word for argument in arguments if argument not in files for word in _protected(argument)]

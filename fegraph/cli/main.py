@@ -8,11 +8,12 @@ import json
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
-from fegraph import launcher
+from fegraph import launcher, registry
 from fegraph.cli import flags
-from fegraph.errors import FegraphError, FegraphWarning, Interrupted, suggest, warn
-from fegraph.options.settings import COMMANDS
+from fegraph.errors import FegraphError, FegraphWarning, Interrupted, warn
+from fegraph.running.command import Command, command_named
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if command == "--version":
             _show(f"fegraph {sys.modules['fegraph'].__version__}", first)
         elif {"-h", "--help"} & {command, *rest}:
-            _show(flags.parser_for(command).format_help() if command in COMMANDS else flags.overview(), first)
+            known = registry.commands().get(command)
+            _show(flags.parser_for(known).format_help() if known else flags.overview(), first)
         else:
             return _launch(command, rest)
     except FegraphError as error:
@@ -37,6 +39,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def run_module(command: Command) -> NoReturn:
+    """`python -m fegraph.NAME`, which is `fegraph NAME`."""
+    sys.exit(main([command.name, *sys.argv[1:]]))
 
 
 def _show(text: str, first: bool) -> None:
@@ -58,7 +65,7 @@ def _launch(command: str, arguments: Sequence[str]) -> int:
     warnings.simplefilter("ignore", FegraphWarning)
     try:
         with together(world):
-            _show(_carry_out(command, arguments), world.rank == 0)
+            _show(_carry_out(command_named(command), arguments), world.rank == 0)
     except FegraphError as error:
         if world.rank == 0:
             print(f"fegraph: {error}", file=sys.stderr, flush=True)
@@ -72,28 +79,23 @@ def _launch(command: str, arguments: Sequence[str]) -> int:
     return 0
 
 
-def _carry_out(command: str, arguments: Sequence[str]) -> str:
+def _carry_out(command: Command, arguments: Sequence[str]) -> str:
     """Run a command, and return what rank 0 should print."""
     from fegraph.cli.runfile import read_run_file
-    from fegraph.output.tables import render
     from fegraph.output.terminal import terminal
-    from fegraph.runner import run
+    from fegraph.running.runner import run
     from fegraph.runtime.collective import on_root
     from fegraph.runtime.stack import MPI
 
     world = MPI.COMM_WORLD
-    if command not in COMMANDS:
-        raise FegraphError(f"There is no command '{command}'. {suggest(command, COMMANDS)}")
-    with terminal() if world.rank == 0 else contextlib.nullcontext() as report:
+    with terminal() if world.rank == 0 else contextlib.nullcontext():
         run_file, options = flags.parse_flags(command, arguments)
-        if command == "plugins":
-            from fegraph.studies.inventory import inventory
-
+        if command.listing:
             if arguments:
-                warn(f"`plugins` does not use {' '.join(arguments)}.")
-            return render(inventory())
+                warn(f"`{command.name}` does not use {' '.join(arguments)}.")
+            return command.listing()
         stored = on_root(world, lambda: read_run_file(run_file, command) if run_file else {})
-        result = run(command, stored, options, comm=world, always_save=True, report=report)
+        result = run(command, stored, options, comm=world, always_save=True)
     if result.settings.get("json"):
-        return json.dumps(result.facts["reeb"], indent=1)
+        return json.dumps(result.facts[command.name], indent=1)
     return f"{result}\n\nResults are in {result.folder}" if result.folder else str(result)

@@ -7,9 +7,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from fegraph import registry
 from fegraph.errors import FegraphError, note
-from fegraph.options.settings import COMMANDS, flag, named_options, option_name, read_options
+from fegraph.options.option import flag
 from fegraph.output import files, record
+from fegraph.running.command import Command, command_named
+from fegraph.running.settings import named_options, option_name, read_options
 
 MAX_BYTES = 5_000_000
 #: The version of the TOML format. A file may state it as `version`.
@@ -18,7 +21,7 @@ VERSION = 1
 _NOT_REPEATED = ("out", "overwrite", "resume", "dry-run", "ranks-per-path", "memory")
 
 
-def read_run_file(name: str, command: str) -> dict[str, Any]:
+def read_run_file(name: str, command: Command) -> dict[str, Any]:
     """The checked options of a run file. A relative `mesh` is looked for beside the file first."""
     path = Path(name).expanduser()
     text = _text(path)
@@ -75,7 +78,7 @@ def _from_toml(text: str) -> dict[str, Any]:
     return content
 
 
-def _from_json(text: str, path: Path, command: str) -> dict[str, Any]:
+def _from_json(text: str, path: Path, command: Command) -> dict[str, Any]:
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
@@ -85,16 +88,16 @@ def _from_json(text: str, path: Path, command: str) -> dict[str, Any]:
     files.check_format(content, path, record.FORMAT, record.VERSION)
     if not isinstance(content.get("settings"), dict):
         raise FegraphError("It holds no settings. Restore the file.")
-    used = {flag(name)[2:] for name in COMMANDS[command].options} - set(_NOT_REPEATED)
+    used = {flag(name)[2:] for name in command.options} - set(_NOT_REPEATED)
     settings = {key: value for key, value in content["settings"].items() if key in used}
     for key, value in settings.items():
         if isinstance(value, dict):
             raise FegraphError(f"'{key}' was an object from Python, which a file cannot hold. Run that script again.")
-    if content.get("command") in COMMANDS:
+    if content.get("command") in registry.commands():
         plain = {key: value for key, value in content["settings"].items() if not isinstance(value, dict)}
-        chosen = {flag(name)[2:] for name in named_options(content["command"], plain)}
+        chosen = {flag(name)[2:] for name in named_options(command_named(content["command"]), plain)}
         if dropped := sorted(chosen - used - set(_NOT_REPEATED)):
-            note(f"`{command}` does not use {', '.join(map(flag, dropped))} from {path}.")
+            note(f"`{command.name}` does not use {', '.join(map(flag, dropped))} from {path}.")
     return settings
 
 

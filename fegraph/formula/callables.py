@@ -1,6 +1,6 @@
 """Calling a user's Python function so that it gives pointwise values, or is refused."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ class Pointwise:
     It gets copies, so it may change them. A function that mixes entries, through a norm, a mean or a
     maximum, would give numbers that depend on the mesh, the batch and the ranks. So some entries are
     computed again on their own: in calls 1, 2, 4, 8, …, and whenever the result has to be broadcast.
+    Keyword arguments are single numbers, which hold for all entries.
     """
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
@@ -25,11 +26,11 @@ class Pointwise:
         self._function = function
         self._calls = 0
 
-    def __call__(self, *arguments: Array) -> Array:
+    def __call__(self, *arguments: Array, **fixed: float) -> Array:
         if arguments[0].ndim == 1 and len(arguments[0]) > CHUNK:
             starts = range(0, len(arguments[0]), CHUNK)
-            return np.concatenate([self(*(argument[k : k + CHUNK] for argument in arguments)) for k in starts])
-        values = self._values(arguments)
+            return np.concatenate([self(*(argument[k : k + CHUNK] for argument in arguments), **fixed) for k in starts])
+        values = self._values(arguments, fixed)
         shape = arguments[0].shape
         collapsed = values.shape != shape
         if collapsed:
@@ -37,23 +38,23 @@ class Pointwise:
         if values.size > 1:
             self._calls += 1
             if collapsed or self._calls.bit_count() == 1:
-                self._check(arguments, values)
+                self._check(arguments, fixed, values)
         return values
 
-    def _values(self, arguments: Sequence[Array]) -> Array:
-        result = self._function(*(np.array(argument) for argument in arguments))
+    def _values(self, arguments: Sequence[Array], fixed: Mapping[str, float]) -> Array:
+        result = self._function(*(np.array(argument) for argument in arguments), **fixed)
         # The result is copied too: the function may fill the same buffer at its next call.
         values = real_values(result).copy()
         if np.ma.is_masked(result):
             values[np.ma.getmaskarray(result)] = np.nan
         return values
 
-    def _check(self, arguments: Sequence[Array], values: Array) -> None:
+    def _check(self, arguments: Sequence[Array], fixed: Mapping[str, float], values: Array) -> None:
         finite = np.where(np.isfinite(values), values, 0)
         extremes = {int(pick(array)) for array in (*arguments, finite) for pick in (np.argmin, np.argmax)}
         for index in sorted(extremes | {values.size // 3}):
             entries = [np.full((1,) * values.ndim, argument.flat[index]) for argument in arguments]
-            alone = self._values(entries).item()
+            alone = self._values(entries, fixed).item()
             together = values.flat[index]
             # The margin admits functions that work in single precision.
             if not np.isclose(alone, together, rtol=1e-5, atol=1e-6 * np.abs(finite).max(), equal_nan=True):

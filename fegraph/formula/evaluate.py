@@ -92,23 +92,12 @@ class Formula:
     def is_zero(self) -> bool:
         return self.expression is not None and bool(self.expression.is_zero)
 
-    @property
-    def is_affine(self) -> bool:
-        """Is this function of one variable a straight line, as far as samples tell?"""
-        try:
-            values = self(np.array([-1000, -1, 0, 0.3, 1, 1000]))
-        except FegraphError:
-            return False
-        with np.errstate(all="ignore"):
-            slopes = np.diff(values) / [999, 1, 0.3, 0.7, 999]
-        return bool(np.allclose(slopes, slopes[0], rtol=1e-6, atol=0))
-
-    def __call__(self, *arguments: Array) -> Array:
-        """Values with the shape of the first argument. They may be infinite or NaN."""
+    def __call__(self, *arguments: Any) -> Array:
+        """Values with the shape that the arguments broadcast to. They may be infinite or NaN."""
         try:
             with np.errstate(all="ignore"):
                 values = real_values(self.function(*arguments))
-            shape = arguments[0].shape
+            shape = arguments[0].shape if len(arguments) == 1 else np.broadcast_shapes(*map(np.shape, arguments))
             return values if values.shape == shape else np.broadcast_to(values, shape).copy()
         except (FegraphError, MemoryError):
             raise

@@ -5,13 +5,15 @@ slowly: on the way from u₀ to u they fall behind by the time ½τ log(b(u)/b(u
 R(u), the true solution has already blown up.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
-from fegraph.formula.evaluate import Formula
+
+type Rate = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -22,9 +24,11 @@ class Runaway:
     values: Array
     rates: Array
     left: Array
+    #: Whether this reaction has acted on the peak all along.
+    steady: bool
 
     @classmethod
-    def of(cls, reaction: Formula, sign: float, start: float) -> "Runaway | None":
+    def of(cls, reaction: Rate, sign: float, start: float, steady: bool = True) -> "Runaway | None":
         """From the initial peak `start` of sign·u. None if the reaction does not run away in that direction."""
         for end in (1e60, 1e12, 5e2):
             try:
@@ -41,7 +45,7 @@ class Runaway:
         times = np.diff(values) * (1 / rates[:-1] + 1 / rates[1:]) / 2
         if len(times) < 100 or not times[-25:].sum() < 0.99 * times[-50:-25].sum():
             return None
-        return cls(sign, values, rates, np.r_[np.cumsum(times[::-1])[::-1], 0])
+        return cls(sign, values, rates, np.r_[np.cumsum(times[::-1])[::-1], 0], steady)
 
     def forecast(self, u: Array, time: float, tau: float) -> tuple[float, float]:
         """When the true solution blows up, and by how much the steps that have led to `u` at `time` lag behind."""
@@ -52,11 +56,11 @@ class Runaway:
         first_rate = np.interp(latest, self.left[::-1], self.rates[::-1])
         lag = tau / 2 * max(0, np.log(np.interp(peak, self.values, self.rates)) - np.log(first_rate))
         # Diffusion only delays a blow-up, so without the help of noise it takes the time left at the start.
-        end = max(latest - lag, min(self.left[0], latest))
+        end = max(latest - lag, min(self.left[0], latest) if self.steady else 0)
         return float(end), float(latest - end)
 
 
-def _tabulated(reaction: Formula, sign: float, start: float, end: float) -> tuple[Array, Array]:
+def _tabulated(reaction: Rate, sign: float, start: float, end: float) -> tuple[Array, Array]:
     """Values from `start` toward infinity or the first pole, and their rates; none if b is undefined on the way."""
 
     def rate(values: Array) -> Array:

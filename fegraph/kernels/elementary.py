@@ -69,3 +69,7 @@ def sin(values: Array) -> Array:
 def cos(values: Array) -> Array:
     result = np.empty(values.shape)
     return result if _waves(values.ravel(), 0.5, result.ravel()) else np.cos(values)
+
+
+#: For formulas in a time loop. NumPy's cosine alone would take most of a run on the graph.
+FAST_FUNCTIONS = {"sin": sin, "cos": cos}

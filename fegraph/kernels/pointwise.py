@@ -1,35 +1,33 @@
-"""The entry-by-entry part of a step, compiled. NumPy's cosine alone would take most of a graph run."""
+"""The sum inside the bracket of a step, and the test that it is finite, in one pass."""
 
+from collections.abc import Sequence
+
+import numpy as np
 from numba import njit
 
 from fegraph.arrays import Array
-from fegraph.formula.evaluate import Formula, compile_expression
-from fegraph.kernels.elementary import cos, sin
 
 #: A value beyond this counts as a blow-up: its fourth power, which the statistics need, would overflow.
 LIMIT = 1e60
 
 
-def accelerated(formula: Formula) -> Formula:
-    """The same function of u, with a vectorised sine and cosine."""
-    if formula.expression is None:
-        return formula
-    function = compile_expression(formula.expression, ("u",), {"sin": sin, "cos": cos})
-    return Formula(formula.name, function, formula.expression)
+def bounded_sum(block: Array, terms: Sequence[Array]) -> tuple[Array, bool]:
+    """block + Σ terms as a new block, and whether all its entries are below LIMIT in size."""
+    total = np.empty(block.shape)
+    flat = total.ravel()
+    first = block.ravel()
+    for term in terms or [np.zeros(())]:
+        whole = term if np.shape(term) == block.shape else np.broadcast_to(term, block.shape).copy()
+        bounded = _add(first, whole.ravel(), flat)
+        first = flat
+    return total, bounded
 
 
-@njit(cache=True, fastmath={"contract"})
-def kick(u: Array, tau: float, drift: Array | None, strength: Array, increment: Array) -> bool:
-    """u += tau·drift + strength·increment, on flat arrays.
-
-    False if an entry would blow up or become undefined. That entry stays as it was.
-    """
+@njit(cache=True)
+def _add(first: Array, second: Array, total: Array) -> bool:
     bounded = True
-    for index in range(u.size):
-        value = u[index] + strength[index] * increment[index]
-        if drift is not None:
-            value += tau * drift[index]
-        sound = abs(value) < LIMIT
-        u[index] = value if sound else u[index]
-        bounded &= sound
+    for index in range(total.size):
+        value = first[index] + second[index]
+        total[index] = value
+        bounded &= abs(value) < LIMIT
     return bounded

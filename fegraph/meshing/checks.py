@@ -121,7 +121,7 @@ def _require_fit(graph: ReebGraph, rim: Array, area: float, path: str) -> None:
         if strays.max() > EXACT * radius or abs(area / graph.area - 1) > NEAR:
             warn(
                 f"{path} follows the domain only roughly: its area is {area:.4g}, and that of {{H < top}} is "
-                f"{graph.area:.4g}. The solution is zero on the mesh's own boundary; refine it there."
+                f"{graph.area:.4g}. --boundary holds on the mesh's own boundary; refine it there."
             )
         return
     levels = graph.hamiltonian(rim[:, 0])

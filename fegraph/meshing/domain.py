@@ -7,21 +7,19 @@ import numpy as np
 from fegraph.errors import FegraphError, warn
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.meshing.checks import EXACT, area_of, mended, outer_sides
-from fegraph.options.settings import Settings
-from fegraph.problem.problem import Problem
+from fegraph.problem.domain import Domain
 
 #: A mesh whose area is further than this factor from the default domain's is more likely in other units.
 MAX_RATIO = 25
 
 
-def problem_of(settings: Settings, named: set[str]) -> Problem:
-    """Unless an option has chosen the domain, a mesh that fills another level curve chooses it."""
-    problem = Problem.of(settings)
-    top = _top_of_mesh(settings.mesh, problem.graph) if settings.mesh and not named & {"top", "height"} else None
+def graph_for_mesh(path: str, domain: Domain, graph: ReebGraph) -> ReebGraph:
+    """The domain's `graph`, or that below another level curve if the mesh fills one."""
+    top = _top_of_mesh(path, graph)
     if top is None:
-        return problem
+        return graph
     warn(f"The domain ends at the mesh's own boundary, where H is {top:.6g}. Give --top {top:.6g} to confirm that.")
-    return Problem.of(replace(settings, top=top, height=None))
+    return replace(domain, top=top, height=None).reeb_graph()
 
 
 def _top_of_mesh(path: str, graph: ReebGraph) -> float | None:

@@ -1,14 +1,29 @@
-"""Reading one option's value, however it was written. Each reader raises ValueError with a reason."""
+"""Reading one option's value, however it was written."""
 
 import math
 import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from types import GenericAlias
 from typing import Any
 
 from fegraph.errors import FegraphError, suggest
 
-type Reader = Callable[[Any], Any]
+
+@dataclass(frozen=True)
+class Reader:
+    """Brings a value into its one form, or raises ValueError with a reason. `accepts` is its type in Python."""
+
+    read: Callable[[Any], Any]
+    accepts: Any
+
+    def __call__(self, value: Any) -> Any:
+        return self.read(value)
+
+
+def _reader(accepts: Any) -> Callable[[Callable[[Any], Any]], Reader]:
+    return lambda read: Reader(read, accepts)
 
 
 def _is_list(value: Any) -> bool:
@@ -36,7 +51,10 @@ def number(low: float = -math.inf, high: float = math.inf, *, above: bool = Fals
             raise ValueError(f"it must be at most {high:g}")
         return result
 
-    return read
+    return Reader(read, float | str)
+
+
+positive = number(0, above=True)
 
 
 def _float(value: Any) -> float:
@@ -64,7 +82,7 @@ def whole(low: int, high: int) -> Reader:
             raise ValueError(f"it must be a whole number from {low} to {high:,}")
         return int(result)
 
-    return read
+    return Reader(read, int)
 
 
 def several(read: Reader, *, distinct: bool = True, empty: bool = False) -> Reader:
@@ -77,13 +95,14 @@ def several(read: Reader, *, distinct: bool = True, empty: bool = False) -> Read
         results = [read(item) for item in items]
         return tuple(dict.fromkeys(results) if distinct else results)
 
-    return read_all
+    return Reader(read_all, read.accepts | GenericAlias(Iterable, read.accepts))
 
 
 def _words(item: Any) -> list[Any]:
     return [word.rstrip(",") for word in item.split() if word != ","] if isinstance(item, str) else [item]
 
 
+@_reader(Iterable[float] | Iterable[Iterable[float]])
 def points(value: Any) -> tuple[tuple[float, float], ...]:
     """Pairs X Y, nested or flat."""
     read = several(number(), distinct=False, empty=True)
@@ -94,6 +113,7 @@ def points(value: Any) -> tuple[tuple[float, float], ...]:
     return tuple(pair for row in rows for pair in zip(row[::2], row[1::2], strict=True))
 
 
+@_reader(Iterable[float])
 def box(value: Any) -> tuple[float, ...]:
     sides = tuple(side for pair in points(value) for side in pair)
     if len(sides) != 4 or sides[0] >= sides[1] or sides[2] >= sides[3]:
@@ -101,6 +121,7 @@ def box(value: Any) -> tuple[float, ...]:
     return sides
 
 
+@_reader(str | float | Callable[..., Any])
 def formula(value: Any) -> Any:
     """Text, a number, or an object from Python; it is parsed where it is used."""
     value = _single(value) if isinstance(value, list) else value
@@ -109,6 +130,7 @@ def formula(value: Any) -> Any:
     return repr(float(value)) if isinstance(value, int | float) else value
 
 
+@_reader(str)
 def name(value: Any) -> str:
     if not isinstance(value := _single(value), str):
         raise ValueError("it must be a name")
@@ -121,15 +143,17 @@ def choice(*names: str) -> Reader:
             raise ValueError(suggest(chosen, names).rstrip("."))
         return chosen
 
-    return read
+    return Reader(read, str)
 
 
+@_reader(str | os.PathLike[str])
 def path(value: Any) -> str:
     if not isinstance(value := _single(value), str | os.PathLike) or not str(value).strip() or "\0" in str(value):
         raise ValueError("it must be a path")
     return os.path.expanduser(value)
 
 
+@_reader(bool)
 def switch(value: Any) -> bool:
     word = str(_single(value)).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):

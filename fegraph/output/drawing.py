@@ -36,9 +36,18 @@ def field_height(arrays: Mapping[str, Array], width: float) -> float:
     return float(np.clip((width - 1.4) * up / across, 1.2, width) + 0.9)
 
 
+def colour_range(*fields: Array) -> dict[str, Any]:
+    """One scale for some fields. That of a constant is wide, so as not to show its rounding."""
+    low = min(values.min() for values in fields)
+    high = max(values.max() for values in fields)
+    margin = (abs(high) / 10 or 0.1) if high - low <= 1e-10 * abs(high) else 0
+    return {"vmin": low - margin, "vmax": high + margin}
+
+
 def field(axes: Axes, arrays: Mapping[str, Array], values: Array, title: str, **style: Any) -> None:
     """A function of the plane, with its colour bar."""
     x, y = arrays["points"].T
+    style = colour_range(values) | style
     image = axes.tripcolor(Triangulation(x, y, arrays["triangles"]), values, shading="gouraud", **style)
     axes.set(title=title, xlabel="x", ylabel="y", aspect="equal")
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
@@ -54,6 +63,8 @@ def along_edges(axes: Axes, arrays: Mapping[str, Array], values: Array, label: s
         own = arrays["edge"] == index
         axes.plot(arrays["level"][own], values[own], color=edge_colour(index), label=f"edge {index}")
     axes.set(xlabel="level of H", ylabel=label)
+    if np.ptp(values) <= 1e-8 * np.abs(values).max():
+        axes.set_ylim(*colour_range(values[:1]).values())
     axes.grid(alpha=0.3)
 
 
@@ -86,3 +97,7 @@ def log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str) -> None:
     axes.tick_params(axis="x", which="minor", labelrotation=45, labelsize="small")
     axes.grid(alpha=0.3)
     axes.legend()
+
+
+def scheme_label(key: Mapping[str, Any]) -> str:
+    return f"{key['graph']}, degree {key['degree']}" if key["degree"] else str(key["graph"])

@@ -7,6 +7,7 @@ The samples are condensed into sums that are compared to rounding, as machines d
 
 import hashlib
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,30 +17,32 @@ from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.geometry.hamiltonian import Grid, preset_of
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.options.settings import Settings
+from fegraph.problem.coefficient import Coefficient, places_at
 from fegraph.problem.problem import Problem
+from fegraph.problem.weight import Weight
 
 #: A digest of data or of a formula, or the sums for a callable.
 type Fingerprint = str | list[float]
 
 _SUMS = 16
-_FUNCTIONS = ("initial", "reaction", "noise", "covariance", "weight")
+_TIMES = 1021
+_FUNCTIONS = ("initial", "reaction", "noise", "covariance", "boundary", "weight")
 
 
-def fingerprints(settings: Settings, problem: Callable[[], Problem]) -> dict[str, Fingerprint]:
+def fingerprints(settings: Mapping[str, Any], problem: Callable[[], Problem]) -> dict[str, Fingerprint]:
     """One for each option that its recorded text does not determine. Only callables need the `problem`."""
     found: dict[str, Fingerprint] = {}
-    source = preset_of(settings.hamiltonian).source
+    source = preset_of(settings["hamiltonian"]).source
     if isinstance(source, Grid):
         found["hamiltonian"] = _digest(*(np.asarray(part, dtype=float).tobytes() for part in vars(source).values()))
     elif _is_function(source):
         found["hamiltonian"] = _sums(problem().graph.hamiltonian(_points(problem().graph)))
-    elif source is not settings.hamiltonian:
+    elif source is not settings["hamiltonian"]:
         # A name may come to mean another formula.
         found["hamiltonian"] = _digest(str(source).encode())
     for name in _FUNCTIONS:
-        if _is_function(getattr(settings, name)):
-            found[name] = _fingerprint(name, problem())
+        if _is_function(settings.get(name)):
+            found[name] = _fingerprint(name, settings, problem())
     return found
 
 
@@ -76,22 +79,49 @@ def _points(graph: ReebGraph) -> Array:
     return points[graph.contains(points)]
 
 
-def _fingerprint(name: str, problem: Problem) -> list[float]:
+def _fingerprint(name: str, settings: Mapping[str, Any], problem: Problem) -> list[float]:
     graph = problem.graph
-    function = getattr(problem, name)
     if name == "initial":
-        return _sums(function(*_points(graph).T))
+        return _sums(problem.initial.formula(*_points(graph).T))
     # A thousand numbers in each octave, up to 1.
     shares = np.ldexp(1 + np.arange(1024) / 1024, np.arange(-48, 0)[:, None]).ravel()
     if name in ("covariance", "weight"):
         left, right, low, high = graph.bounds
+        function = problem.covariance if name == "covariance" else Weight.of(settings[name], graph).formula
         end = np.hypot(right - left, high - low) if name == "covariance" else graph.top - graph.bottom
         arguments = np.r_[0, shares * _binary(end)]
         return _sums(_wherever_defined(function, arguments[arguments <= end]))
     # u may take any value. Its unit is that of the initial value.
-    unit = _binary(problem.initial_value.detail.mass / graph.area or 1)
+    coefficient = getattr(problem, name)
+    unit = _binary(problem.typical_size)
     arguments = 2**24 * unit * np.r_[-shares[::-1], 0, shares]
-    return _sums(_wherever_defined(function, arguments), np.abs(arguments) <= unit)
+    if coefficient.variables == ("u",):
+        return _sums(_wherever_defined(coefficient.formula, arguments), np.abs(arguments) <= unit)
+    points = np.vstack([rim.points for rim in graph.rims.values()]) if name == "boundary" else _points(graph)
+    return _sums(_scattered(coefficient, graph, points, arguments, unit, settings.get("time", 0.0)))
+
+
+def _scattered(
+    coefficient: Coefficient, graph: ReebGraph, points: Array, values: Array, unit: float, end: float
+) -> Array:
+    """A function of several variables: at each of _TIMES times, on its own share of the points and values of u.
+
+    Half of those values lie within a few `unit`s of zero, where most solutions stay.
+    """
+    count = max(len(points), 2**17)
+    indices = np.arange(count)
+    usual = 4 * unit * (indices * 0.7548776662466927 % 1 - 0.5)
+    u = np.where(indices // _TIMES % 2, usual, values[indices * 7919 % len(values)])
+    # Rounded, the points of a rim are the same on every machine.
+    step = _binary(np.sqrt(graph.area)) / 2**16
+    places = places_at(graph, step * np.round(points / step)[indices % len(points)])
+
+    def at(time: float, chosen: Array) -> Array:
+        here = {name: place[chosen] for name, place in places.items()}
+        return np.broadcast_to(coefficient(u[chosen], time, here), len(chosen))
+
+    times = np.linspace(0, end, _TIMES)
+    return np.concatenate([_wherever_defined(partial(at, time), indices[k::_TIMES]) for k, time in enumerate(times)])
 
 
 def _wherever_defined(function: Callable[[Array], Array], arguments: Array) -> Array:

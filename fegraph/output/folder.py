@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from fegraph.errors import FegraphError, Interrupted, note, warn
-from fegraph.options.settings import COMMANDS, EXECUTION, Settings, flag
+from fegraph.options.groups import EXECUTION, Storage
+from fegraph.options.option import flag
 from fegraph.output import files, record
 from fegraph.output.lock import locked
 from fegraph.output.result import holds_results
@@ -28,6 +29,14 @@ class Claim:
     version: int = VERSION
 
 
+@dataclass(frozen=True)
+class Task:
+    """What a run is asked to do, as it is stored and compared; and the recorded defaults of its command."""
+
+    description: dict[str, Any]
+    defaults: dict[str, Any]
+
+
 def stored_run(folder: Path) -> dict[str, Any] | None:
     """What the unfinished run in a folder was asked to do, or else the finished one."""
     if (folder / "checkpoint" / "settings.json").exists():
@@ -43,10 +52,10 @@ def numerical_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def claimed(command: str, settings: Settings, task: Callable[[], Mapping[str, Any]]) -> Iterator[Claim]:
+def claimed(command: str, storage: Storage, task: Callable[[], Task]) -> Iterator[Claim]:
     """The run's folder, locked for the block, and checked to be free and writable before the `task` is described."""
-    folder = Path(settings.out) if settings.out else _new_folder(command)
-    if settings.resume and (stored := stored_run(folder)) and stored["format"] == record.FORMAT:
+    folder = Path(storage.out) if storage.out else _new_folder(command)
+    if storage.resume and (stored := stored_run(folder)) and stored["format"] == record.FORMAT:
         # A finished result is only read, so it may be on a disk that cannot be written.
         _require_same(folder, stored, task())
         note("This run had already finished.")
@@ -56,7 +65,7 @@ def claimed(command: str, settings: Settings, task: Callable[[], Mapping[str, An
         with contextlib.ExitStack() as lock:
             with files.writing(folder, "Choose another --out."):
                 lock.enter_context(locked(folder))
-                version = _prepare(folder, settings, task())
+                version = _prepare(folder, storage, task())
             try:
                 yield Claim(folder, version=version)
             except FegraphError as error:
@@ -68,21 +77,21 @@ def claimed(command: str, settings: Settings, task: Callable[[], Mapping[str, An
             folder.rmdir()
 
 
-def _prepare(folder: Path, settings: Settings, task: Mapping[str, Any]) -> int:
+def _prepare(folder: Path, storage: Storage, task: Task) -> int:
     """Make the checkpoint ready for this run, and return its version."""
     checkpoint = folder / "checkpoint"
-    if settings.resume and (stored := stored_run(folder)):
+    if storage.resume and (stored := stored_run(folder)):
         _require_same(folder, stored, task)
         if stored["format"] == FORMAT:
             return int(stored["version"])
-    if not settings.overwrite and (holds_results(folder) or (checkpoint / "settings.json").exists()):
+    if not storage.overwrite and (holds_results(folder) or (checkpoint / "settings.json").exists()):
         state = "results" if holds_results(folder) else "an unfinished run; go on with --resume"
         raise FegraphError(f"{folder} already holds {state}. Choose another --out, or pass --overwrite.")
-    if settings.resume:
+    if storage.resume:
         note(f"{folder} holds nothing to resume, so the run starts from the beginning.")
     clear_checkpoint(folder)
     checkpoint.mkdir(exist_ok=True)
-    files.write_json(checkpoint / "settings.json", {"format": FORMAT, "version": VERSION, **task})
+    files.write_json(checkpoint / "settings.json", {"format": FORMAT, "version": VERSION, **task.description})
     return VERSION
 
 
@@ -113,7 +122,7 @@ def _new_folder(command: str) -> Path:
     return folder
 
 
-def _require_same(folder: Path, stored: Mapping[str, Any], task: Mapping[str, Any]) -> None:
+def _require_same(folder: Path, stored: Mapping[str, Any], task: Task) -> None:
     if difference := _difference(stored, task):
         raise FegraphError(
             f"Cannot resume the run in {folder} with other settings: {difference}. Use its settings, or another --out."
@@ -123,18 +132,17 @@ def _require_same(folder: Path, stored: Mapping[str, Any], task: Mapping[str, An
         warn(f"An older fegraph began this run, and kept too little of {', '.join(objects)} to notice every change.")
 
 
-def _difference(stored: Mapping[str, Any], task: Mapping[str, Any]) -> str | None:
+def _difference(stored: Mapping[str, Any], task: Task) -> str | None:
     """The first thing in which two runs differ."""
     from fegraph.output import fingerprint  # It imports the geometry, which only the first rank needs here.
 
-    command = task["command"]
+    command = task.description["command"]
     if stored.get("command") != command:
         return f"it is of `{stored.get('command')}`"
     # An option that the stored run's release did not have was at its default.
-    defaults = record.recorded_settings(command, Settings(**COMMANDS[command].defaults))
-    old = numerical_settings(defaults | stored.get("settings", {}))
-    new = numerical_settings(task["settings"])
-    altered = fingerprint.changed(stored.get("fingerprints", {}), task["fingerprints"])
+    old = numerical_settings(task.defaults | stored.get("settings", {}))
+    new = numerical_settings(task.description["settings"])
+    altered = fingerprint.changed(stored.get("fingerprints", {}), task.description["fingerprints"])
     for key in old | new:
         before = old.get(key)
         now = new.get(key)
@@ -143,7 +151,7 @@ def _difference(stored: Mapping[str, Any], task: Mapping[str, Any]) -> str | Non
         if before != now:
             other = "another one" if isinstance(before, dict) and isinstance(now, dict) else _shown(now)
             return f"{flag(key)} was {_shown(before)} and is now {other}"
-    return "the mesh file has changed" if stored.get("mesh_digest") != task["mesh_digest"] else None
+    return "the mesh file has changed" if stored.get("mesh_digest") != task.description["mesh_digest"] else None
 
 
 def _shown(value: Any) -> str:

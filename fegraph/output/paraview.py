@@ -2,14 +2,10 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fegraph.arrays import Array
-
-if TYPE_CHECKING:
-    from fegraph.output.result import Result
 
 
 def write_vtu(path: Path, points: Array, triangles: Array, fields: Mapping[str, Array]) -> None:
@@ -21,9 +17,8 @@ def write_vtu(path: Path, points: Array, triangles: Array, fields: Mapping[str, 
     meshio.vtu.write(path, meshio.Mesh(np.pad(points, ((0, 0), (0, 1))), [cells], point_data=data))
 
 
-def write_paraview(folder: Path, result: "Result") -> None:
+def write_paraview(folder: Path, arrays: Mapping[str, Array]) -> None:
     """`solution.pvd` with one .vtu for each time, and `mesh.vtu` for a plane that has triangles."""
-    arrays = result.arrays
     if "mesh_nodes" in arrays:
         write_vtu(folder / "mesh.vtu", arrays["mesh_nodes"], arrays["mesh_cells"], {"H": arrays["mesh_level"]})
     if "times" not in arrays:

@@ -2,13 +2,14 @@
 
 import hashlib
 import platform
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fegraph.options.settings import COMMANDS, Settings, flag
+from fegraph.options.option import flag
 from fegraph.output.files import plain
 
 FORMAT = "fegraph-run"
@@ -17,9 +18,9 @@ VERSION = 1
 _PACKAGES = ("fegraph", "numpy", "scipy", "numba", "sympy", "mpi4py")
 
 
-def recorded_settings(command: str, settings: Settings) -> dict[str, Any]:
+def recorded_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The options by their flag names. An object from Python leaves its name and a digest."""
-    return {flag(name)[2:]: _recorded(getattr(settings, name)) for name in COMMANDS[command].options}
+    return {flag(name)[2:]: _recorded(value) for name, value in settings.items()}
 
 
 def _recorded(value: Any) -> Any:

@@ -1,23 +1,20 @@
 """The paper's two geometry figures, for any H."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fegraph.arrays import Array
 from fegraph.output import drawing
-
-if TYPE_CHECKING:
-    from fegraph.output.result import Result
 
 _MARKERS = {"minimum": "v", "maximum": "^", "saddle": "X", "boundary": "_"}
 
 
-def reeb_figures(result: "Result") -> dict[str, Figure]:
-    arrays = result.arrays
-    reeb = result.facts["reeb"]
+def reeb_figures(arrays: Mapping[str, Array], reeb: dict[str, Any]) -> dict[str, Figure]:
     figure = drawing.sheet(15, 4.8)
     surface: Any = figure.add_subplot(1, 3, 1, projection="3d")
     surface.plot_trisurf(

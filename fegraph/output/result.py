@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fegraph import registry
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, suggest
 from fegraph.output import files
@@ -69,15 +70,20 @@ class Result:
         return named[name]
 
     def __repr__(self) -> str:
-        from fegraph.output.tables import as_text
+        from fegraph.output.tables import render, rows_of
 
-        return as_text(self)
+        text = self._command().text
+        return text(self) if text else render(rows_of(self.table))
+
+    def _command(self) -> Any:
+        """Each command's module says how its results are shown."""
+        if self.command not in registry.commands():
+            raise FegraphError(f"This result is of the command `{self.command}`, which is unknown. Upgrade fegraph.")
+        return registry.commands()[self.command]
 
     def figures(self) -> dict[str, "Figure"]:
         """All plots by name, the main one first."""
-        from fegraph.output.plots import figures
-
-        return figures(self)
+        return {} if self.settings.get("dry-run") else dict(self._command().figures(self))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The main plot, which a notebook shows. With a `path`, rank 0 also writes it there."""
@@ -119,7 +125,7 @@ class Result:
                 files.write_arrays(staging / "arrays.npz", self.arrays)
                 for name, figure in self.figures().items():
                     figure.savefig(staging / f"{name}.png")
-                write_paraview(staging, self)
+                write_paraview(staging, self.arrays)
                 names = sorted(path.name for path in staging.iterdir())
                 columns = {name: _TYPES[column.dtype.kind] for name, column in self.table.items()}
                 files.write_json(staging / "run.json", self.record | {"columns": columns, "files": names})

@@ -2,17 +2,15 @@
 
 import io
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fegraph.arrays import Array
 from fegraph.output.files import plain
-
-if TYPE_CHECKING:
-    from fegraph.output.result import Result
 
 _DIGITS = {
     "stderr": 2,
@@ -26,23 +24,8 @@ _DIGITS = {
 _PRECISE = ("rate", "level", "lower", "upper", "alpha", "beta", "area", "x", "y", "probability")
 
 
-def as_text(result: "Result") -> str:
-    rows = [dict(zip(result.table, values, strict=True)) for values in zip(*result.table.values(), strict=True)]
-    if "reeb" not in result.facts:
-        return render(rows)
-    reeb = result.facts["reeb"]
-    branches = [
-        {"vertex": index, "level": vertex["level"], **branch}
-        for index, vertex in enumerate(reeb["vertices"])
-        for branch in vertex["branching"]
-    ]
-    sections = {
-        "Critical points": reeb["critical_points"],
-        "Edges": rows,
-        "Branching at the saddles": branches,
-        "Orbits": reeb["orbits"],
-    }
-    return "\n\n".join(f"{title}\n{render(part)}" for title, part in sections.items() if part)
+def rows_of(table: Mapping[str, Sequence[Any] | Array]) -> list[dict[str, Any]]:
+    return [dict(zip(table, values, strict=True)) for values in zip(*table.values(), strict=True)]
 
 
 def render(rows: Sequence[Mapping[str, Any]]) -> str:

@@ -4,13 +4,14 @@ import contextlib
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import psutil
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from fegraph.errors import logger
+from fegraph.progress import listening
 
 _LAUNCHERS = ("mpirun", "mpiexec", "mpiexec.hydra", "prterun", "orterun")
 
@@ -34,8 +35,8 @@ class _Printer(logging.Handler):
 
 
 @contextlib.contextmanager
-def terminal() -> Iterator[Callable[[str, float], None]]:
-    """Show notes and warnings as they come. The function yielded moves a bar, if there is a terminal."""
+def terminal() -> Iterator[None]:
+    """Show notes and warnings as they come. Progress moves a bar, if there is a terminal."""
     interactive = _is_terminal()
     console = Console(stderr=True, force_terminal=interactive, markup=False, highlight=False, soft_wrap=True)
     columns = (
@@ -49,7 +50,10 @@ def terminal() -> Iterator[Callable[[str, float], None]]:
     usual = logger.handlers
     logger.handlers = [_Printer(console)]
     try:
-        with bar if interactive else contextlib.nullcontext():
-            yield lambda label, fraction: bar.update(task, description=label, completed=fraction)
+        with (
+            bar if interactive else contextlib.nullcontext(),
+            listening(lambda label, fraction: bar.update(task, description=label, completed=fraction)),
+        ):
+            yield
     finally:
         logger.handlers = usual

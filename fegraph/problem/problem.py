@@ -1,72 +1,120 @@
-"""The equation to be solved: du = (½Δ + ε⁻¹∇⊥H·∇)u dt + b(u) dt + g(u) dW on {H < top}."""
+"""An equation on a domain, with its formulas parsed and its graph found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any, Literal
 
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError
+from fegraph.errors import FegraphError, place
 from fegraph.formula.evaluate import Formula
-from fegraph.geometry.build import build_graph
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.options.settings import Settings
+from fegraph.problem.coefficient import PLACE, Coefficient, places_at
 from fegraph.problem.covariance import covariance_of
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import REFLECTING, Equation
 from fegraph.problem.peaks import guides_of
 from fegraph.problem.plane_function import PlaneFunction
 
-_PLACE = ("x", "y", "H", "z")
+#: What holds on the rim. Where it is not zero, the values there are among a space's unknowns.
+type BoundaryKind = Literal["zero", "given", "reflecting"]
+
+#: What people call a wall that lets nothing through, or one that absorbs.
+_BOUNDARY_WORDS = ("refl", "neumann", "insul", "closed", "wall", "no-flux", "noflux", "absorb", "dirichlet", "zero")
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The domain's graph, with χ (`initial`), b (`reaction`), g (`noise`), Λ and γ (`weight`)."""
+    """The domain's graph, with κ, χ (`initial`), b (`reaction`), g (`noise`), Λ, and the rim's values if it has any.
+
+    A run that began before initial values had their detail followed keeps that off: `follows_detail`.
+    """
 
     graph: ReebGraph
-    initial: Formula
-    reaction: Formula
-    noise: Formula
+    diffusivity: float
+    initial: Coefficient
+    reaction: Coefficient
+    noise: Coefficient
     covariance: Formula
-    weight: Formula
+    boundary: Coefficient | None
+    follows_detail: bool = True
 
     @classmethod
-    def of(cls, settings: Settings) -> "Problem":
-        formulas = (
-            Formula.of("initial", settings.initial, _PLACE),
-            Formula.of("reaction", settings.reaction, ("u",)),
-            Formula.of("noise", settings.noise, ("u",)),
-            covariance_of(settings.covariance),
-            Formula.of("weight", settings.weight, ("z",)),
+    def of(cls, domain: Domain, equation: Equation) -> "Problem":
+        """The formulas come first, so that a mistake in one is reported at once."""
+        return cls(
+            diffusivity=equation.diffusivity,
+            initial=_initial(equation.initial),
+            reaction=Coefficient.of("reaction", equation.reaction),
+            noise=Coefficient.of("noise", equation.noise),
+            covariance=covariance_of(equation.covariance),
+            boundary=_boundary(equation.boundary),
+            graph=domain.reeb_graph(),
         )
-        return cls(graph_of(settings), *formulas)
+
+    @property
+    def boundary_kind(self) -> BoundaryKind:
+        if self.boundary is None:
+            return "reflecting"
+        return "zero" if self.boundary.is_zero else "given"
+
+    @property
+    def rim_varies(self) -> bool:
+        """Do the given values depend on the place?"""
+        return self.boundary is not None and self.boundary.depends_on("x", "y")
+
+    def with_zero_rim(self) -> "Problem":
+        return replace(self, boundary=Coefficient.of("boundary", 0))
+
+    def boundary_at(self, time: float, points: Array) -> Array:
+        """The given values at `points` (n, 2) of the rim."""
+        assert self.boundary is not None
+        values = np.broadcast_to(self.boundary(None, time, {"x": points[:, 0], "y": points[:, 1]}), len(points))
+        if not np.isfinite(values).all():
+            point = points[~np.isfinite(values)][0]
+            raise FegraphError(f"--boundary is not finite at {place(point)} and t = {time:.4g}. Mend it.")
+        return values
 
     @cached_property
     def initial_value(self) -> PlaneFunction:
         """χ as a function of points."""
+        return self.snapshot("initial value", self.initial)
+
+    @cached_property
+    def typical_size(self) -> float:
+        """A unit for u: the mean of |χ|, or else 1."""
+        return self.initial_value.detail.mass / self.graph.area or 1.0
+
+    def snapshot(self, name: str, coefficient: Coefficient, u: float = 0.0, time: float = 0.0) -> PlaneFunction:
+        """A coefficient at one u and one time, as a function of points that messages call `name`."""
+
+        def at(function: Coefficient, points: Array) -> Array:
+            values = function(np.full(len(points), u), time, places_at(self.graph, points))
+            return np.array(np.broadcast_to(values, len(points)))
+
         guides = None
-        if self.initial.expression is not None:
-            inner = (Formula.of("initial", guide, _PLACE) for guide in guides_of(self.initial.expression))
-            guides = [partial(self._at, formula) for formula in inner]
-        return PlaneFunction("initial value", partial(self._at, self.initial), self.graph, guides)
+        if coefficient.expression is not None:
+            inner = (Coefficient.from_expression(name, guide) for guide in guides_of(coefficient.expression))
+            guides = [partial(at, guide) for guide in inner if guide.depends_on(*PLACE)]
+        return PlaneFunction(name, partial(at, coefficient), self.graph, guides)
 
-    def _at(self, formula: Formula, points: Array) -> Array:
-        """A function of the place at `points` (n, 2). A callable takes x and y."""
-        if formula.expression is None:
-            return formula(*points.T)
-        level = np.maximum(self.graph.hamiltonian(points), self.graph.bottom)
-        return formula(*points.T, level, level - self.graph.bottom)
 
-    def weight_at(self, levels: Array) -> Array:
-        """γ at levels of H."""
-        heights = np.maximum(levels - self.graph.bottom, 0)
-        values = self.weight(heights)
-        if (bad := ~(np.isfinite(values) & (values >= 0))).any():
+def _initial(source: Any) -> Coefficient:
+    """A callable takes x and y, whatever it calls them."""
+    formula = Formula.of("initial", source, PLACE)
+    if formula.expression is None:
+        return Coefficient(formula, ("x", "y"))
+    return Coefficient.from_expression("initial", formula.expression)
+
+
+def _boundary(source: Any) -> Coefficient | None:
+    if isinstance(source, str):
+        if source == REFLECTING:
+            return None
+        if source.strip().lower().startswith(_BOUNDARY_WORDS):
             raise FegraphError(
-                f"The weight is {values[bad][0]:.4g} at z = {heights[bad][0]:.4g}. "
-                "Give a --weight that is finite and not negative."
+                f"--boundary cannot be '{source}'. Write `reflecting` for a rim that lets nothing through, "
+                "0 for one that absorbs, or the value of u as a formula in x, y and t."
             )
-        return values
-
-
-def graph_of(settings: Settings) -> ReebGraph:
-    return build_graph(settings.hamiltonian, settings.height or 0.0, settings.top, settings.box)
+    return Coefficient.of("boundary", source, ("x", "y", "t"))

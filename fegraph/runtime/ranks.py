@@ -1,13 +1,13 @@
 """Splitting the ranks: groups share out the paths, and the ranks of a group share one mesh."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from fegraph.errors import FegraphError
 from fegraph.runtime import machine, shared_memory
-from fegraph.runtime.collective import exchange, together
+from fegraph.runtime.collective import closing_together, exchange, together
 from fegraph.runtime.stack import MPI
 
 #: Bytes of one rank before it holds any problem.
@@ -30,6 +30,7 @@ class Ranks:
     shares_memory: bool
     per_node: int
     threads: int
+    _held: ExitStack
 
     @property
     def groups(self) -> int:
@@ -39,10 +40,26 @@ class Ranks:
     def group_index(self) -> int:
         return self.world.rank // self.group.size
 
+    def close_later(self, close: Callable[[], None]) -> None:
+        """Call the collective `close` before the communicators are freed."""
+        self._held.enter_context(closing_together(self.world, close))
+
+    def require_room(self, needed: float, remedy: str) -> None:
+        """Refuse work that takes `needed` bytes on each group, if a node cannot hold its share."""
+        self.require_memory(self.per_node * (FOOTPRINT + needed / self.group.size), remedy)
+
+    def require_memory(self, needed: float, remedy: str) -> None:
+        """Refuse work that takes more bytes on a node than it has."""
+        if needed > self.memory:
+            raise FegraphError(
+                f"This job needs about {needed / 1e9:.3g} GB on a node with {self.per_node} working rank(s), "
+                f"and {self.memory / 1e9:.3g} GB are available. {remedy}"
+            )
+
 
 @contextmanager
 def split_ranks(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None) -> Iterator[Ranks | None]:
-    """This rank's ranks, or None if it has to sit out. Collective.
+    """The working ranks, or None if this one has to sit out. Collective.
 
     With one rank per path, ranks beyond a node's cores or CPU quota sit out: they would only evict
     each other's data from the caches. FEGRAPH_ALL_RANKS=1 makes every rank work.
@@ -73,7 +90,8 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None) 
             frees, sharing, counts = zip(*exchange(world, (free, shares, node.size)), strict=True)
             threads = machine.thread_count(max(1, min(len(machine.cores()), cores // node.size)))
             everyone, own, near = map(MPI.Intracomm, (world, group, node))
-            yield Ranks(everyone, own, near, min(frees), all(sharing), max(counts), threads)
+            with ExitStack() as to_close:
+                yield Ranks(everyone, own, near, min(frees), all(sharing), max(counts), threads, to_close)
     finally:
         for made in (world, node, group) if ranks_per_path > 1 else (world, node):
             made.Free()

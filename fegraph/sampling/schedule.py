@@ -11,11 +11,15 @@ MAX_STEPS = 10**9
 
 @dataclass(frozen=True)
 class Interval:
-    """The steps numbered `steps`, each of length `tau`, that end at the time `end`."""
+    """The steps numbered `steps`, each of length `tau`, that lead from the time `start` to `end`."""
 
     steps: range
     tau: float
+    start: float
     end: float
+
+    def start_of(self, step: int) -> float:
+        return self.start + (step - self.steps.start) * self.tau
 
 
 def schedule(times: Sequence[float], tau: float) -> list[Interval]:
@@ -35,7 +39,7 @@ def schedule(times: Sequence[float], tau: float) -> list[Interval]:
         if step != tau:
             changes.append(f"{count} step(s) of {step:.6g} lead from {start:g} to {end:g}")
         first = intervals[-1].steps.stop if intervals else 0
-        intervals.append(Interval(range(first, first + count), step, end))
+        intervals.append(Interval(range(first, first + count), step, start, end))
     if changes:
         more = ", and so on" if len(changes) > 2 else ""
         note(f"τ = {tau:g} does not divide the time, so {', '.join(changes[:2])}{more}.")

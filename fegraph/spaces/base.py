@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,12 +13,10 @@ from fegraph.errors import FegraphError
 from fegraph.formula.evaluate import Formula
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.plane_function import PlaneFunction
+from fegraph.problem.problem import BoundaryKind
 from fegraph.runtime.collective import together
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces.linalg import DirectSolver, LocalRows, Solver, Sparse, owned_rows, uncoupled
-
-#: What holds on the rim. Where it is not zero, the values there are among the unknowns.
-type BoundaryKind = Literal["zero", "given", "reflecting"]
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,11 @@ from fegraph.errors import FegraphError, warn
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.averages import OrbitAverages
 from fegraph.problem.plane_function import PlaneFunction
+from fegraph.problem.problem import BoundaryKind
 from fegraph.runtime.collective import together
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces import refinement
-from fegraph.spaces.base import BoundaryKind, Discretization, Quadrature
+from fegraph.spaces.base import Discretization, Quadrature
 from fegraph.spaces.edge import EdgeMesh, EdgeScheme
 from fegraph.spaces.kirchhoff import Kirchhoff
 from fegraph.spaces.linalg import Solver, Sparse, owned_rows

@@ -11,9 +11,10 @@ from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.plane_function import PlaneFunction
+from fegraph.problem.problem import BoundaryKind
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces import refinement
-from fegraph.spaces.base import BoundaryKind, Discretization, Quadrature
+from fegraph.spaces.base import Discretization, Quadrature
 from fegraph.spaces.linalg import Sparse, assemble
 
 DEFAULT_UNKNOWNS = 2266

@@ -1,1 +1,1 @@
-"""Functions from settings to findings. They neither print nor write."""
+"""What each command finds out. Studies see no flags, and neither print nor write."""

@@ -6,97 +6,97 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, note
+from fegraph.errors import note
+from fegraph.integrators.equation import DiscreteEquation
+from fegraph.problem.noise import NoiseField
+from fegraph.problem.problem import Problem
+from fegraph.problem.weight import Weight
 from fegraph.runtime.collective import together
-from fegraph.sampling.euler import Batch
-from fegraph.sampling.schedule import schedule
+from fegraph.sampling.ensemble import Batch, Ensemble, System
+from fegraph.sampling.moments import Moments
+from fegraph.sampling.schedule import Interval
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.plane import PlaneOperator
-from fegraph.studies import resolution
-from fegraph.studies.bench import Bench
-from fegraph.studies.budget import Case, Member
-from fegraph.studies.output_points import plane_points
-from fegraph.studies.result import StudyResult
+from fegraph.studies import fast_data, resolution
+from fegraph.studies.output_points import PlanePoints
+from fegraph.studies.result import Experiment, StudyResult
 
 #: Values of ε share one sample of the noise while their stored propagators would fit in this.
 SHARED_BYTES = 5e8
 
 
-def study(bench: Bench) -> StudyResult:
-    settings = bench.settings
-    if min(settings.eps) == 0:
-        raise FegraphError(
-            "--eps must be positive here: ε = 0 is the graph itself. `fegraph solve --eps 0` solves that."
-        )
-    intervals = schedule([settings.time], settings.tau)
-    graphs = bench.graph_operators("ap")
-    planes = bench.plane_operators()
-    # The picture is of one path: the last plane, at the smallest ε.
-    pictured = Member(planes[-1], min(settings.eps))
-    arrays, unknown = plane_points(planes[-1])
-    lift = graphs[0].lift(arrays["points"])
+def gap(
+    problem: Problem,
+    field: NoiseField,
+    planes: Sequence[tuple[PlaneOperator, Sequence[float]]],
+    graphs: Sequence[GraphOperator],
+    intervals: Sequence[Interval],
+    weight: Weight,
+) -> Experiment:
+    """Each plane, at each of its values of ε, against each graph. One path of the last plane is pictured."""
+    on_graphs = [System(DiscreteEquation(problem, field, graph)) for graph in graphs]
+    smallest = min(eps for _, values in planes for eps in values)
+    pictured = next(plane for plane, values in reversed(planes) if smallest in values)
+    output = PlanePoints.of(pictured)
+    lift = graphs[0].at(*problem.graph.locate_nearest(output.arrays["points"]))
 
-    def case_of(plane: PlaneOperator, members: list[Member]) -> Case:
-        """Its numbers are the squared gaps by member and graph, and then the picture if it has it."""
-        shown = pictured in members
-        gaps = gap_of[plane]
+    def ensemble_of(on_plane: Sequence[System], plane: PlaneOperator, gaps: Callable[..., Array]) -> Ensemble:
+        """Its numbers are the squared gaps by ε and graph, and then the picture if it has it."""
+        values = [system.eps for system in on_plane]
+        has_picture = plane is pictured and smallest in values
 
         def measure(batch: Batch) -> Array:
-            blocks = [levels[0] for levels in batch.values]
-            on_graphs = blocks[len(members) :]
-            parts = [gaps(block, on_graphs) for block in blocks[: len(members)]]
-            if shown:
-                parts.append(plane.gather(blocks[members.index(pictured)])[unknown] * (unknown >= 0)[:, None])
-                parts.append(lift @ graphs[0].gather(on_graphs[0]))
+            blocks = [halvings[0] for halvings in batch.values]
+            limits = blocks[len(on_plane) :]
+            parts = [gaps(block, limits) for block in blocks[: len(on_plane)]]
+            if has_picture:
+                parts.append(output.values @ plane.gather(blocks[values.index(smallest)]))
+                parts.append(lift @ graphs[0].gather(limits[0]))
             return np.vstack(parts)
 
-        label = f"{bench.names[plane]}, spacing {plane.spacing:g}" + f", ε = {members[0].eps:g}" * (len(members) == 1)
-        return Case(
-            label,
-            [*members, *map(Member, graphs)],
-            intervals,
-            measure,
-            outputs=2 * len(unknown) * shown,
-            keep=int(shown),
-        )
+        label = f"{plane.plugin_name}, spacing {plane.spacing:g}" + f", ε = {values[0]:g}" * (len(values) == 1)
+        outputs = 2 * lift.shape[0] * has_picture
+        return Ensemble(label, [*on_plane, *on_graphs], intervals, measure, outputs=outputs, keep=int(has_picture))
 
-    gap_of = {plane: _squared_gaps(bench, plane, graphs) for plane in planes}
-    groups = [
-        (plane, [Member(plane, eps) for eps in values])
-        for plane in planes
-        for values in itertools.batched(settings.eps, int(np.clip(SHARED_BYTES / 16 / plane.size**2, 1, 8)))
-    ]
-    cases = [case_of(*group) for group in groups]
-    if settings.dry_run:
-        return bench.dry_run(cases)
+    ensembles = []
+    equations = [DiscreteEquation(problem, field, plane) for plane, _ in planes]
+    for equation, (plane, values) in zip(equations, planes, strict=True):
+        gaps = _squared_gaps(plane, graphs, weight)
+        for some in itertools.batched(values, int(np.clip(SHARED_BYTES / 16 / plane.size**2, 1, 8))):
+            ensembles.append(ensemble_of([System(equation, eps) for eps in some], plane, gaps))
 
-    for operator in (*planes, *graphs):
-        resolution.check_data(bench, operator, settings.time)
-    tallies = bench.run(cases)
-    rows = []
-    for index, graph in enumerate(graphs):
-        for (plane, members), tally in zip(groups, tallies, strict=True):
-            for number, member in enumerate(members):
-                error, stderr = tally.part(number * len(graphs) + index).root()
-                spacing = np.nan if plane.mesh_file else plane.spacing
-                rows.append(
-                    {"graph": bench.names[graph], "plane": bench.names[plane], "spacing": spacing}
-                    | {"unknowns": plane.size, "eps": member.eps, "error": error, "stderr": stderr}
-                    | {"degree": graph.degree, "graph_unknowns": graph.size}
-                )
-            if pictured in members:
-                arrays["plane"], arrays["lifted"] = tally.head[len(members) * len(graphs) :].reshape(2, -1)
-    stalling = {bench.names[plane] for plane in planes if not plane.preserves_limit}
-    if stalling and pictured.eps < 1e-3:
-        note(f"At small ε the gap of {' and '.join(sorted(stalling))} is mostly the error of the mesh, and stalls.")
-    return bench.findings(rows, arrays, pictured={"plane": bench.names[planes[-1]], "eps": pictured.eps})
+    def check() -> None:
+        end = intervals[-1].end
+        fast_data.check_time_step(problem, intervals)
+        for equation in (*equations, *(system.equation for system in on_graphs)):
+            resolution.check_data(equation, end)
+            fast_data.check_coefficients(equation, end)
+        for plane, values in planes:
+            fast_data.check_rim(problem, plane, min(values), end)
+
+    def summarize(statistics: Sequence[Moments]) -> StudyResult:
+        rows = []
+        arrays = dict(output.arrays)
+        for index, graph in enumerate(graphs):
+            for ensemble, moments in zip(ensembles, statistics, strict=True):
+                on_plane = ensemble.systems[: -len(graphs)]
+                for number, system in enumerate(on_plane):
+                    rows.append(_row(system, graph, moments.part(number * len(graphs) + index)))
+                if ensemble.keep:
+                    arrays["plane"], arrays["lifted"] = moments.head[len(on_plane) * len(graphs) :].reshape(2, -1)
+        stalling = {plane.plugin_name for plane, _ in planes if not plane.preserves_limit}
+        if stalling and 2 * problem.diffusivity * smallest < 1e-3:
+            note(f"At small ε the gap of {' and '.join(sorted(stalling))} is mostly the error of the mesh, and stalls.")
+        return StudyResult(rows, arrays, {"pictured": {"plane": pictured.plugin_name, "eps": smallest}})
+
+    return Experiment(ensembles, summarize, check)
 
 
-def _squared_gaps(bench: Bench, plane: PlaneOperator, graphs: Sequence[GraphOperator]) -> Callable[..., Array]:
+def _squared_gaps(plane: PlaneOperator, graphs: Sequence[GraphOperator], weight: Weight) -> Callable[..., Array]:
     """∫ γ(H) (u − lifted v)² dx by the plane's own quadrature, as (graphs, paths)."""
     with together(plane.comm):
-        edges, levels = bench.graph.locate(plane.quadrature.points[:, 0])
-    weights = resolution.norm_weights(bench.problem, plane, levels)
+        edges, levels = plane.graph.locate_nearest(plane.quadrature.points[:, 0])
+    weights = resolution.norm_weights(weight, plane, levels)
     lifts = [graph.rows(graph.at(edges, levels)) for graph in graphs]
 
     def gaps(on_plane: Array, on_graphs: Sequence[Array]) -> Array:
@@ -105,3 +105,20 @@ def _squared_gaps(bench: Bench, plane: PlaneOperator, graphs: Sequence[GraphOper
         return plane.comm.allreduce(np.array([weights @ (values - lift @ block) ** 2 for lift, block in pairs]))
 
     return gaps
+
+
+def _row(system: System, graph: GraphOperator, squared_gap: Moments) -> dict[str, object]:
+    plane = system.operator
+    assert isinstance(plane, PlaneOperator)
+    error, stderr = squared_gap.root()
+    return {
+        "graph": graph.plugin_name,
+        "plane": plane.plugin_name,
+        "spacing": np.nan if plane.mesh_file else plane.spacing,
+        "unknowns": plane.size,
+        "eps": system.eps,
+        "error": error,
+        "stderr": stderr,
+        "degree": graph.degree,
+        "graph_unknowns": graph.size,
+    }

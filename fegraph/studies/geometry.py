@@ -7,20 +7,19 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.errors import warn
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.studies.bench import Bench
 from fegraph.studies.output_points import graph_points
 from fegraph.studies.result import StudyResult
 
 
-def study(bench: Bench) -> StudyResult:
-    graph = bench.graph
+def describe(graph: ReebGraph, levels: tuple[float, ...]) -> StudyResult:
+    """Its edges, and its orbits at these levels."""
     rows = [
         {"edge": index, "lower": edge.lower, "upper": edge.upper}
         | {"start": graph.vertices[edge.ends[0]].kind, "end": graph.vertices[edge.ends[1]].kind}
         | {"area": abs(profile.area[-1] - profile.area[0])}
         for index, (edge, profile) in enumerate(zip(graph.edges, graph.profiles, strict=True))
     ]
-    return bench.findings(rows, _drawing(graph), reeb=_description(graph, bench.settings.at))
+    return StudyResult(rows, _drawing(graph), {"reeb": _description(graph, levels)})
 
 
 def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
@@ -68,20 +67,20 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
 
 
 def _drawing(graph: ReebGraph) -> dict[str, Array]:
-    """H on a canvas; some orbits of each edge, parted by NaN; and α and β along the edges."""
-    canvas = graph_points(graph)
+    """H on a lattice; some orbits of each edge, parted by NaN; and α and β along the edges."""
+    output = graph_points(graph)
     shares = np.array([0, 0.06, 0.25, 0.55, 1])
     owners = np.repeat(np.arange(len(graph.edges)), len(shares))
     orbits = graph.orbits(owners, np.concatenate([edge.lower + edge.length * shares for edge in graph.edges]))
     curves = [np.vstack([orbits.outline(index), [np.nan, np.nan]]) for index in range(len(owners))]
-    along = graph.orbits(canvas["edge"], canvas["level"])
+    along = graph.orbits(output["edge"], output["level"])
     return {
-        "points": canvas["points"],
-        "triangles": canvas["triangles"],
-        "hamiltonian": graph.hamiltonian(canvas["points"]),
+        "points": output["points"],
+        "triangles": output["triangles"],
+        "hamiltonian": graph.hamiltonian(output["points"]),
         "curves": np.vstack(curves),
         "curve_edge": np.repeat(owners, [len(curve) for curve in curves]),
-        "edge": canvas["edge"],
+        "edge": output["edge"],
         "level": along.level,
         "alpha": along.alpha,
         "beta": along.beta,

@@ -6,6 +6,7 @@ from typing import Any
 from fegraph import registry
 from fegraph.errors import FegraphError
 from fegraph.geometry.hamiltonian import hamiltonian_of, preset_of
+from fegraph.integrators.lookup import integrator_plugin
 from fegraph.spaces.lookup import graph_plugin, plane_plugin
 
 
@@ -30,5 +31,5 @@ def _describe(kind: str, name: str) -> str:
         hamiltonian_of(source)
         text = source if isinstance(source, str) else type(source).__name__
         return text if len(text) < 70 else text[:67] + "..."
-    plugin = graph_plugin(name) if kind == "graph" else plane_plugin(name)
+    plugin = {"graph": graph_plugin, "plane": plane_plugin, "integrator": integrator_plugin}[kind](name)
     return (inspect.getdoc(plugin) or "").partition("\n")[0]

@@ -1,11 +1,15 @@
 """Where fields are reported: a triangulation of the domain, and points along the graph's edges."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
 from fegraph.arrays import Array
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.runtime.collective import on_root
+from fegraph.spaces.linalg import Sparse
 from fegraph.spaces.plane import PlaneOperator, default_spacing
 
 
@@ -25,17 +29,25 @@ def graph_points(graph: ReebGraph) -> dict[str, Array]:
     }
 
 
-def plane_points(plane: PlaneOperator) -> tuple[dict[str, Array], Array]:
-    """`points` and `triangles` on a plane's own nodes and rim, and the unknown at each point (−1 on the rim).
+@dataclass(frozen=True)
+class PlanePoints:
+    """`points` and `triangles` on a plane's own nodes and rim, and the matrix that gives its `values` there."""
 
-    The points are sorted, so that they do not depend on how the mesh is shared among ranks.
-    """
-    points = np.vstack([plane.gather(plane.nodes), plane.rim()])
-    order = np.lexsort(np.round(points / plane.spacing + np.pi, 6).T)
-    points = points[order]
-    triangles = on_root(plane.comm, lambda: _triangles(points))
-    centres = points[triangles].mean(axis=1)
-    return {"points": points, "triangles": triangles[covers(plane, centres)]}, np.where(order < plane.size, order, -1)
+    arrays: dict[str, Array]
+    values: Sparse
+
+    @classmethod
+    def of(cls, plane: PlaneOperator) -> "PlanePoints":
+        """The points are sorted, so that they do not depend on how the mesh is shared among ranks. Collective."""
+        points = plane.gather(plane.nodes)
+        if plane.boundary_kind == "zero":
+            points = np.vstack([points, plane.rim()])
+        # The shift keeps a lattice's coordinates away from the places where rounding goes either way.
+        order = np.lexsort(np.round(points / plane.spacing + np.pi, 6).T)
+        values = sp.eye_array(len(points), plane.size, format="csr")[order]
+        points = points[order]
+        triangles = on_root(plane.comm, lambda: _triangles(points))
+        return cls({"points": points, "triangles": triangles[covers(plane, points[triangles].mean(axis=1))]}, values)
 
 
 def covers(plane: PlaneOperator, points: Array) -> Array:

@@ -6,59 +6,60 @@ from scipy.spatial.distance import cdist
 from fegraph.arrays import Array, norm
 from fegraph.errors import note, warn
 from fegraph.formula.evaluate import Formula
+from fegraph.integrators.equation import DiscreteEquation
+from fegraph.problem.coefficient import places_at
 from fegraph.problem.noise import scatter
 from fegraph.problem.plane_function import PlaneFunction
-from fegraph.problem.problem import Problem
+from fegraph.problem.weight import Weight
 from fegraph.runtime.collective import together
 from fegraph.spaces import refinement
 from fegraph.spaces.base import Discretization
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.plane import PlaneOperator
-from fegraph.studies.bench import Bench
 
 #: The relative error of the mesh from which on it is reported.
 TOLERATED = 0.1
 
 
-def check_data(bench: Bench, operator: Discretization, time: float) -> None:
-    """Can a discretization carry the initial value and the noise, for results from `time` on? Collective."""
-    _check_initial(bench, operator, time)
-    if bench.problem.noise.is_zero:
+def check_data(equation: DiscreteEquation, time: float) -> None:
+    """Can a space carry the initial value and the noise, for results from `time` on? Collective."""
+    operator = equation.operator
+    covariance = equation.problem.covariance
+    _check_initial(equation, time)
+    if equation.problem.noise.is_zero:
         return
     if isinstance(operator, GraphOperator):
-        _check_orbit_points(operator, bench.problem.covariance)
+        _check_orbit_points(operator, covariance)
     elif isinstance(operator, PlaneOperator):
-        at_node, at_neighbour = bench.problem.covariance(np.array([0, operator.spacing]))
+        at_node, at_neighbour = covariance(np.array([0, operator.spacing]))
         if at_neighbour < TOLERATED * at_node:
             warn(
-                f"The covariance is narrower than the spacing of `{bench.names[operator]}`, {operator.spacing:.2g}, "
+                f"The covariance is narrower than the spacing of `{operator.plugin_name}`, {operator.spacing:.2g}, "
                 "and the noise on that mesh comes out too strong. Check with a finer mesh."
             )
 
 
-def norm_weights(problem: Problem, operator: Discretization, levels: Array) -> Array:
+def norm_weights(weight: Weight, operator: Discretization, levels: Array) -> Array:
     """The operator's quadrature weights, at these `levels`, times γ. Warns if γ is too narrow for them. Collective."""
     with together(operator.comm):
-        weights = operator.quadrature.weights * problem.weight_at(levels)
-        exact = 0.0
-        for profile in problem.graph.profiles:
-            cuts = np.union1d(profile.level, np.linspace(profile.level[0], profile.level[-1], 20_000))
-            areas = np.abs(np.diff(np.interp(cuts, profile.level, profile.area)))
-            exact += areas @ problem.weight_at((cuts[:-1] + cuts[1:]) / 2)
+        weights = operator.quadrature.weights * weight(levels)
+        exact = weight.integral()
     # The norm is the root of these sums, and so has half their relative error.
     if abs(operator.comm.allreduce(weights.sum()) - exact) > 2 * TOLERATED * exact:
         warn("The weight is narrower than the mesh that measures the norm. Refine that mesh, or widen --weight.")
     return weights
 
 
-def _check_initial(bench: Bench, operator: Discretization, time: float) -> None:
+def _check_initial(equation: DiscreteEquation, time: float) -> None:
     """Compare the discrete initial value with χ."""
-    name = bench.names[operator]
-    exact = bench.problem.initial_value
-    coefficients = bench.initial(operator)
-    if not exact.detail.mass and not bench.problem.initial.is_zero:
+    problem = equation.problem
+    operator = equation.operator
+    name = operator.plugin_name
+    exact = problem.initial_value
+    coefficients = equation.initial
+    if not exact.detail.mass and not problem.initial.is_zero:
         # A callable may well be meant to be zero.
-        remark = note if bench.problem.initial.expression is None else warn
+        remark = note if problem.initial.expression is None else warn
         remark("The initial value is zero wherever it was sampled. Is it outside the domain, or extremely narrow?")
     elif isinstance(operator, PlaneOperator):
         if (miss := _plane_miss(operator, exact, coefficients)) > TOLERATED:
@@ -68,12 +69,12 @@ def _check_initial(bench: Bench, operator: Discretization, time: float) -> None:
                 f"near the spacing, {operator.spacing:.2g}, or below. Check with {remedy}."
             )
     elif isinstance(operator, GraphOperator) and (width := _blurred_width(operator, exact, coefficients)):
-        # A scheme of order p errs by about (width²/t)^(p/2) / 2, which should be below 1%.
-        settled = width**2 * 50 ** (2 / operator.order)
+        # A scheme of order p errs by about (width²/2κt)^(p/2) / 2, which should be below 1%.
+        settled = width**2 * 50 ** (2 / operator.order) / (2 * problem.diffusivity)
         blurred = f"The graph mesh of `{name}` keeps the mass of the initial value, but blurs it over {width:.2g}"
         if time < settled:
             warn(f"{blurred}. Values before t = {settled:.2g} may be off by more than 1%. Check with more --cells.")
-        elif not bench.problem.reaction.is_affine:
+        elif not problem.reaction.is_affine(places_at(problem.graph, scatter(problem.graph, 100)), time):
             warn(f"{blurred}, and a nonlinear --reaction depends on its height. Check with more --cells.")
 
 
@@ -105,14 +106,16 @@ def _blurred_width(operator: GraphOperator, exact: PlaneFunction, coefficients: 
     graph = operator.graph
     edges, levels, _ = refinement.edge_rule(exact.averages.cuts)
     _, means, sizes = exact.averages.at(edges, levels)
-    misses = np.abs(operator.at(edges, levels) @ operator.gather(coefficients) - means)
+    everything = operator.gather(coefficients)
+    misses = np.abs(operator.at(edges, levels) @ everything - means)
     widest = 0.0
     for mesh, edge, profile in zip(operator.edges, graph.edges, graph.profiles, strict=True):
         own = edges == mesh.index
         nodes = edge.lower + mesh.nodes
         cells = np.clip(np.searchsorted(nodes, levels[own]) - 1, 0, mesh.count - 1)
-        # The cell at the boundary cannot follow a value there, and need not.
-        excused = np.where((cells == mesh.count - 1) & (edge.upper == graph.top), 1.3 * abs(means[own][-1]), 0)
+        # The cell at the boundary cannot follow a value that differs from the rim's, and need not.
+        at_top = (operator.at(edges[own][-1:], np.array([edge.upper])) @ everything)[0]
+        excused = np.where((cells == mesh.count - 1) & (edge.upper == graph.top), 1.3 * abs(means[own][-1] - at_top), 0)
         missed = np.unique(cells[misses[own] - excused > TOLERATED * sizes.max()])
         areas, lengths = (np.interp(nodes, profile.level, along) for along in (profile.area, profile.length))
         widths = 2 * np.abs(np.diff(areas)) / (lengths[:-1] + lengths[1:]) / max(operator.degree, 1)
@@ -137,14 +140,14 @@ def _check_orbit_points(operator: GraphOperator, covariance: Formula) -> None:
         )
 
 
-def check_shear(plane: PlaneOperator, eps: float, time: float) -> None:
+def check_shear(plane: PlaneOperator, eps: float, diffusivity: float, time: float) -> None:
     """A mesh that ignores the flow fails once the flow winds structures thinner than its cells."""
     if plane.preserves_limit:
         return
     # A cell's Péclet number, at the root mean square speed of the flow.
     profiles = plane.graph.profiles
     speed = np.sqrt(sum(np.trapezoid(profile.alpha, profile.level) for profile in profiles) / plane.graph.area)
-    peclet = speed * plane.spacing / eps
+    peclet = speed * plane.spacing / (2 * diffusivity * eps)
     if peclet > 200 and speed * time / eps > plane.spacing:
         warn(
             f"At ε = {eps:g} the cell Péclet number is {peclet:.2g}, and this plane scheme is not accurate there. "

@@ -1,7 +1,9 @@
 """The slowest rates of −L and their modes, by SLEPc's EPS."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from fegraph.arrays import Array
@@ -9,29 +11,30 @@ from fegraph.errors import FegraphError, warn
 from fegraph.runtime.stack import PETSc, SLEPc
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.linalg import Solver
-from fegraph.studies.bench import Bench
 from fegraph.studies.output_points import graph_points
 from fegraph.studies.result import StudyResult
 
 
-def study(bench: Bench) -> StudyResult:
-    arrays = graph_points(bench.graph)
-    count = bench.settings.modes
+def spectrum(graphs: Sequence[GraphOperator], count: int, diffusivity: float) -> StudyResult:
+    """The `count` slowest rates on each graph."""
+    arrays = graph_points(graphs[0].graph)
+    places = graphs[0].graph.locate_nearest(arrays["points"])
     rows: list[dict[str, Any]] = []
     along = []
     lifted = []
-    for graph in bench.graph_operators("spectrum"):
+    for graph in graphs:
         rates, vectors = eigenpairs(graph, count)
         if 4 * count > graph.size:
             warn(f"{graph.size} unknowns resolve only about {graph.size // 4} of the {count} modes. Raise --cells.")
-        name = bench.names[graph]
+        for index, rate in enumerate(2 * diffusivity * rates, 1):
+            rows.append({"graph": graph.plugin_name, "index": index, "rate": rate, "degree": graph.degree})
         vectors = graph.gather(vectors)
-        rows += [{"graph": name, "index": k, "rate": rate, "degree": graph.degree} for k, rate in enumerate(rates, 1)]
         values = graph.at(arrays["edge"], arrays["level"]) @ vectors
-        vectors *= np.sign(values[np.abs(values).argmax(axis=0), np.arange(count)])
-        along.append((graph.at(arrays["edge"], arrays["level"]) @ vectors).T)
-        lifted.append((graph.lift(arrays["points"]) @ vectors).T)
-    return bench.findings(rows, arrays | {"graph_modes": np.vstack(along), "modes": np.vstack(lifted)})
+        # Each mode is positive where it is largest.
+        signs = np.sign(values[np.abs(values).argmax(axis=0), np.arange(count)])
+        along.append((signs * values).T)
+        lifted.append((graph.at(*places) @ (signs * vectors)).T)
+    return StudyResult(rows, arrays | {"graph_modes": np.vstack(along), "modes": np.vstack(lifted)})
 
 
 class _Preconditioner:
@@ -45,7 +48,7 @@ class _Preconditioner:
 
 
 def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
-    """The smallest rates, and their modes (owned, count) of mass norm one. Collective.
+    """The smallest rates for the diffusivity ½, and their modes (owned, count) of mass norm one. Collective.
 
     Subspace iteration finds every copy of a repeated rate, which a symmetric H has and a Krylov
     method can miss.
@@ -58,12 +61,15 @@ def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
     room = 2 * count + 12
     solver.setType("subspace" if room < graph.size else "lapack")
     solver.setDimensions(count, min(room, graph.size))
-    solver.setTarget(0.0)
+    # With a reflecting rim each piece of the domain has the rate 0. The shift is then about the next rate.
+    pieces = nx.number_weakly_connected_components(graph.graph.to_networkx()) * (graph.boundary_kind == "reflecting")
+    shift = 1 / graph.graph.area if pieces else 0.0
+    solver.setTarget(-shift)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
     solver.setTolerances(1e-10, 2000)
     transform = solver.getST()
     transform.setType("sinvert")
-    inverse = graph.kirchhoff.solver(0.0, 1.0, hold_rim=False)
+    inverse = graph.kirchhoff.solver(shift, 1.0, hold_rim=False)
     transform.getKSP().setType("preonly")
     transform.getKSP().getPC().setType("python")
     transform.getKSP().getPC().setPythonContext(_Preconditioner(inverse))
@@ -78,6 +84,7 @@ def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
             rates[index] = solver.getEigenpair(index, vector).real
             graph.mass.mult(vector, weighted)
             modes[:, index] = vector.array_r / np.sqrt(vector.dot(weighted))
+        rates[:pieces] = 0
         return rates, modes
     finally:
         inverse.close()

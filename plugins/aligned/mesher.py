@@ -60,7 +60,7 @@ def _layout(graph: ReebGraph, thickness: float, extra: list[tuple[int, float]], 
 def _first_cuts(arc: Arc, length: float, turn: float) -> Array:
     """Segments that turn by `turn`; at the tip of a long orbit, by as much as in a frame where it is round."""
     curve = arc.curve
-    (slope, bend) = arc.curve.slope_and_bend
+    slope, bend = curve.slope_and_bend
     wanted = np.minimum(length, turn * np.maximum(slope / bend, np.sqrt(2 * arc.depth / bend)))
     if arc.ends is None:
         return curve.divide(wanted, 6)

@@ -12,7 +12,8 @@ import fegraph
 from fegraph.cli.flags import parse_flags
 from fegraph.cli.main import main
 from fegraph.cli.runfile import read_run_file
-from fegraph.options.settings import settings_for
+from fegraph.running.command import command_named
+from fegraph.running.settings import settings_for
 from support.running import ROOT
 
 TEXT = 'hamiltonian = "2y² + x⁴ − x²"\norbit-points = 8\neps = [0.5]\ntau = "2^-3"\n'
@@ -33,16 +34,16 @@ MEANT = {"hamiltonian": "2y² + x⁴ − x²", "orbit_points": 8, "eps": (0.5,),
 )
 def test_run_files_as_people_save_them(data):
     Path("run.toml").write_bytes(data)
-    assert read_run_file("run.toml", "ap") == MEANT
+    assert read_run_file("run.toml", command_named("ap")) == MEANT
 
 
 def test_flags_win_and_may_be_negative():
     line = "--reaction -u --probe -1 -2e-1 --top=-0.1 --probe 0 1 --eps 1 2^-2 run.toml"
-    run_file, options = parse_flags("solve", line.split())
-    settings = settings_for("solve", {"height": 2, "reaction": "u", "paths": 7}, options)
-    assert (run_file, settings.reaction, settings.paths) == ("run.toml", "-u", 7)
-    assert (settings.height, settings.top) == (None, -0.1)
-    assert (settings.probe, settings.eps) == (((-1, -0.2), (0, 1)), (1, 0.25))
+    run_file, options = parse_flags(command_named("solve"), line.split())
+    settings = settings_for(command_named("solve"), {"height": 2, "reaction": "u", "paths": 7}, options)
+    assert (run_file, settings["reaction"], settings["paths"]) == ("run.toml", "-u", 7)
+    assert (settings["height"], settings["top"]) == (None, -0.1)
+    assert (settings["probe"], settings["eps"]) == (((-1, -0.2), (0, 1)), (1, 0.25))
 
 
 @pytest.mark.parametrize(

@@ -1,35 +1,20 @@
-"""The contract of a graph plugin, as checks that its author can run.
+"""The contract of a graph plugin. Each check takes its name and, for schemes that have one, a degree."""
 
-    import pytest
-    from fegraph.testing import GRAPH_CONTRACT
-
-    @pytest.mark.parametrize("check", GRAPH_CONTRACT)
-    def test_contract(check):
-        check("my-scheme")
-
-Each check takes a plugin's name and, for schemes that have one, a degree. It raises AssertionError.
-"""
-
-import json
-import shutil
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 from scipy.special import j0, jn_zeros
 
-from fegraph import load, reeb_graph, simulate
 from fegraph.arrays import Array
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.operators import reeb_graph
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.linalg import owned_rows
 from fegraph.spaces.lookup import graph_plugin
+from fegraph.testing.common import require, require_same_on_three_ranks
 
 #: A well, a hill, a saddle and a boundary: every kind of vertex.
 _HAMILTONIAN = "(x^2 + y^2 - 1)^2/4 + x/10"
@@ -53,35 +38,30 @@ def _away_from_boundary(operator: GraphOperator) -> Array:
     return abs(operator.at(np.full(500, len(operator.edges) - 1), levels)).sum(axis=0) == 0
 
 
-def _require(error: float, tolerance: float, what: str) -> None:
-    if not error <= tolerance:
-        raise AssertionError(f"{what}: off by {error:.2e}, and {tolerance:.2e} is allowed.")
-
-
 def constants_are_steady(name: str, degree: int = 2) -> None:
     operator, _, stiffness = _operator(name, degree)
     residual = stiffness.sum(axis=1) / stiffness.diagonal()
-    _require(np.abs(residual[_away_from_boundary(operator)]).max(), 1e-10, "L 1 = 0 away from the boundary")
+    require(np.abs(residual[_away_from_boundary(operator)]).max(), 1e-10, "L 1 = 0 away from the boundary")
 
 
 def mass_is_conserved(name: str, degree: int = 2) -> None:
     """Σ (M L u) vanishes for each u that lives away from the boundary, and Σ M is nearly the area."""
     operator, mass, stiffness = _operator(name, degree)
     loss = stiffness.sum(axis=0) / stiffness.diagonal()
-    _require(np.abs(loss[_away_from_boundary(operator)]).max(), 1e-10, "Conservation of mass")
-    _require(abs(mass.sum() / operator.graph.area - 1), 0.1, "The total mass against the area")
+    require(np.abs(loss[_away_from_boundary(operator)]).max(), 1e-10, "Conservation of mass")
+    require(abs(mass.sum() / operator.graph.area - 1), 0.1, "The total mass against the area")
 
 
 def is_self_adjoint(name: str, degree: int = 2) -> None:
     for matrix in _operator(name, degree)[1:]:
         scale = np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
-        _require(np.abs((matrix - matrix.T) / scale).max(), 1e-12, "Symmetry of the mass and the stiffness")
+        require(np.abs((matrix - matrix.T) / scale).max(), 1e-12, "Symmetry of the mass and the stiffness")
 
 
 def has_no_growing_mode(name: str, degree: int = 2) -> None:
     for matrix in _operator(name, degree)[1:]:
         scale = np.sqrt(np.abs(np.outer(matrix.diagonal(), matrix.diagonal())))
-        _require(-np.linalg.eigvalsh(matrix / scale)[0], 0, "The mass and the stiffness are positive definite")
+        require(-np.linalg.eigvalsh(matrix / scale)[0], 0, "The mass and the stiffness are positive definite")
 
 
 def balances_fluxes(name: str, degree: int = 2) -> None:
@@ -95,10 +75,10 @@ def balances_fluxes(name: str, degree: int = 2) -> None:
         orbits = graph.orbits(index, levels)
         values = operator.at(np.full(31, index), levels) @ solution
         exact = -edge.sense * np.trapezoid(2 * orbits.area / orbits.alpha, levels)
-        _require(abs((values[-1] - values[0]) / exact - 1), 0.02, f"The flux along edge {index}")
+        require(abs((values[-1] - values[0]) / exact - 1), 0.02, f"The flux along edge {index}")
         saddle = edge.lower if graph.vertices[edge.ends[0]].kind == "saddle" else edge.upper
         at_saddle.append((operator.at(np.array([index]), np.array([saddle])) @ solution)[0])
-    _require(np.ptp(at_saddle), 1e-10 * solution.max(), "Continuity at the saddle")
+    require(np.ptp(at_saddle), 1e-10 * solution.max(), "Continuity at the saddle")
 
 
 def has_declared_order(name: str, degree: int = 2) -> None:
@@ -115,27 +95,16 @@ def has_declared_order(name: str, degree: int = 2) -> None:
         radii = np.hypot(*operator.quadrature.points[:, 0].T)
         exact = np.exp(-0.02 * zero**2 / 2) * j0(zero * radii)
         errors.append(np.sqrt(weights @ (operator.quadrature.basis @ end - exact) ** 2 / (weights @ exact**2)))
-    _require(operator.order - np.log2(errors[0] / errors[1]), 0.3, f"The declared order {operator.order}")
-    _require(errors[1], 0.1**operator.order * 5, "The error on the finer mesh")
+    require(operator.order - np.log2(errors[0] / errors[1]), 0.3, f"The declared order {operator.order}")
+    require(errors[1], 0.1**operator.order * 5, "The error on the finer mesh")
 
 
 def agrees_on_three_ranks(name: str, degree: int = 2) -> None:
     """A short stochastic run on one rank, and on three that share the mesh, under a real mpirun."""
-    launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     options: dict[str, Any] = {"hamiltonian": _HAMILTONIAN, "height": 1, "eps": 0, "graph": name}
     options |= {"degree": degree} if graph_plugin(name).has_degree else {}
     options |= {"cells": [5, 2, 7], "paths": 2, "time": 0.01, "tau": 0.005}
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "options.json").write_text(json.dumps(options))
-        command = [launcher, "-n", "3", sys.executable, "-m", "fegraph.solve", "options.json", "--out", "three"]
-        run = subprocess.run(
-            [*command, "--ranks-per-path", "3"], cwd=folder, capture_output=True, text=True, timeout=600
-        )
-        if run.returncode:
-            raise AssertionError(f"The run on three ranks failed:\n{run.stderr}")
-        one = simulate(**options)["samples"]
-        three = load(Path(folder, "three"))["samples"]
-    _require(np.abs(one - three).max(), 1e-9, "Three ranks against one")
+    require_same_on_three_ranks(options)
 
 
 GRAPH_CONTRACT: tuple[Callable[..., None], ...] = (

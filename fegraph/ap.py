@@ -1,8 +1,0 @@
-"""`python -m fegraph.ap`, which is `fegraph ap`."""
-
-import sys
-
-from fegraph.cli.main import main
-
-if __name__ == "__main__":
-    sys.exit(main(["ap", *sys.argv[1:]]))

@@ -1,0 +1,66 @@
+"""`fegraph compare`: graph plugins side by side."""
+
+from typing import TYPE_CHECKING, Any
+
+from fegraph.cli.main import run_module
+from fegraph.options import values
+from fegraph.options.groups import STEPPING, WEIGHT, GraphMeshes, Resources, Storage
+from fegraph.options.option import Option, options_of
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import Equation
+from fegraph.running.command import Command
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fegraph.output.result import Result
+    from fegraph.running.job import Job
+    from fegraph.studies.result import StudyResult
+
+REFINEMENTS = Option("refinements", 4, values.whole(1, 8), "N", "how many meshes, each twice as fine as the last")
+
+
+def run(job: "Job") -> "StudyResult":
+    from fegraph.studies.comparison import comparison, reference_for, refinements
+
+    intervals = job.intervals()
+    weight = job.weight()
+    # Of several meshes that a Hamiltonian suggests for one scheme, the first is the coarsest.
+    coarsest: dict[tuple[str, int], Any] = {}
+    for choice in job.graph_choices():
+        coarsest.setdefault((choice.name, choice.degree), choice)
+    sequences = [
+        job.graphs(refinements(choice, job.problem.graph, job.settings["refinements"], job.settings["orbit_points"]))
+        for choice in coarsest.values()
+    ]
+    (reference,) = job.graphs([reference_for([sequence[-1] for sequence in sequences])])
+    return job.sample(comparison(job.problem, job.noise_field(), sequences, reference, intervals, weight))
+
+
+def figures(result: "Result") -> dict[str, "Figure"]:
+    from fegraph.output import drawing
+
+    made = {}
+    for name, against, label in (("unknowns", "unknowns", "unknowns"), ("time", "seconds", "seconds of stepping")):
+        made[f"error_{name}"], (axes,) = drawing.panels()
+        for key, rows in drawing.groups(result.table, "graph", "degree"):
+            drawing.error_curve(axes, rows, against, drawing.scheme_label(key))
+        drawing.log_axes(axes, result["error"], label, "error against the reference")
+    return made
+
+
+COMMAND = Command(
+    name="compare",
+    summary="Error, order and cost of graph plugins under refinement, on the same noise paths.",
+    function="compare_schemes",
+    options=options_of(
+        *(Domain, Equation, *STEPPING, WEIGHT, GraphMeshes, REFINEMENTS, Resources, Storage),
+        graph=("fv", "fe"),
+        degree=(1, 2, 4),
+    ),
+    run=run,
+    figures=figures,
+)
+
+if __name__ == "__main__":
+    run_module(COMMAND)

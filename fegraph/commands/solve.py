@@ -1,0 +1,121 @@
+"""`fegraph solve`: one problem, on the plane or on the graph."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from fegraph.cli.main import run_module
+from fegraph.errors import FegraphError, note, place
+from fegraph.options import values
+from fegraph.options.groups import EPS, STEPPING, GraphMeshes, PlaneMeshes, Resources, Storage
+from fegraph.options.option import Option, options_of
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import Equation
+from fegraph.running.command import Command, Idle
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fegraph.output.result import Result
+    from fegraph.running.job import Job
+    from fegraph.studies.result import StudyResult
+
+MAX_TIMES = 2000
+
+PROBE = Option(
+    "probe", (), values.points, "X Y", "points to report, by default the minima of H; the flag is repeatable"
+)
+SAVE_AT = Option("save_at", (), values.several(values.number(0), empty=True), "T...", "times to report")
+SAMPLES = Option("samples", 3, values.whole(0, 100), "N", "how many sample paths to keep")
+
+
+def run(job: "Job") -> "StudyResult":
+    from fegraph.integrators.equation import DiscreteEquation
+    from fegraph.studies.solution import solution
+
+    settings = job.settings
+    eps = settings["eps"][0]
+    for name in ("eps", "plane", "spacing") if eps else ("eps", "graph", "degree"):
+        if (count := len(settings[name] or ())) > 1:
+            raise FegraphError(f"`solve` takes one value for --{name}, not {count}. Run it once for each.")
+    if settings["mesh"] and not eps:
+        raise FegraphError("--mesh is for the plane, and --eps 0 solves on the graph. Drop one of them.")
+    intervals = job.intervals(_times(settings["save_at"], settings["time"]))
+    operator = job.planes()[0][0] if eps else job.graphs()[0]
+    equation = DiscreteEquation(job.problem, job.noise_field(), operator)
+    return job.sample(
+        solution(equation, eps, intervals, settings["probe"], min(settings["samples"], settings["paths"]))
+    )
+
+
+def _times(asked: tuple[float, ...], end: float) -> list[float]:
+    times = sorted(asked or [end])
+    if times[-1] > end * (1 + 1e-12):
+        raise FegraphError(f"--save-at {times[-1]:g} is after the end, {end:g}. Raise --time.")
+    if len(times) > MAX_TIMES:
+        raise FegraphError(f"--save-at has {len(times)} times and the limit is {MAX_TIMES}. Give fewer.")
+    if times[-1] < end * (1 - 1e-12):
+        note(f"The run ends at the last time of --save-at, {times[-1]:g}.")
+    return times
+
+
+def idle(settings: Mapping[str, Any]) -> Idle:
+    if settings["eps"] == (0,):
+        # A mesh file is refused instead.
+        yield [name for name in options_of(PlaneMeshes) if name != "mesh"], "--eps 0 solves on the graph"
+    else:
+        yield options_of(GraphMeshes), "it solves on the plane, and --eps 0 would solve on the graph"
+    if settings["samples"] > settings["paths"]:
+        yield ["samples"], f"it keeps all of its {settings['paths']} path(s)"
+
+
+def figures(result: "Result") -> dict[str, "Figure"]:
+    import numpy as np
+
+    from fegraph.output import drawing
+
+    arrays = result.arrays
+    times = arrays["times"]
+    shown = np.unique(np.linspace(len(times) - 1, 0, min(4, len(times))).round().astype(int))
+    names = ["mean"] if np.isnan(arrays["variance"]).all() else ["mean", "variance"]
+    columns = {name: arrays[name] for name in names}
+    columns |= {f"path {k}": path for k, path in enumerate(arrays["samples"][:2])}
+    fields, axes = drawing.panels(len(shown), len(columns), 4.6, drawing.field_height(arrays, 4.6))
+    for row, index in enumerate(shown):
+        for column, (name, series) in enumerate(columns.items()):
+            drawing.field(axes[row * len(columns) + column], arrays, series[index], f"{name} at t = {times[index]:g}")
+    made = {"solution": fields}
+
+    made["probes"], axes = drawing.panels(1, len(names))
+    for panel, name, spread in zip(axes, names, ("probe_stderr", "probe_variance_stderr"), strict=False):
+        for index, point in enumerate(arrays["probes"][:10]):
+            bars = np.nan_to_num(arrays[spread][:, index])
+            label = place(point, digits=4)
+            panel.errorbar(times, arrays[f"probe_{name}"][:, index], bars, marker="o", ms=4, capsize=3, label=label)
+        panel.set(xlabel="time", ylabel=name)
+        panel.grid(alpha=0.3)
+    axes[0].legend(title="probe")
+
+    if "graph_mean" in arrays:
+        made["graph"], axes = drawing.panels(1, len(names))
+        for panel, name in zip(axes, names, strict=True):
+            drawing.along_edges(panel, arrays, arrays[f"graph_{name}"][-1], f"{name} at t = {times[-1]:g}")
+        drawing.edge_legend(axes[0])
+    return made
+
+
+COMMAND = Command(
+    name="solve",
+    summary="Mean, variance and sample paths of one problem, on the plane or (ε = 0) on the graph.",
+    function="simulate",
+    options=options_of(
+        *(Domain, Equation, *STEPPING, GraphMeshes, PlaneMeshes, EPS, PROBE, SAVE_AT, SAMPLES, Resources, Storage),
+        plane=("aligned",),
+        eps=(1e-2,),
+    ),
+    run=run,
+    figures=figures,
+    idle=idle,
+)
+
+if __name__ == "__main__":
+    run_module(COMMAND)

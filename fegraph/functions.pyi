@@ -1,0 +1,420 @@
+# Written by `python -m fegraph.running.stub`, from the options of the commands. Change those, not this.
+
+from collections.abc import Callable, Iterable
+from os import PathLike
+from typing import Any
+
+from fegraph.output.result import Result
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import Equation
+
+__all__ = [
+    "compare_schemes",
+    "describe_graph",
+    "measure_gap",
+    "simulate",
+    "slowest_modes",
+    "time_convergence",
+]
+
+def compare_schemes(
+    hamiltonian: Any = 'paper',
+    equation: Equation | None = None,
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 4.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    initial: str | float | Callable[..., Any] | None = 'exp(-z)',
+    reaction: str | float | Callable[..., Any] | None = '0',
+    noise: str | float | Callable[..., Any] | None = 'cos(u)',
+    covariance: str | float | Callable[..., Any] | None = 'exp(-r^2)/pi',
+    diffusivity: float | str | None = 0.5,
+    boundary: str | float | Callable[..., Any] | None = '0',
+    noise_rank: int | None = 1000,
+    time: float | str | None = 0.25,
+    tau: float | str | None = 0.0009765625,
+    integrator: str | None = 'euler',
+    paths: int | None = 100,
+    seed: int | None = 0,
+    weight: str | float | Callable[..., Any] | None = 'exp(-sqrt(z+1))',
+    graph: str | Iterable[str] | None = ('fv', 'fe'),
+    cells: int | Iterable[int] | None = None,
+    degree: int | Iterable[int] | None = (1, 2, 4),
+    orbit_points: int | None = None,
+    refinements: int | None = 4,
+    propagator: str | None = 'auto',
+    ranks_per_path: int | None = 1,
+    memory: float | str | None = None,
+    dry_run: bool | None = False,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    resume: bool | None = False,
+    checkpoint_every: float | str | None = 60.0,
+    comm: Any = None,
+) -> Result:
+    """Error, order and cost of graph plugins under refinement, on the same noise paths.
+
+    This is `fegraph compare`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, or a formula in x, y.
+        equation: the equation as one object; the arguments of its fields override it.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the basin in this box only.
+        initial: the initial value χ, in x, y, H and z = H − min H.
+        reaction: the reaction b, in u, x, y, t, H and z.
+        noise: the noise coefficient g, in u, x, y, t, H and z.
+        covariance: the covariance Λ, in r; or matern(NU, LENGTH).
+        diffusivity: the diffusivity κ.
+        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        noise_rank: most features in the noise field.
+        time: end time.
+        tau: time step.
+        integrator: integrator plugin, such as euler or milstein.
+        paths: number of sample paths.
+        seed: seed of the noise.
+        weight: weight γ of the norm, in z.
+        graph: graph plugins.
+        cells: graph cells: one total, or one count per edge.
+        degree: degrees of the graph's elements.
+        orbit_points: quadrature points on each orbit.
+        refinements: how many meshes, each twice as fine as the last.
+        propagator: auto, stored, polynomial or mfn.
+        ranks_per_path: ranks that share one mesh.
+        memory: memory to plan for on each node; by default what is free.
+        dry_run: print unknowns, propagator, memory and time, and stop.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        resume: go on from the checkpoint in that folder.
+        checkpoint_every: time between checkpoints; 0 for none.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """
+
+def describe_graph(
+    hamiltonian: Any = 'paper',
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 4.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    at: float | str | Iterable[float | str] | None = (),
+    json: bool | None = False,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    comm: Any = None,
+) -> Result:
+    """The Reeb graph of H, with α and β.
+
+    This is `fegraph reeb`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, or a formula in x, y.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the basin in this box only.
+        at: levels at which to give α and β.
+        json: print one JSON object.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """
+
+def measure_gap(
+    hamiltonian: Any = 'paper',
+    equation: Equation | None = None,
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 4.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    initial: str | float | Callable[..., Any] | None = 'exp(-z)',
+    reaction: str | float | Callable[..., Any] | None = '0',
+    noise: str | float | Callable[..., Any] | None = 'cos(u)',
+    covariance: str | float | Callable[..., Any] | None = 'exp(-r^2)/pi',
+    diffusivity: float | str | None = 0.5,
+    boundary: str | float | Callable[..., Any] | None = '0',
+    noise_rank: int | None = 1000,
+    time: float | str | None = 0.25,
+    tau: float | str | None = 0.0009765625,
+    integrator: str | None = 'euler',
+    paths: int | None = 100,
+    seed: int | None = 0,
+    weight: str | float | Callable[..., Any] | None = 'exp(-sqrt(z+1))',
+    graph: str | Iterable[str] | None = ('fe',),
+    cells: int | Iterable[int] | None = None,
+    degree: int | Iterable[int] | None = (4,),
+    orbit_points: int | None = None,
+    plane: str | Iterable[str] | None = ('fd', 'aligned'),
+    spacing: float | str | Iterable[float | str] | None = None,
+    plane_degree: int | None = None,
+    damping: float | str | None = 1.0,
+    mesh: str | PathLike[str] | None = None,
+    eps: float | str | Iterable[float | str] | None = (1.0, 0.01, 0.0001, 1e-06, 1e-08),
+    propagator: str | None = 'auto',
+    ranks_per_path: int | None = 1,
+    memory: float | str | None = None,
+    dry_run: bool | None = False,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    resume: bool | None = False,
+    checkpoint_every: float | str | None = 60.0,
+    comm: Any = None,
+) -> Result:
+    """The gap between the plane solution and its graph limit, against ε.
+
+    This is `fegraph ap`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, or a formula in x, y.
+        equation: the equation as one object; the arguments of its fields override it.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the basin in this box only.
+        initial: the initial value χ, in x, y, H and z = H − min H.
+        reaction: the reaction b, in u, x, y, t, H and z.
+        noise: the noise coefficient g, in u, x, y, t, H and z.
+        covariance: the covariance Λ, in r; or matern(NU, LENGTH).
+        diffusivity: the diffusivity κ.
+        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        noise_rank: most features in the noise field.
+        time: end time.
+        tau: time step.
+        integrator: integrator plugin, such as euler or milstein.
+        paths: number of sample paths.
+        seed: seed of the noise.
+        weight: weight γ of the norm, in z.
+        graph: graph plugins.
+        cells: graph cells: one total, or one count per edge.
+        degree: degrees of the graph's elements.
+        orbit_points: quadrature points on each orbit.
+        plane: plane plugins.
+        spacing: mesh sizes; by default about 2,300 unknowns, 0.1 for the paper.
+        plane_degree: degree of the plane's elements.
+        damping: scales the damping of `aligned`; 0 switches it off.
+        mesh: a gmsh mesh for the plane `fe`.
+        eps: values of ε.
+        propagator: auto, stored, polynomial or mfn.
+        ranks_per_path: ranks that share one mesh.
+        memory: memory to plan for on each node; by default what is free.
+        dry_run: print unknowns, propagator, memory and time, and stop.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        resume: go on from the checkpoint in that folder.
+        checkpoint_every: time between checkpoints; 0 for none.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """
+
+def simulate(
+    hamiltonian: Any = 'paper',
+    equation: Equation | None = None,
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 4.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    initial: str | float | Callable[..., Any] | None = 'exp(-z)',
+    reaction: str | float | Callable[..., Any] | None = '0',
+    noise: str | float | Callable[..., Any] | None = 'cos(u)',
+    covariance: str | float | Callable[..., Any] | None = 'exp(-r^2)/pi',
+    diffusivity: float | str | None = 0.5,
+    boundary: str | float | Callable[..., Any] | None = '0',
+    noise_rank: int | None = 1000,
+    time: float | str | None = 0.25,
+    tau: float | str | None = 0.0009765625,
+    integrator: str | None = 'euler',
+    paths: int | None = 100,
+    seed: int | None = 0,
+    graph: str | Iterable[str] | None = ('fe',),
+    cells: int | Iterable[int] | None = None,
+    degree: int | Iterable[int] | None = (4,),
+    orbit_points: int | None = None,
+    plane: str | Iterable[str] | None = ('aligned',),
+    spacing: float | str | Iterable[float | str] | None = None,
+    plane_degree: int | None = None,
+    damping: float | str | None = 1.0,
+    mesh: str | PathLike[str] | None = None,
+    eps: float | str | Iterable[float | str] | None = (0.01,),
+    probe: Iterable[float] | Iterable[Iterable[float]] | None = (),
+    save_at: float | str | Iterable[float | str] | None = (),
+    samples: int | None = 3,
+    propagator: str | None = 'auto',
+    ranks_per_path: int | None = 1,
+    memory: float | str | None = None,
+    dry_run: bool | None = False,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    resume: bool | None = False,
+    checkpoint_every: float | str | None = 60.0,
+    comm: Any = None,
+) -> Result:
+    """Mean, variance and sample paths of one problem, on the plane or (ε = 0) on the graph.
+
+    This is `fegraph solve`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, or a formula in x, y.
+        equation: the equation as one object; the arguments of its fields override it.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the basin in this box only.
+        initial: the initial value χ, in x, y, H and z = H − min H.
+        reaction: the reaction b, in u, x, y, t, H and z.
+        noise: the noise coefficient g, in u, x, y, t, H and z.
+        covariance: the covariance Λ, in r; or matern(NU, LENGTH).
+        diffusivity: the diffusivity κ.
+        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        noise_rank: most features in the noise field.
+        time: end time.
+        tau: time step.
+        integrator: integrator plugin, such as euler or milstein.
+        paths: number of sample paths.
+        seed: seed of the noise.
+        graph: graph plugins.
+        cells: graph cells: one total, or one count per edge.
+        degree: degrees of the graph's elements.
+        orbit_points: quadrature points on each orbit.
+        plane: plane plugins.
+        spacing: mesh sizes; by default about 2,300 unknowns, 0.1 for the paper.
+        plane_degree: degree of the plane's elements.
+        damping: scales the damping of `aligned`; 0 switches it off.
+        mesh: a gmsh mesh for the plane `fe`.
+        eps: values of ε.
+        probe: points to report, by default the minima of H; the flag is repeatable.
+        save_at: times to report.
+        samples: how many sample paths to keep.
+        propagator: auto, stored, polynomial or mfn.
+        ranks_per_path: ranks that share one mesh.
+        memory: memory to plan for on each node; by default what is free.
+        dry_run: print unknowns, propagator, memory and time, and stop.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        resume: go on from the checkpoint in that folder.
+        checkpoint_every: time between checkpoints; 0 for none.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """
+
+def slowest_modes(
+    hamiltonian: Any = 'paper',
+    equation: Equation | None = None,
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 4.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    diffusivity: float | str | None = 0.5,
+    boundary: str | float | Callable[..., Any] | None = '0',
+    graph: str | Iterable[str] | None = ('fe',),
+    cells: int | Iterable[int] | None = None,
+    degree: int | Iterable[int] | None = (4,),
+    orbit_points: int | None = None,
+    modes: int | None = 5,
+    ranks_per_path: int | None = 1,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    comm: Any = None,
+) -> Result:
+    """The slowest decay rates on the graph, and their modes.
+
+    This is `fegraph spectrum`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, or a formula in x, y.
+        equation: the equation as one object; the arguments of its fields override it.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the basin in this box only.
+        diffusivity: the diffusivity κ.
+        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        graph: graph plugins.
+        cells: graph cells: one total, or one count per edge.
+        degree: degrees of the graph's elements.
+        orbit_points: quadrature points on each orbit.
+        modes: how many rates.
+        ranks_per_path: ranks that share one mesh.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """
+
+def time_convergence(
+    hamiltonian: Any = 'paper',
+    equation: Equation | None = None,
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 8.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    initial: str | float | Callable[..., Any] | None = 'exp(-z)',
+    reaction: str | float | Callable[..., Any] | None = '0',
+    noise: str | float | Callable[..., Any] | None = 'cos(u)',
+    covariance: str | float | Callable[..., Any] | None = 'exp(-r^2)/pi',
+    diffusivity: float | str | None = 0.5,
+    boundary: str | float | Callable[..., Any] | None = '0',
+    noise_rank: int | None = 1000,
+    time: float | str | None = 1.0,
+    tau: float | str | None = 0.0009765625,
+    integrator: str | None = 'euler',
+    paths: int | None = 600,
+    seed: int | None = 0,
+    weight: str | float | Callable[..., Any] | None = 'exp(-sqrt(z+1))',
+    graph: str | Iterable[str] | None = ('fv',),
+    cells: int | Iterable[int] | None = None,
+    degree: int | Iterable[int] | None = (4,),
+    orbit_points: int | None = None,
+    halvings: int | None = 5,
+    propagator: str | None = 'auto',
+    ranks_per_path: int | None = 1,
+    memory: float | str | None = None,
+    dry_run: bool | None = False,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    resume: bool | None = False,
+    checkpoint_every: float | str | None = 60.0,
+    comm: Any = None,
+) -> Result:
+    """The strong order in time of an integrator on the graph.
+
+    This is `fegraph convergence`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, or a formula in x, y.
+        equation: the equation as one object; the arguments of its fields override it.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the basin in this box only.
+        initial: the initial value χ, in x, y, H and z = H − min H.
+        reaction: the reaction b, in u, x, y, t, H and z.
+        noise: the noise coefficient g, in u, x, y, t, H and z.
+        covariance: the covariance Λ, in r; or matern(NU, LENGTH).
+        diffusivity: the diffusivity κ.
+        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        noise_rank: most features in the noise field.
+        time: end time.
+        tau: time step.
+        integrator: integrator plugin, such as euler or milstein.
+        paths: number of sample paths.
+        seed: seed of the noise.
+        weight: weight γ of the norm, in z.
+        graph: graph plugins.
+        cells: graph cells: one total, or one count per edge.
+        degree: degrees of the graph's elements.
+        orbit_points: quadrature points on each orbit.
+        halvings: how often the step is halved.
+        propagator: auto, stored, polynomial or mfn.
+        ranks_per_path: ranks that share one mesh.
+        memory: memory to plan for on each node; by default what is free.
+        dry_run: print unknowns, propagator, memory and time, and stop.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        resume: go on from the checkpoint in that folder.
+        checkpoint_every: time between checkpoints; 0 for none.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """

@@ -1,0 +1,56 @@
+"""The reaction b on a space."""
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import note
+from fegraph.integrators.safeguards import Instant
+from fegraph.integrators.terms import NodalTerm, OrbitTerm, varies_along_orbits
+from fegraph.problem.coefficient import PLACE, Coefficient, Product
+from fegraph.problem.problem import Problem
+from fegraph.runtime.collective import together
+from fegraph.spaces.base import Discretization
+from fegraph.spaces.sampled import sampling_miss
+
+#: A source is integrated by a finer rule if sampling it would misplace this share of it.
+TOLERATED = 5e-3
+
+
+class Reaction:
+    """The sum of a `term` and of narrow sources f(t)·h(place), which keep their total. Collective."""
+
+    def __init__(self, problem: Problem, operator: Discretization) -> None:
+        self._sources: list[tuple[Coefficient, Array]] = []
+        narrow = []
+        for product in problem.reaction.separated()[0]:
+            if (projected := _narrow_source(product, problem, operator)) is not None:
+                narrow.append(product)
+                self._sources.append((product.factor, projected[:, None]))
+        if narrow:
+            note(
+                f"--reaction has a source with detail between the nodes of `{operator.plugin_name}`. "
+                "A finer rule keeps its total, but the mesh blurs it: values close to it need a finer mesh."
+            )
+        rest = problem.reaction.without(narrow)
+        self.term: NodalTerm | OrbitTerm
+        if varies_along_orbits(rest, operator):
+            self.term = OrbitTerm(rest, operator, lambda points: np.ones((len(points), 1)))
+        else:
+            self.term = NodalTerm(rest, operator)
+
+    def __call__(self, u: Array, instant: Instant) -> Array:
+        """Values that broadcast against the block u."""
+        values = self.term(u, instant, np.ones((1, 1))) if isinstance(self.term, OrbitTerm) else self.term(u, instant)
+        for factor, shape in self._sources:
+            values = values + factor(None, instant.time, {}) * shape
+        return values
+
+
+def _narrow_source(product: Product, problem: Problem, operator: Discretization) -> Array | None:
+    """The projection of the product's shape, if it is a source that sampling would get wrong."""
+    if product.factor.depends_on("u") or not product.shape.depends_on(*PLACE):
+        return None
+    with together(operator.comm):
+        shape = problem.snapshot("source in --reaction", product.shape)
+    miss, projected = sampling_miss(operator, shape, varies_along_orbits(product.shape, operator))
+    return projected if miss > TOLERATED else None

@@ -1,0 +1,79 @@
+"""The options that several commands share, beside those of `Domain` and `Equation`, by the stage that takes them."""
+
+from dataclasses import dataclass
+
+from fegraph.options import values
+from fegraph.options.option import Option, option, options_of, some
+from fegraph.options.values import number, positive, several, whole
+
+TIME = Option("time", 0.25, number(0), "T", "end time")
+TAU = Option("tau", 2**-10, positive, "DT", "time step")
+NOISE_RANK = Option("noise_rank", 1000, whole(1, 4000), "N", "most features in the noise field")
+WEIGHT = Option("weight", "exp(-sqrt(z+1))", values.formula, "F", "weight γ of the norm, in z")
+EPS = Option("eps", (1.0, 1e-2, 1e-4, 1e-6, 1e-8), several(number(0)), "EPS...", "values of ε")
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Which sample paths are taken, and by which steps."""
+
+    integrator: str = option(values.name, "NAME", "integrator plugin, such as euler or milstein", default="euler")
+    paths: int = option(whole(1, 10**9), "N", "number of sample paths", default=100)
+    seed: int = option(whole(0, 2**64 - 1), "N", "seed of the noise", default=0)
+
+
+@dataclass(frozen=True)
+class GraphMeshes:
+    graph: tuple[str, ...] = option(several(values.name), "NAME...", "graph plugins", default=("fe",))
+    cells: tuple[int, ...] | None = option(
+        several(whole(1, 20_000), distinct=False), "N...", "graph cells: one total, or one count per edge", default=None
+    )
+    degree: tuple[int, ...] = option(several(whole(1, 10)), "P...", "degrees of the graph's elements", default=(4,))
+    orbit_points: int | None = option(whole(1, 1024), "N", "quadrature points on each orbit", default=None)
+
+
+@dataclass(frozen=True)
+class PlaneMeshes:
+    plane: tuple[str, ...] = option(several(values.name), "NAME...", "plane plugins", default=("fd", "aligned"))
+    spacing: tuple[float, ...] | None = option(
+        several(positive), "H...", "mesh sizes; by default about 2,300 unknowns, 0.1 for the paper", default=None
+    )
+    plane_degree: int | None = option(whole(1, 2), "P", "degree of the plane's elements", default=None)
+    damping: float = option(number(0, 1e3), "FACTOR", "scales the damping of `aligned`; 0 switches it off", default=1.0)
+    mesh: str | None = option(values.path, "FILE.msh", "a gmsh mesh for the plane `fe`", default=None)
+
+
+@dataclass(frozen=True)
+class Resources:
+    """How the work is done."""
+
+    propagator: str = option(
+        values.choice("auto", "stored", "polynomial", "mfn"), "NAME", "auto, stored, polynomial or mfn", default="auto"
+    )
+    ranks_per_path: int = option(whole(1, 10**6), "K", "ranks that share one mesh", default=1)
+    memory: float | None = option(
+        positive, "GB", "memory to plan for on each node; by default what is free", default=None
+    )
+    dry_run: bool = option(values.switch, "", "print unknowns, propagator, memory and time, and stop", default=False)
+
+
+@dataclass(frozen=True)
+class Storage:
+    """Where the results go."""
+
+    out: str | None = option(
+        values.path,
+        "FOLDER",
+        "result folder; without it a command makes one under results/, and Python none",
+        default=None,
+    )
+    overwrite: bool = option(values.switch, "", "replace the results in that folder", default=False)
+    resume: bool = option(values.switch, "", "go on from the checkpoint in that folder", default=False)
+    checkpoint_every: float = option(number(0), "SECONDS", "time between checkpoints; 0 for none", default=60.0)
+
+
+#: What a command needs to take steps, and to write a result without them.
+STEPPING = (NOISE_RANK, TIME, TAU, Paths)
+FOLDER = some(Storage, "out", "overwrite")
+#: These decide how a run is carried out, and leave its numbers alone.
+EXECUTION = tuple(options_of(Resources, Storage))

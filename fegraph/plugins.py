@@ -1,8 +1,0 @@
-"""`python -m fegraph.plugins`, which is `fegraph plugins`."""
-
-import sys
-
-from fegraph.cli.main import main
-
-if __name__ == "__main__":
-    sys.exit(main(["plugins", *sys.argv[1:]]))

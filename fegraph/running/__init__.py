@@ -1,0 +1,1 @@
+"""What every command shares: merging its options, claiming its folder, splitting the ranks, and its Python function."""

@@ -1,0 +1,59 @@
+"""What a module in `fegraph/commands` declares."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from fegraph import registry
+from fegraph.errors import FegraphError, suggest
+from fegraph.options.option import Option
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fegraph.output.result import Result
+    from fegraph.running.job import Job
+    from fegraph.studies.result import StudyResult
+
+#: Options that have no effect in a run, each group with the reason.
+type Idle = Iterable[tuple[Collection[str], str]]
+
+
+@dataclass(frozen=True)
+class Command:
+    """`fegraph NAME`, and the Python `function` that does the same.
+
+    `run` hands the job to a study, and `figures` draws a result, the main plot first. `text` replaces
+    the plain table. `idle` tells from the settings which options do nothing. A command that solves
+    nothing has only a `listing` to print.
+    """
+
+    name: str
+    summary: str
+    function: str = ""
+    options: Mapping[str, Option] = field(default_factory=dict)
+    run: Callable[["Job"], "StudyResult"] | None = None
+    figures: Callable[["Result"], Mapping[str, "Figure"]] = lambda result: {}
+    text: Callable[["Result"], str] | None = None
+    idle: Callable[[Mapping[str, Any]], Idle] = lambda settings: ()
+    listing: Callable[[], str] | None = None
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {name: option.default for name, option in self.options.items()}
+
+
+def command_named(name: str) -> Command:
+    if name not in registry.commands():
+        raise FegraphError(f"There is no command '{name}'. {suggest(name, registry.commands())}")
+    return registry.commands()[name]
+
+
+@cache
+def all_options() -> dict[str, Option]:
+    """Every command accepts every option, so that one run file serves several."""
+    options: dict[str, Option] = {}
+    for command in registry.commands().values():
+        options = dict(command.options) | options
+    return options

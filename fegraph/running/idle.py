@@ -1,0 +1,37 @@
+"""Options that a command takes, but that the rest of a run leaves without effect."""
+
+from collections.abc import Collection, Mapping
+from itertools import chain
+from typing import Any
+
+from fegraph.errors import warn
+from fegraph.options.option import flag
+from fegraph.running.command import Command, Idle
+from fegraph.spaces.lookup import graph_plugin, plane_plugin
+
+
+def warn_of_idle_options(
+    command: Command, settings: Mapping[str, Any], named: Collection[str], noisy: bool, saved: bool
+) -> None:
+    """One warning for each reason why some of the `named` options do nothing."""
+    unreported = set(named) & settings.keys()
+    for options, reason in chain(command.idle(settings), _in_any_command(settings, noisy, saved)):
+        if idle := [name for name in options if name in unreported]:
+            unreported -= set(idle)
+            warn(f"This run does not use {', '.join(map(flag, idle))}: {reason}.")
+
+
+def _in_any_command(settings: Mapping[str, Any], noisy: bool, saved: bool) -> Idle:
+    if not noisy:
+        yield ["covariance", "noise_rank", "seed"], "--noise is 0"
+    if not saved:
+        reason = "a dry run writes nothing" if settings.get("dry_run") else "without --out it writes nothing"
+        yield ["out", "overwrite", "checkpoint_every"], reason
+    if "graph" in settings and not any(graph_plugin(name).has_degree for name in settings["graph"]):
+        yield ["degree"], f"the graph scheme {' and '.join(settings['graph'])} has no degree"
+    if "plane" in settings and any(settings["eps"]):
+        planes = [plane_plugin(name) for name in settings["plane"]]
+        if not any(plane.has_damping() for plane in planes):
+            yield ["damping"], f"the plane {' and '.join(settings['plane'])} has no damping"
+        if settings["mesh"] and all(plane.reads_meshes for plane in planes):
+            yield ["spacing"], "--mesh gives the mesh"

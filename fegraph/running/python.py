@@ -1,0 +1,99 @@
+"""The Python function of a command. Its signature and its docstring come from the command's options."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+from fegraph import launcher
+from fegraph.errors import FegraphError
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import Equation
+from fegraph.running.command import Command
+from fegraph.running.settings import Complete, Source
+
+if TYPE_CHECKING:
+    from fegraph.output.result import Result
+
+#: The arguments that are no options, with their types and their help.
+_OBJECTS = {
+    "equation": (Equation, "the equation as one object; the arguments of its fields override it"),
+    "domain": (Domain, "the domain as one object, which may also come first; the arguments of its fields override it"),
+    "comm": (Any, "the MPI communicator, by default the world; call this on all its ranks, and each gets the result"),
+}
+
+
+def function_for(command: Command) -> Callable[..., "Result"]:
+    """It also takes what a run file may hold: other commands' options, and keys in any spelling."""
+
+    def function(
+        hamiltonian: Any = None, equation: Any = None, *, domain: Any = None, comm: Any = None, **options: Any
+    ) -> "Result":
+        from fegraph.running.runner import run
+        from fegraph.runtime.stack import MPI
+
+        if comm is None or comm == MPI.COMM_WORLD:
+            comm = MPI.COMM_WORLD
+            launcher.require_one_world(comm.size)
+        if isinstance(hamiltonian, Domain) and domain is None:
+            domain = hamiltonian
+            hamiltonian = None
+        objects = [*_source_of("domain", domain), *_source_of("equation", equation)]
+        return run(command, *objects, {"hamiltonian": hamiltonian, **options}, comm=comm)
+
+    signature = signature_for(command)
+    function.__name__ = function.__qualname__ = command.function
+    function.__module__ = "fegraph.functions"
+    function.__doc__ = docstring_for(command)
+    function.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
+    vars(function)["__signature__"] = signature
+    return function
+
+
+def signature_for(command: Command) -> inspect.Signature:
+    parameters = []
+    for name, (default, annotation, _) in _arguments(command).items():
+        positional = name in ("hamiltonian", "equation")
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD if positional else inspect.Parameter.KEYWORD_ONLY
+        parameters.append(inspect.Parameter(name, kind, default=default, annotation=annotation))
+    return inspect.Signature(parameters, return_annotation="Result")
+
+
+def docstring_for(command: Command) -> str:
+    return "\n".join(
+        [
+            command.summary,
+            "",
+            f"This is `fegraph {command.name}`. None stands for any argument's default.",
+            "",
+            "Args:",
+            *(f"    {name}: {about}." for name, (_, _, about) in _arguments(command).items()),
+        ]
+    )
+
+
+def _arguments(command: Command) -> dict[str, tuple[Any, Any, str]]:
+    """The default, type and help of each argument, in their order."""
+    options = {
+        name: (each.default, _optional(each.reader.accepts), each.help) for name, each in command.options.items()
+    }
+    objects = {name: (None, _optional(kind), about) for name, (kind, about) in _OBJECTS.items()}
+    arguments = {"hamiltonian": options["hamiltonian"], "equation": objects["equation"], "domain": objects["domain"]}
+    if not command.options.keys() & {each.name for each in fields(Equation)}:
+        del arguments["equation"]
+    return arguments | options | {"comm": objects["comm"]}
+
+
+def _optional(kind: Any) -> Any:
+    return kind if kind is Any else kind | None
+
+
+def _source_of(name: str, given: Any) -> list[Source]:
+    if given is None:
+        return []
+    kind: Any = _OBJECTS[name][0]
+    if not isinstance(given, kind):
+        raise FegraphError(
+            f"`{name}` must be a fegraph.{kind.__name__}, not {type(given).__name__}. Give other options by name."
+        )
+    return [Complete({each.name: getattr(given, each.name) for each in fields(given)})]

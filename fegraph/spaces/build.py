@@ -1,0 +1,147 @@
+"""Making the operators that a run asks for, and refusing those that cannot serve it. All of it is collective."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fegraph.errors import FegraphError, warn
+from fegraph.geometry.reeb import ReebGraph
+from fegraph.options.groups import GraphMeshes, PlaneMeshes
+from fegraph.problem.problem import BoundaryKind
+from fegraph.progress import progress
+from fegraph.runtime.collective import exchange
+from fegraph.runtime.ranks import Ranks
+from fegraph.runtime.stack import PETSc
+from fegraph.spaces.base import Discretization
+from fegraph.spaces.graph import GraphOperator
+from fegraph.spaces.linalg import owned_rows
+from fegraph.spaces.lookup import graph_plugin, plane_plugin
+from fegraph.spaces.plane import PlaneOperator, default_spacing
+
+
+@dataclass(frozen=True)
+class GraphChoice:
+    """A graph plugin and its mesh. The degree is 0 for a plugin that has none."""
+
+    name: str
+    degree: int
+    cells: tuple[int, ...] | None
+    orbit_points: int | None
+
+    def build(self, graph: ReebGraph, boundary: BoundaryKind, ranks: Ranks) -> GraphOperator:
+        plugin = graph_plugin(self.name)
+        orbits = sum(plugin.share_out(graph, self.cells)) * (self.degree + 3 if self.degree else 1)
+        samples = orbits * (self.orbit_points or plugin.default_orbit_points)
+        ranks.require_room(8e3 * orbits + 700 * samples, "Lower --cells or --orbit-points.")
+        options: dict[str, Any] = {"degree": self.degree, "orbit_points": self.orbit_points}
+        return _build(plugin, self.name, boundary, ranks, graph, self.cells, **options)
+
+
+@dataclass(frozen=True)
+class PlaneChoice:
+    """A plane plugin and its mesh."""
+
+    name: str
+    spacing: float
+    degree: int | None
+    damping: float
+    mesh_file: str | None
+
+    @property
+    def resolves_layers(self) -> bool:
+        plugin = plane_plugin(self.name)
+        return plugin.resolves_layers and _accepts(plugin, "layer_eps")
+
+    def build(self, graph: ReebGraph, boundary: BoundaryKind, ranks: Ranks, layer_eps: float | None) -> PlaneOperator:
+        progress(f"meshing {self.name}")
+        remedy = "Raise --spacing, or use more nodes with --ranks-per-path."
+        ranks.require_room(2500 * graph.area / self.spacing / self.spacing, remedy)
+        options: dict[str, Any] = {"degree": self.degree, "damping": self.damping, "mesh_file": self.mesh_file}
+        if layer_eps:
+            options["layer_eps"] = layer_eps
+        return _build(plane_plugin(self.name), self.name, boundary, ranks, graph, self.spacing, **options)
+
+
+def graph_choices(meshes: GraphMeshes, suggested: Sequence[tuple[tuple[int, ...], int]]) -> list[GraphChoice]:
+    """Each plugin at each degree. Schemes without degree take the `suggested` (cells, orbit points) by default."""
+    choices = []
+    for name in meshes.graph:
+        for degree in meshes.degree if graph_plugin(name).has_degree else [0]:
+            if meshes.cells or degree or not suggested:
+                choices.append(GraphChoice(name, degree, meshes.cells, meshes.orbit_points))
+            else:
+                choices += [GraphChoice(name, 0, cells, meshes.orbit_points or points) for cells, points in suggested]
+    return choices
+
+
+def plane_choices(meshes: PlaneMeshes, graph: ReebGraph) -> list[PlaneChoice]:
+    """Each plugin at each spacing."""
+    plugins = {name: plane_plugin(name) for name in meshes.plane}
+    if meshes.mesh and not any(plugin.reads_meshes for plugin in plugins.values()):
+        raise FegraphError("None of these planes can read --mesh. Add --plane fe.")
+    choices = []
+    for name, plugin in plugins.items():
+        mesh_file = meshes.mesh if plugin.reads_meshes else None
+        degree = meshes.plane_degree
+        if degree and degree not in plugin.degrees:
+            warn(f"The plane `{name}` has no degree {degree}, and uses {plugin.degrees[0]}.")
+            degree = None
+        spacings = (None if mesh_file else meshes.spacing) or [default_spacing(graph)]
+        choices += [PlaneChoice(name, spacing, degree, meshes.damping, mesh_file) for spacing in spacings]
+    return choices
+
+
+def _build[T: Discretization](
+    plugin: type[T], name: str, boundary: BoundaryKind, ranks: Ranks, *arguments: Any, **options: Any
+) -> T:
+    """A plugin that was written for a zero rim alone is made as ever, and refused if it cannot serve another."""
+    if boundary != "zero":
+        if not _accepts(plugin, "boundary_kind"):
+            raise _only_zero(name, "its constructor does not take `boundary_kind`")
+        options["boundary_kind"] = boundary
+    make: Any = plugin
+    operator = make(*arguments, comm=ranks.group, **options)
+    operator.plugin_name = name
+    # Operators on one rank stay within reach of the result; shared ones must be freed together.
+    if ranks.group.size > 1:
+        ranks.close_later(operator.close)
+    exchange(ranks.world, None)
+    if operator.boundary_kind != boundary:
+        raise _only_zero(name, "it gives no unknowns to the rim")
+    if boundary != "zero" and not _keeps_constants(operator):
+        raise _only_zero(name, "a constant is not steady in it")
+    return operator
+
+
+def _accepts(plugin: type, argument: str) -> bool:
+    parameters = inspect.signature(plugin).parameters
+    return argument in parameters or any(each.kind == each.VAR_KEYWORD for each in parameters.values())
+
+
+def _keeps_constants(operator: Discretization) -> bool:
+    matrices: list[PETSc.Mat]
+    if isinstance(operator, GraphOperator):
+        edges = np.array([rim.edge for rim in operator.graph.rims.values()])
+        at_top = operator.at(edges, np.full(len(edges), operator.graph.top))
+        if not np.allclose(at_top.sum(axis=1), 1):
+            return False
+        matrices = [operator.stiffness]
+    else:
+        assert isinstance(operator, PlaneOperator)
+        matrices = [operator.diffusion, *[operator.advection] * (operator.boundary_kind == "reflecting")]
+    steady = True
+    for rows in map(owned_rows, matrices):
+        sizes = abs(rows).sum(axis=1)
+        allowed = 1e-8 * sizes + 1e-12 * max(operator.comm.allgather(sizes.max(initial=1.0 * (operator.size == 1))))
+        steady &= bool((abs(rows.sum(axis=1)) <= allowed)[~operator.on_rim].all())
+    return all(operator.comm.allgather(steady))
+
+
+def _only_zero(name: str, reason: str) -> FegraphError:
+    return FegraphError(
+        f"The plugin `{name}` serves --boundary 0 only: {reason}. Choose another plugin, or extend this one "
+        "as docs/plugins.md describes under 'The rim'."
+    )

@@ -1,0 +1,129 @@
+"""Warnings for b, g and rim values that vary faster than the mesh or the steps that sample them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError, warn
+from fegraph.integrators.equation import DiscreteEquation
+from fegraph.integrators.terms import varies_along_orbits
+from fegraph.problem.coefficient import PLACE, Coefficient, Places, places_at
+from fegraph.problem.noise import scatter
+from fegraph.problem.plane_function import PlaneFunction
+from fegraph.problem.problem import Problem
+from fegraph.sampling.schedule import Interval
+from fegraph.spaces.plane import PlaneOperator
+from fegraph.spaces.sampled import sampling_miss
+
+#: The share of a function that sampling may miss without a warning.
+TOLERATED = 0.1
+#: The times at which a function is sampled in all, and the steps among which those are shared.
+_TIMES = 2048
+_STEPS = 512
+
+
+def check_time_step(problem: Problem, intervals: Sequence[Interval]) -> None:
+    """A step takes b, g and the rim's values at one time. Do they change little during it?"""
+    steps = intervals[-1].steps.stop
+    timed = [each for each in (problem.reaction, problem.noise, problem.boundary) if each and each.depends_on("t")]
+    if not steps or not timed:
+        return
+    numbers = np.unique(np.linspace(0, steps - 1, _STEPS).astype(int))
+    owners = [intervals[k] for k in np.searchsorted([each.steps.stop for each in intervals], numbers, side="right")]
+    # Shares of a step that no period divides.
+    shares = np.arange(min(_TIMES // len(numbers), 64)) * 0.6180339887498949 % 1
+    times = [owner.start_of(number) + owner.tau * shares for owner, number in zip(owners, numbers, strict=True)]
+    for coefficient in timed:
+        rim = coefficient is problem.boundary
+        points = (
+            np.vstack([rim.points[::32] for rim in problem.graph.rims.values()]) if rim else scatter(problem.graph, 256)
+        )
+        places = places_at(problem.graph, points)
+        for u in _typical_values(problem, coefficient):
+            with suppress(FegraphError):
+                if _change_within_steps(coefficient, np.full(len(points), u), places, times) > TOLERATED:
+                    warn(
+                        f"--{coefficient.name} changes much within a step of {owners[0].tau:.4g}. "
+                        "Check with a smaller --tau."
+                    )
+
+
+def _change_within_steps(coefficient: Coefficient, u: Array, places: Places, times: Sequence[Array]) -> float:
+    change = 0.0
+    size = 0.0
+    for within in times:
+        values = np.array([np.broadcast_to(coefficient(u, time, places), u.shape) for time in within])
+        values = np.nan_to_num(values, posinf=0, neginf=0)
+        change += np.abs(values - values[0]).sum()
+        size += np.abs(values).sum()
+    return change / size if size else 0.0
+
+
+def check_coefficients(equation: DiscreteEquation, time: float) -> None:
+    """Do the samples of b and g stand for them? Narrow sources have a rule of their own. Collective."""
+    problem = equation.problem
+    operator = equation.operator
+    remedy = "a smaller --spacing" if isinstance(operator, PlaneOperator) else "more --cells and --orbit-points"
+    for coefficient in (problem.reaction, problem.noise):
+        if not coefficient.depends_on(*PLACE):
+            continue
+        products, rest = coefficient.separated()
+        sampled = [each for each in products if coefficient is problem.noise or each.factor.depends_on("u")]
+        parts = [each.shape for each in sampled] + [rest] * bool(rest)
+        for part in parts:
+            for snapshot in _snapshots(problem, part, time) if part and part.depends_on(*PLACE) else ():
+                if sampling_miss(operator, snapshot, varies_along_orbits(coefficient, operator))[0] > TOLERATED:
+                    warn(
+                        f"--{coefficient.name} has detail that the mesh of `{operator.plugin_name}` misses, so its "
+                        f"effect may come out much too weak or too strong. Check with {remedy}."
+                    )
+                    break
+
+
+def _snapshots(problem: Problem, coefficient: Coefficient, end: float) -> list[PlaneFunction]:
+    """The coefficient at a few values of u and t. Where it has no value, the steps will say so if they get there."""
+
+    def finite(function: PlaneFunction, points: Array) -> Array:
+        try:
+            return np.nan_to_num(function.function(points), posinf=0, neginf=0)
+        except FegraphError:
+            return np.zeros(len(points))
+
+    times = (0.0, 0.38 * end, 0.85 * end) if coefficient.depends_on("t") else (0.0,)
+    values = _typical_values(problem, coefficient)
+    pairs = [(values[k % len(values)], times[k % len(times)]) for k in range(max(len(values), len(times)))]
+    snapshots = (problem.snapshot(f"--{coefficient.name}", coefficient, *pair) for pair in pairs)
+    return [replace(snapshot, function=partial(finite, snapshot)) for snapshot in snapshots]
+
+
+def _typical_values(problem: Problem, coefficient: Coefficient) -> tuple[float, ...]:
+    """Two values of u, since a function may vanish at one. At zero, a source shows by itself."""
+    return (0.83 * problem.typical_size, 0.0) if coefficient.depends_on("u") else (0.0,)
+
+
+def check_rim(problem: Problem, plane: PlaneOperator, eps: float, end: float) -> None:
+    """Can a plane carry values that vary along the rim, and the layer in which they fade? Collective."""
+    if not problem.rim_varies:
+        return
+    nodes = plane.gather(plane.nodes[plane.on_rim])
+    remedy = "a finer --mesh" if plane.mesh_file else "a smaller --spacing"
+    for rim in problem.graph.rims.values():
+        nearest = nodes[KDTree(nodes).query(rim.points)[1]]
+        for time in (0.38 * end, end):
+            values = problem.boundary_at(time, rim.points)
+            miss = rim.weights @ (problem.boundary_at(time, nearest) - values)
+            if abs(miss) > TOLERATED / 2 * rim.weights @ np.abs(values):
+                warn(
+                    f"--boundary has detail between the nodes on the rim of `{plane.plugin_name}`. Check with {remedy}."
+                )
+            width = rim.layer_width(2 * problem.diffusivity * eps)
+            if np.ptp(values) > 1e-3 * np.abs(values).max() and width < plane.spacing / 2 and not plane.layer_eps:
+                warn(
+                    f"At ε = {eps:g} the values of --boundary fade within {width:.1g} of the rim, and "
+                    f"`{plane.plugin_name}` cannot resolve that. Use --plane aligned, or {remedy}."
+                )
