@@ -91,7 +91,7 @@ def fine() -> None:
     for name, peer in zip(("expm_multiply", "MFN per path"), peers.slow_peers(0.05, 1e-4), strict=True):
         print(f"  {name}, extrapolated and shared by two cores: {peer / 2:.0f} s, ratio {peer / 2 / seconds:.0f}")
     rate = peers.product_rate()
-    (dense, swept) = peers.operations(0.05, 1e-4)
+    dense, swept = peers.operations(0.05, 1e-4)
     print(f"  matrix products: {rate / 1e9:.0f} GFLOP/s, so dense steps alone would need {dense / rate:.0f} s")
     print(f"  our sweeps, over the whole command, reach {swept / seconds / rate:.0%} of that rate")
 

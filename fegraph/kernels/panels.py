@@ -21,7 +21,7 @@ def zeros(slots: int, lanes: int) -> Array:
 @njit(cache=True)
 def read(block: Array, placement: Placement, first: int, panel: Array, count: Count) -> None:
     """panel[slots] = block[rows, first:], filled up with zeros."""
-    (rows, slots) = placement
+    rows, slots = placement
     width = block.shape[1]
     lanes = len(count)
     for index in range(len(rows)):
@@ -37,7 +37,7 @@ def read(block: Array, placement: Placement, first: int, panel: Array, count: Co
 @njit(cache=True)
 def write(block: Array, placement: Placement, first: int, panel: Array, count: Count) -> None:
     """The reverse of a read."""
-    (rows, slots) = placement
+    rows, slots = placement
     width = block.shape[1]
     lanes = len(count)
     for index in range(len(rows)):

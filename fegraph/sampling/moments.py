@@ -39,7 +39,7 @@ class Moments:
 
     def _sums_about(self, centre: Array) -> Array:
         d = self.mean - centre
-        (second, third, _) = self.sums
+        second, third, _ = self.sums
         extra = (0, 3 * d * second, 4 * d * third + 6 * d**2 * second)
         return self.sums + np.stack([term + self.count * d**power for power, term in enumerate(extra, 2)])
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fegraph.toolkit import Array, FegraphError, ReebGraph, jacobians, place
 
+from .layers import layer_levels
 from .rings import Band, bands_of
 from .separatrix import Arc
 from .stitcher import AlignedMesh, Stitcher
@@ -15,19 +16,23 @@ QUALITY = 0.02
 _SAMPLES = np.array([(i, j) for i in range(7) for j in range(7 - i)]) / 6
 
 
-def aligned_mesh(graph: ReebGraph, spacing: float, degree: int) -> AlignedMesh:
-    """A mesh with about area/spacing² nodes, or more where the curves need them."""
+def aligned_mesh(graph: ReebGraph, spacing: float, degree: int, layer_eps: float | None) -> AlignedMesh:
+    """A mesh with about area/spacing² nodes, and more where the curves or a layer at the rim need them."""
     target = graph.area / spacing**2
     thickness = 1.5 * degree * spacing / np.sqrt(ASPECT)
     extra: list[tuple[int, float]] = []
+    layers = layer_levels(graph, layer_eps, thickness, degree) if layer_eps else {}
     for attempt in range(5):
-        bands, vertices = _layout(graph, thickness, extra, degree)
+        bands, vertices = _layout(graph, thickness, extra, layers, degree)
         ratio = degree**2 * vertices / target
         if 0.96 < ratio < 1.04 or attempt == 4:
             break
         thickness *= np.clip(np.sqrt(ratio), 0.7, 1.3)
     for _ in range(40):
         stitcher = Stitcher(graph, bands)
+        outermost = {band.place[0]: band.upper for band in bands}
+        for edge, levels in layers.items():
+            stitcher.add_layers(outermost[edge], levels)
         mesh = stitcher.mesh(degree)
         determinants = jacobians(mesh.nodes[mesh.cells], _SAMPLES)
         bad = np.flatnonzero(~(determinants.min(axis=1) > QUALITY * np.abs(determinants).max(axis=1)))
@@ -39,7 +44,7 @@ def aligned_mesh(graph: ReebGraph, spacing: float, degree: int) -> AlignedMesh:
         needles = stitcher.split_around(bad)
         if needles:
             extra += {bands[mesh.cell_band[cell]].place for cell in needles}
-            bands, _ = _layout(graph, thickness, extra, degree)
+            bands, _ = _layout(graph, thickness, extra, layers, degree)
     centre = mesh.nodes[mesh.cells[bad[0]]].mean(axis=0)
     raise FegraphError(
         f"The aligned mesh has inverted cells near {place(centre)}, where the level curves lie too close together "
@@ -47,9 +52,11 @@ def aligned_mesh(graph: ReebGraph, spacing: float, degree: int) -> AlignedMesh:
     )
 
 
-def _layout(graph: ReebGraph, thickness: float, extra: list[tuple[int, float]], degree: int) -> tuple[list[Band], int]:
+def _layout(
+    graph: ReebGraph, thickness: float, extra: list[tuple[int, float]], layers: dict[int, Array], degree: int
+) -> tuple[list[Band], int]:
     """Bands with vertices on their rings, and the number of those."""
-    bands = bands_of(graph, thickness, extra)
+    bands = bands_of(graph, thickness, extra, layers)
     arcs = {arc for band in bands for ring in (band.lower, band.upper) for arc in ring.arcs}
     turn = min(0.6, 9 * thickness / np.sqrt(graph.area)) / (3 - degree)
     for arc in arcs:

@@ -1,7 +1,7 @@
 """The level curves that carry the mesh, and the bands between them."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,9 +30,17 @@ class Band:
     width: float
 
 
-def bands_of(graph: ReebGraph, thickness: float, extra: Sequence[tuple[int, float]]) -> list[Band]:
-    """Bands of about this thickness, with `extra` rings at some (edge, distance). Arcs have no vertices yet."""
+def bands_of(
+    graph: ReebGraph, thickness: float, extra: Sequence[tuple[int, float]], layers: Mapping[int, Array]
+) -> list[Band]:
+    """Bands of about this thickness, with `extra` rings at some (edge, distance). Arcs have no vertices yet.
+
+    An edge that has `layers` leaves room for them: it ends at the first of their levels.
+    """
     plans = [_levels(graph, index, thickness, extra) for index in range(len(graph.edges))]
+    for index, above in layers.items():
+        levels = plans[index][0]
+        levels[:] = np.interp(levels, levels[[0, -1]], [levels[0], above[0]])
     owners = np.repeat(np.arange(len(plans)), [len(levels) for levels, _ in plans])
     orbits = graph.orbits(owners, np.concatenate([levels for levels, _ in plans]))
     starts = np.searchsorted(owners, np.arange(len(plans) + 1))
@@ -54,17 +62,8 @@ def bands_of(graph: ReebGraph, thickness: float, extra: Sequence[tuple[int, floa
         for k, (lower, upper) in enumerate(itertools.pairwise(rings)):
             across = frequencies[2 * k : 2 * k + 3]
             width = distances[2 * k + 2] - distances[2 * k]
-            bands.append(
-                Band(
-                    (index, distances[2 * k + 1]),
-                    lower,
-                    upper,
-                    curves[2 * k + 1],
-                    across[1],
-                    np.ptp(across),
-                    width,
-                )
-            )
+            place = (index, distances[2 * k + 1])
+            bands.append(Band(place, lower, upper, curves[2 * k + 1], across[1], np.ptp(across), width))
     return bands
 
 

@@ -18,9 +18,10 @@ class Aligned(TriangleOperator):
 
     degrees = (2, 1)
     preserves_limit = True
+    resolves_layers = True
 
     def triangulate(self) -> tuple[Array, Array]:
-        mesh = aligned_mesh(self.graph, self.spacing, self.degree)
+        mesh = aligned_mesh(self.graph, self.spacing, self.degree, self.layer_eps)
         bands = np.array([(band.frequency, band.spread, band.width) for band in mesh.bands])
         self._layout = np.unique(mesh.levels), bands, mesh.cell_band.astype(np.int32)
         return mesh.nodes, mesh.cells
@@ -50,7 +51,10 @@ class Aligned(TriangleOperator):
         wave = np.cbrt(6 * spread / width / eps)
         excess = (wave * width / self.degree / np.pi) ** 6
         share = excess / (1 + excess)
-        if 0.02 < share.mean() < 0.98:
+        # The cells of a layer are so thin that diffusion does all their mixing.
+        usual = self._cell_band >= 0
+        share *= usual
+        if 0.02 < share[usual].mean() < 0.98:
             note(
                 f"At ε = {eps:g}, `aligned` with {self.size} unknowns resolves the mixing only in part, and its "
                 "damping may bias the result. Compare with a smaller --spacing, or with --damping 0."

@@ -6,6 +6,7 @@ finite element function and a function of the interpolated H.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .separatrix import Arc, Ring
 
 @dataclass(frozen=True)
 class AlignedMesh:
-    """`nodes` (n, 2) with their `levels`; triangles of 3 or 6 nodes; and the index of each one's band."""
+    """`nodes` (n, 2) with their `levels`; triangles of 3 or 6 nodes; and each one's band, or −1 in a layer."""
 
     nodes: Array
     levels: Array
@@ -49,10 +50,35 @@ class Stitcher:
             for k, band in enumerate(bands)
         ]
 
+    def add_layers(self, ring: Ring, levels: Array) -> None:
+        """Cover the outermost ring, at the first of the levels, with a band up to each of the others.
+
+        Its nodes climb straight up. The curved sides of such cells match, so they may be as thin as they like.
+        """
+        (arc,) = ring.arcs
+        here, here_middles = self._chain(ring)
+
+        def climbed(numbers: Array, level: float) -> Array:
+            return self._add(climb(self.hamiltonian, np.array([self.nodes[k] for k in numbers]), level, 0.05), level)
+
+        for lower, upper in pairwise(levels):
+            crossings = climbed(here, (lower + upper) / 2)
+            diagonals = climbed(here_middles, (lower + upper) / 2)
+            there = climbed(crossings, upper)
+            there_middles = climbed(diagonals, upper)
+            ahead = np.roll(there, -1)
+            on_upper = [here, there, ahead, there_middles, diagonals, crossings]
+            on_lower = [here, ahead, np.roll(here, -1), np.roll(crossings, -1), here_middles, diagonals]
+            self._triangles.append(np.column_stack(on_upper + on_lower).reshape(-1, 6))
+            self._bases += [(arc, k) for k in range(len(here)) for _ in range(2)]
+            here = there
+            here_middles = there_middles
+
     def mesh(self, degree: int) -> AlignedMesh:
         cells = np.vstack(self._triangles)[:, : 3 * degree]
         used, numbers = np.unique(cells, return_inverse=True)
-        band = np.repeat(np.arange(len(self.bands)), [len(triangles) for triangles in self._triangles])
+        band = np.repeat(np.arange(len(self._triangles)), [len(triangles) for triangles in self._triangles])
+        band[band >= len(self.bands)] = -1
         nodes = np.array(self.nodes)[used]
         levels = np.array(self.levels)[used]
         return AlignedMesh(nodes, levels, numbers.reshape(cells.shape), band, self.bands)
