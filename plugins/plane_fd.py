@@ -92,10 +92,10 @@ class FiniteDifferences(PlaneOperator):
 
     def _flux(self, indices: Array, step: Array) -> Array:
         """The flow through the side between the square around each grid point and the next one."""
-        if self.boundary_kind != "reflecting":
+        if self.boundary_kind == "zero":
             here, there = (self.graph.hamiltonian.velocity(self._points(at)) for at in (indices, indices + step))
             return self.spacing * (here + there) @ step / 2
-        # To keep constants and mass, each square's flows must add up to zero: they are differences of H.
+        # No flow may cross the staircase, and each square's flows must add up to zero: they are differences of H.
         right, left = (indices - (0, 1), indices) if step[0] else (indices, indices - (1, 0))
         return self._stream(right) - self._stream(left)
 

@@ -64,7 +64,7 @@ class TriangleOperator(PlaneOperator):
         self._corners = self.mesh.geometry.x[self.mesh.geometry.dofmaps[0], :2]
         owned_nodes, on_rim = self._number_unknowns()
         stream = self.stream_function()
-        if self.boundary_kind == "reflecting":
+        if self.boundary_kind != "zero":
             self._close_rim(stream)
         self.velocity = ufl.as_vector([-stream.dx(1), stream.dx(0)])
         u = ufl.TrialFunction(self.space)

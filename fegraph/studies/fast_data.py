@@ -19,6 +19,7 @@ from fegraph.problem.problem import Problem
 from fegraph.sampling.schedule import Interval
 from fegraph.spaces.plane import PlaneOperator
 from fegraph.spaces.sampled import sampling_miss
+from fegraph.spaces.triangles import TriangleOperator
 
 #: The share of a function that sampling may miss without a warning.
 TOLERATED = 0.1
@@ -39,10 +40,10 @@ def check_time_step(problem: Problem, intervals: Sequence[Interval]) -> None:
     shares = np.arange(min(_TIMES // len(numbers), 64)) * 0.6180339887498949 % 1
     times = [owner.start_of(number) + owner.tau * shares for owner, number in zip(owners, numbers, strict=True)]
     for coefficient in timed:
-        rim = coefficient is problem.boundary
-        points = (
-            np.vstack([rim.points[::32] for rim in problem.graph.rims.values()]) if rim else scatter(problem.graph, 256)
-        )
+        if coefficient is problem.boundary:
+            points = np.vstack([rim.points[::32] for rim in problem.graph.rims.values()])
+        else:
+            points = scatter(problem.graph, 256)
         places = places_at(problem.graph, points)
         for u in _typical_values(problem, coefficient):
             with suppress(FegraphError):
@@ -112,6 +113,8 @@ def check_rim(problem: Problem, plane: PlaneOperator, eps: float, end: float) ->
         return
     nodes = plane.gather(plane.nodes[plane.on_rim])
     remedy = "a finer --mesh" if plane.mesh_file else "a smaller --spacing"
+    # Elements follow the rim. A lattice has a staircase there, and errs by a tenth of spacing/width.
+    thinnest = plane.spacing * (0.5 if isinstance(plane, TriangleOperator) else 2.5)
     for rim in problem.graph.rims.values():
         nearest = nodes[KDTree(nodes).query(rim.points)[1]]
         for time in (0.38 * end, end):
@@ -122,7 +125,7 @@ def check_rim(problem: Problem, plane: PlaneOperator, eps: float, end: float) ->
                     f"--boundary has detail between the nodes on the rim of `{plane.plugin_name}`. Check with {remedy}."
                 )
             width = rim.layer_width(2 * problem.diffusivity * eps)
-            if np.ptp(values) > 1e-3 * np.abs(values).max() and width < plane.spacing / 2 and not plane.layer_eps:
+            if np.ptp(values) > 1e-3 * np.abs(values).max() and width < thinnest and not plane.layer_eps:
                 warn(
                     f"At ε = {eps:g} the values of --boundary fade within {width:.1g} of the rim, and "
                     f"`{plane.plugin_name}` cannot resolve that. Use --plane aligned, or {remedy}."

@@ -7,18 +7,19 @@ import numpy as np
 
 from fegraph.toolkit import Array, ReebGraph
 
-#: The bands from the rim inward, in widths of the layer. Half a percent of the variation is left behind them.
-_BANDS = {2: np.array([0.5, 1.5, 4.0]), 1: np.array([0.25, 0.35, 0.5, 0.8, 1.4, 2.7])}
+#: The bands reach this many widths of the layer inward, where a quarter of a percent of the variation is left.
+REACH = 6.0
 
 
-def layer_levels(graph: ReebGraph, eps: float, thickness: float, degree: int) -> dict[int, Array]:
-    """For each edge that needs such bands, the rising levels of their rings. The last is top.
+def layer_levels(graph: ReebGraph, eps: float, thickness: float, count: int) -> dict[int, Array]:
+    """For each edge that needs them, the rising levels of the rings of at most `count` bands. The last is top.
 
-    Bands that would be nearly as thick as the usual ones are left to those.
+    The bands widen inward. Those that would be nearly as thick as the usual ones are left to those.
     """
+    widths = np.diff(REACH * np.expm1(np.linspace(0, 3, count + 1)) / np.expm1(3))
     levels = {}
     for rim in graph.rims.values():
-        thin = _BANDS[degree][_BANDS[degree] * rim.layer_width(eps) < 0.35 * thickness]
+        thin = widths[widths * rim.layer_width(eps) < 0.35 * thickness]
         depths = np.cumsum(thin) * rim.layer_depth(eps)
         depths = depths[depths < graph.edges[rim.edge].length / 2]
         if len(depths):

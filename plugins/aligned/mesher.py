@@ -21,7 +21,9 @@ def aligned_mesh(graph: ReebGraph, spacing: float, degree: int, layer_eps: float
     target = graph.area / spacing**2
     thickness = 1.5 * degree * spacing / np.sqrt(ASPECT)
     extra: list[tuple[int, float]] = []
-    layers = layer_levels(graph, layer_eps, thickness, degree) if layer_eps else {}
+    # A layer has six rings of nodes on the default mesh, and more on a finer one.
+    layer_bands = round(max(6, np.sqrt(target) / 8) / degree)
+    layers = layer_levels(graph, layer_eps, thickness, layer_bands) if layer_eps else {}
     for attempt in range(5):
         bands, vertices = _layout(graph, thickness, extra, layers, degree)
         ratio = degree**2 * vertices / target
