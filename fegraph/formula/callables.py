@@ -1,5 +1,6 @@
 """Calling a user's Python function so that it gives pointwise values, or is refused."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -24,7 +25,8 @@ class Pointwise:
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self._name = name
         self._function = function
-        self._calls = 0
+        # The blocks of the steps are counted apart from the flat samples before them.
+        self._calls: Counter[int] = Counter()
 
     def __call__(self, *arguments: Array, **fixed: float) -> Array:
         if arguments[0].ndim == 1 and len(arguments[0]) > CHUNK:
@@ -36,8 +38,8 @@ class Pointwise:
         if collapsed:
             values = np.broadcast_to(values, shape).copy()
         if values.size > 1:
-            self._calls += 1
-            if collapsed or self._calls.bit_count() == 1:
+            self._calls[values.ndim] += 1
+            if collapsed or self._calls[values.ndim].bit_count() == 1:
                 self._check(arguments, fixed, values)
         return values
 

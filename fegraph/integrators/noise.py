@@ -88,13 +88,14 @@ def jumps_in_u(coefficient: Coefficient) -> bool:
     if coefficient.expression is None:
         return False
     u = symbol("u")
+    size = sympy.Dummy()
     slope = sympy.diff(coefficient.expression, u)
     for spike in slope.atoms(sympy.DiracDelta):
         argument = spike.args[0]
         if argument.diff(u).has(u):
             return True
         root = -argument.subs(u, 0) / argument.diff(u)
-        height = slope.diff(spike).subs(u, root)
+        height = slope.subs(spike, size).diff(size).subs(u, root)
         if not (height.is_zero or (height.is_number and abs(height) < 1e-12)):
             return True
     return False
