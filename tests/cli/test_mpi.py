@@ -56,6 +56,8 @@ def test_more_ranks_than_cores_paths_or_cells():
 
 SHEAR = {"hamiltonian": "shear", "covariance": "exp(-r^2/4)", "paths": 3, "time": 2**-9}
 DROP = "1 + 1e3*exp(-((x - 0.2)^2 + y^2)/1e-3)"
+OPEN = {"reaction": "x*u + sin(y*u + t)", "noise": "y cos(u) + z", "diffusivity": 0.3, "boundary": "x^2 + t"}
+CLOSED = {"reaction": f"z + {DROP}", "noise": "z cos(u)", "boundary": "reflecting", "integrator": "milstein"}
 #: For each run on four ranks: the study, its options, how it is carried out, and the column to compare.
 FOUR = {
     "4x1": ("measure_gap", GAP, {"propagator": "polynomial"}, "error"),
@@ -77,6 +79,12 @@ FOUR = {
             "fe": {"plane": "fe", "spacing": 0.3, "plane_degree": 2},
         }.items()
     },
+    "open": ("measure_gap", GAP | OPEN, {"ranks_per_path": 4}, "error"),
+    "closed": ("measure_gap", GAP | CLOSED, {"ranks_per_path": 2}, "error"),
+    "open-paths": ("simulate", SHEAR | OPEN | {"spacing": 0.2, "eps": 1e-6}, {}, "mean"),
+    "open-convergence": ("time_convergence", SHEAR | OPEN | {"cells": 3}, {"ranks_per_path": 4}, "error"),
+    "open-compare": ("compare_schemes", SHEAR | OPEN | {"refinements": 1}, {"ranks_per_path": 2}, "error"),
+    "closed-spectrum": ("slowest_modes", {"boundary": "reflecting", "graph": "fv"}, {"ranks_per_path": 4}, "rate"),
     "solve": ("simulate", SHEAR | {"plane": "fe", "spacing": 0.3, "eps": 1}, {"ranks_per_path": 2}, "mean"),
 }
 
@@ -112,6 +120,9 @@ def test_four_ranks_split_in_every_way(serial_gap):
             "blew up near",
         ),
         ("solve --hamiltonian shear --eps 0 --initial sqrt(3.9-z) --ranks-per-path 2", "not finite"),
+        ("solve --hamiltonian shear --eps 1 --plane fd --boundary sqrt(1.5-x) --ranks-per-path 2", "not finite"),
+        ("solve --hamiltonian shear --eps 0 --noise u*sqrt(1.5-x) --ranks-per-path 2", "undefined"),
+        ("solve --hamiltonian shear --eps 0 --noise u*x --integrator milstein", "does not apply"),
     ],
 )
 def test_an_error_on_any_rank_ends_all_with_one_message(line, message):

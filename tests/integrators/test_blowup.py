@@ -22,6 +22,10 @@ QUIET = {"hamiltonian": "shear", "top": 6, "eps": 0, "noise": 0, "paths": 1, "ta
         ({"initial": 0, "reaction": "5exp(u)"}, 1 / 5),
         ({"initial": 0, "reaction": "2/(1 - u)^2"}, 1 / 6),
         ({"initial": 0, "reaction": "8(1 + u^2)"}, np.pi / 16),
+        ({"initial": 5, "reaction": "10t*u^2", "tau": 2**-9}, 1 / 5),
+        ({"initial": 5, "reaction": "(1 + x/1e3) u^2", "tau": 2**-9}, 1 / 5),
+        ({"initial": 5, "reaction": lambda u, x: (1 + x / 1e3) * u**2, "eps": 1, "plane": "fd", "tau": 2**-9}, 1 / 5),
+        ({"initial": 5, "reaction": "u^2", "boundary": "reflecting", "integrator": "milstein"}, 1 / 5),
     ],
 )
 def test_a_blow_up_is_an_error_that_names_its_time(options, time):
@@ -41,6 +45,7 @@ def test_just_before_a_blow_up_the_lagging_steps_get_a_warning():
         ({"initial": 5, "reaction": "u^2", "time": 0.1}, 10),
         ({"initial": 5, "reaction": "u^2*(1 - u/20)", "time": 0.75}, 20),
         ({"initial": 1, "reaction": "20u"}, np.exp(5)),
+        ({"initial": 5, "reaction": "u^2 (t < 0.1)"}, 10),
     ],
 )
 def test_fast_growth_alone_is_no_blow_up(options, right):

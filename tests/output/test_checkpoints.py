@@ -76,6 +76,8 @@ SHORT = {"hamiltonian": "shear", "top": 6, "paths": 310, "time": 0.04, "tau": 0.
         (fegraph.time_convergence, {}, 2),
         (fegraph.compare_schemes, {"refinements": 2, "degree": 2}, 7),
         (fegraph.simulate, {"eps": 0}, 10),
+        (fegraph.measure_gap, {"spacing": 0.4, "eps": 1, "plane": "fd", "reaction": "x*t", "boundary": "y + t"}, 7),
+        (fegraph.time_convergence, {"reaction": "t - x*u", "boundary": "reflecting", "integrator": "milstein"}, 2),
     ],
 )
 def test_resume_after_a_full_disk_repeats_no_saved_step(study, options, writes, monkeypatch):
@@ -132,6 +134,9 @@ def grid(bump):
         ("reaction", lambda u: -u, lambda u: -2 * u),
         ("reaction", lambda u: u, lambda u: abs(u)),
         ("noise", lambda u: u, lambda u: np.minimum(u, 1000)),
+        ("reaction", lambda u, x: u * x, lambda u, y: u * y),
+        ("reaction", lambda x, t: x * (t < 0.02), lambda x, t: x * (t < 0.03)),
+        ("boundary", lambda x: x, lambda x: np.minimum(x, 1.99)),
         ("reaction", tabulated(431), tabulated(432)),
         ("initial", shifted(-0.5), shifted(-0.51)),
         ("covariance", lambda r: np.exp(-(r**2) / 9), lambda r: np.exp(-(r**2) / 9) + 1e-3 * np.exp(-1e5 * r**2)),

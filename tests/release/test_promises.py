@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import fegraph
 from fegraph.cli.main import main
 from release import calls
+from release.schemes import PLUGINS
 from support.running import dense
 
 RELEASED = json.loads(Path(__file__).with_name("b3ca829.json").read_text())
@@ -106,3 +107,25 @@ def test_released_plugins_run(shear):
     assert fegraph.graph_operator(shear, "own-constructor", flavour="sweet").flavour == "sweet"
     gaps = fegraph.measure_gap(**DISK, graph="hats", plane="squares convex fd", spacing=0.15, eps=1)["error"]
     assert_allclose(gaps, gaps[-1], rtol=0.1)
+
+
+@pytest.mark.usefixtures("released_plugins")
+@pytest.mark.parametrize(
+    "space",
+    [{"eps": 0, "graph": name} for name in PLUGINS["graph"]]
+    + [{"eps": 1, "plane": name, "spacing": 0.15} for name in PLUGINS["plane"]],
+)
+def test_a_released_plugin_is_right_about_each_new_option_or_refused(space):
+    """Those that leave the rim to fegraph serve every one."""
+    options = DISK | {"reaction": "x^2 - t*u", "noise": "y + u", "diffusivity": 2, "probe": (1, 0.5), "time": 0.1}
+    known = {"eps": 0} if space["eps"] == 0 else {"eps": 1, "spacing": 0.15}
+    name = space.get("graph") or space["plane"]
+    for boundary in (0, "reflecting", "2 + x"):
+        if boundary and name not in ("hats", "convex"):
+            with pytest.raises(fegraph.FegraphError, match=f"`{name}` serves --boundary 0 only"):
+                fegraph.simulate(**options, **space, boundary=boundary)
+        else:
+            found, expected = (
+                fegraph.simulate(**options, **each, boundary=boundary)["mean"] for each in (space, known)
+            )
+            assert_allclose(found, expected, atol=0.02)

@@ -13,12 +13,17 @@ from scipy.linalg import expm
 OPTIONS = {"hamiltonian": "shear", "top": 6, "initial": "exp(-H)*(1+x)", "noise": 0, "paths": 1}
 
 
+def _derivative(r):
+    """The matrix of d/dr on Chebyshev points, and the inverses of their barycentric weights."""
+    signs = np.r_[2, np.ones(len(r) - 2), 2] * (-1) ** np.arange(len(r))
+    first = np.outer(signs, 1 / signs) / (r[:, None] - r + np.eye(len(r)))
+    return first - np.diag(first.sum(axis=1)), signs
+
+
 @cache
 def _mode(m, eps, time, count=241):
     r = 2 * np.cos(np.pi * np.arange(count + 1) / count)
-    signs = np.r_[2, np.ones(count - 1), 2] * (-1) ** np.arange(count + 1)
-    first = np.outer(signs, 1 / signs) / (r[:, None] - r + np.eye(count + 1))
-    first -= np.diag(first.sum(axis=1))
+    first, signs = _derivative(r)
     full = (first @ first + first / r[:, None] - np.diag(m**2 / r**2)) / 2
     half = np.arange(1, (count + 1) // 2)
     folded = full[np.ix_(half, half)] + (-1) ** m * full[np.ix_(half, count - half)]
@@ -32,3 +37,15 @@ def exact(points, eps, time=0.25):
     # Below ε = 1e-5 the first mode has decayed by more than exp(−time/√ε).
     swirl = _mode(1, eps, time)(r) * np.exp(1j * angle) if eps > 1e-5 else 0
     return (_mode(0, 1, time)(r) + swirl).real
+
+
+def steady_for_rim_x(points, eps, count=120):
+    """The steady state with u = x on the rim. It is one mode, which is solved for within 30 widths of its layer."""
+    inner = max(0, 2 - 30 * np.sqrt(eps / 5))
+    r = inner + (2 - inner) * (1 + np.cos(np.pi * np.arange(count + 1) / count)) / 2
+    first, signs = _derivative(r)
+    s = r[1:-1, None]
+    rows = (first @ first)[1:-1] / 2 + first[1:-1] / s / 2
+    rows = rows + (1j * (1 + s**2) / eps - 0.5 / s**2) * np.eye(count + 1)[1:-1]
+    mode = BarycentricInterpolator(r, np.r_[2, np.linalg.solve(rows[:, 1:-1], -2 * rows[:, 0]), 0], wi=1 / signs)
+    return (mode(np.clip(np.hypot(*points.T), inner, 2)) * np.exp(1j * np.arctan2(points[:, 1], points[:, 0]))).real
