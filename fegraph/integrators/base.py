@@ -19,7 +19,7 @@ from fegraph.kernels.pointwise import bounded_sum
 _NOTHING = np.zeros(())
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Step:
     """What a formula for one step may use. b and g are taken at the time of its start.
 

@@ -30,8 +30,8 @@ class NodalNoise:
 
     def __call__(self, u: Array, instant: Instant, increment: Array) -> Array:
         g = self.term(u, instant)
-        # Values that were computed from u are ours to overwrite. A formula such as `u` or `x` gives back its argument.
-        ours = "u" in self.term.coefficient.variables and g is not u and g.base is None
+        # Values that were computed from u are ours to overwrite. The formula `u` gives back its argument.
+        ours = "u" in self.term.coefficient.variables and not np.may_share_memory(g, u)
         return np.multiply(g, increment, out=g if ours else None)
 
     def times_slope(self, u: Array, instant: Instant) -> Array:

@@ -20,11 +20,12 @@ type Field = Callable[[Array], Array]
 
 #: The points that are evaluated at once, for all paths of a batch.
 _CHUNK = 512
+_ALONE = nullcontext()
 
 
 def in_step(comm: MPI.Comm) -> AbstractContextManager[None]:
     """The ranks that share a mesh fail together. A rank on its own need not pay for that in every step."""
-    return together(comm) if comm.size > 1 else nullcontext()
+    return together(comm) if comm.size > 1 else _ALONE
 
 
 def varies_along_orbits(coefficient: Coefficient, operator: Discretization) -> bool:

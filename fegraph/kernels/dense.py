@@ -65,10 +65,9 @@ class PackedMatrix:
         if width < PATHS:
             padded = np.pad(block, ((0, 0), (0, PATHS - width)))
             return self.times(padded, pool, threads, banded)[:, :width].copy()
-        result = np.empty_like(block)
         if self.size <= CACHED_ROWS and width >= _WIDE:
-            _small_product(self._strips, self.spans, block, result)
-            return result
+            return _small_product(self._strips, self.spans, block)
+        result = np.empty_like(block)
         used = np.flatnonzero(np.logical_or.reduceat(block.any(axis=1), self.tiles * TILE)) if banded else self.tiles
         work = (self._strips, self.spans, block, used, result)
         if threads == 1 or self.size <= CACHED_ROWS:
@@ -147,28 +146,43 @@ def _product(strips: Array, spans: Array, block: Array, used: Array, result: Arr
 
 
 @njit(cache=True)
-def _small_product(strips: Array, spans: Array, block: Array, result: Array) -> None:
-    """result = matrix @ block for a small matrix and at least _WIDE paths.
+def _small_product(strips: Array, spans: Array, block: Array) -> Array:
+    """matrix @ block for a small matrix and at least _WIDE paths.
 
     Here the paths lie in the lanes, four rows at a time. That spares turning the sums round, which
     costs more than a narrow band does.
     """
     size, width = block.shape
+    result = np.empty((size, width))
     for row in range(0, size, 4):
         strip = row // STRIP
+        first, stop = _band(strips[strip], spans[strip], row % STRIP)
         for turn in range(0, width, _WIDE):
             path = min(turn, width - _WIDE)
             a = b = c = d = load(_ZEROS, 0, _WIDE_COUNT)
-            for tile in range(spans.shape[1]):
-                for k in range(spans[strip, tile, 0], spans[strip, tile, 1]):
-                    paths = load(block, k * width + path, _WIDE_COUNT)
-                    at = (strip * size + k) * STRIP + row % STRIP
-                    a = axpy(peek(strips, at), paths, a)
-                    b = axpy(peek(strips, at + 1), paths, b)
-                    c = axpy(peek(strips, at + 2), paths, c)
-                    d = axpy(peek(strips, at + 3), paths, d)
+            for k in range(first, stop):
+                paths = load(block, k * width + path, _WIDE_COUNT)
+                at = (strip * size + k) * STRIP + row % STRIP
+                a = axpy(peek(strips, at), paths, a)
+                b = axpy(peek(strips, at + 1), paths, b)
+                c = axpy(peek(strips, at + 2), paths, c)
+                d = axpy(peek(strips, at + 3), paths, d)
             # Rows past the end land on the last one, which is written after them.
             store(result, min(row + 3, size - 1) * width + path, d)
             store(result, min(row + 2, size - 1) * width + path, c)
             store(result, min(row + 1, size - 1) * width + path, b)
             store(result, row * width + path, a)
+    return result
+
+
+@njit(inline="always")
+def _band(strip: Array, spans: Array, lane: int) -> tuple[int, int]:
+    """The columns outside of which four rows of a strip, from `lane` on, are zero."""
+    first = len(strip)
+    stop = 0
+    for tile in range(len(spans)):
+        for k in range(spans[tile, 0], spans[tile, 1]):
+            if strip[k, lane] or strip[k, lane + 1] or strip[k, lane + 2] or strip[k, lane + 3]:
+                first = min(first, k)
+                stop = k + 1
+    return first, stop

@@ -53,22 +53,23 @@ def logarithm(x: float) -> float:
 
 
 @njit(cache=True, fastmath={"contract"})
-def _waves(values: Array, phase: float, result: Array) -> bool:
+def _waves(values: Array, phase: float) -> tuple[Array, bool]:
+    result = np.empty(values.size)
     safe = True
     for index in range(values.size):
         safe &= abs(values[index]) < 1e6
         result[index] = wave(values[index], phase)
-    return safe
+    return result, safe
 
 
 def sin(values: Array) -> Array:
-    result = np.empty(values.shape)
-    return result if _waves(values.ravel(), 0.0, result.ravel()) else np.sin(values)
+    result, safe = _waves(values.ravel(), 0.0)
+    return result.reshape(values.shape) if safe else np.sin(values)
 
 
 def cos(values: Array) -> Array:
-    result = np.empty(values.shape)
-    return result if _waves(values.ravel(), 0.5, result.ravel()) else np.cos(values)
+    result, safe = _waves(values.ravel(), 0.5)
+    return result.reshape(values.shape) if safe else np.cos(values)
 
 
 #: For formulas in a time loop. NumPy's cosine alone would take most of a run on the graph.

@@ -13,21 +13,23 @@ LIMIT = 1e60
 
 def bounded_sum(block: Array, terms: Sequence[Array]) -> tuple[Array, bool]:
     """block + Σ terms as a new block, and whether all its entries are below LIMIT in size."""
-    total = np.empty(block.shape)
-    flat = total.ravel()
-    first = block.ravel()
+    total = block
     for term in terms or [np.zeros(())]:
-        whole = term if np.shape(term) == block.shape else np.broadcast_to(term, block.shape).copy()
-        bounded = _add(first, whole.ravel(), flat)
-        first = flat
+        if getattr(term, "shape", ()) != block.shape:
+            term = np.broadcast_to(term, block.shape).copy()
+        total, bounded = _add(total, term)
     return total, bounded
 
 
 @njit(cache=True)
-def _add(first: Array, second: Array, total: Array) -> bool:
+def _add(first: Array, second: Array) -> tuple[Array, bool]:
+    """Numba aligns its arrays for SIMD, and NumPy does not."""
+    left = first.ravel()
+    right = second.ravel()
+    total = np.empty(first.size)
     bounded = True
     for index in range(total.size):
-        value = first[index] + second[index]
+        value = left[index] + right[index]
         total[index] = value
         bounded &= abs(value) < LIMIT
-    return bounded
+    return total.reshape(first.shape), bounded

@@ -72,6 +72,8 @@ class Coefficient:
 
     def __call__(self, u: Array | None, time: float, places: Places) -> Array:
         """Values that broadcast against u and the places. They may be infinite or NaN."""
+        if self.variables == ("u",):
+            return self.formula(u)
         known = {"u": u, "t": np.float64(time), **places}
         return self.formula(*[known[variable] for variable in self.variables])
 
