@@ -1,6 +1,6 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
-The parts are coarse, tables, fine, ranks, growth and large; by default all run, for about 35
+The parts are coarse, tables, fine, ranks, growth, large and options; by default all run, for about 40
 minutes on two cores. fegraph is timed as a whole command, with warm compile caches, by the median of three runs.
 """
 
@@ -116,8 +116,16 @@ def large() -> None:
         print(f"  250,000 unknowns on {job[1]} rank(s): {seconds:.1f} s, {largest:.2f} GB on the largest rank")
 
 
+def options() -> None:
+    """What each part of the equation adds to a run."""
+    table = "convergence --cells 12 5 48 --orbit-points 8 --integrator"
+    timed((f"{table} euler", 2), (f"{table} milstein", 2))
+    changes = ["", "--boundary reflecting", "--boundary x", "--boundary x*t", "--noise x*cos(u)", "--noise cos(x*u)"]
+    timed(*((f"{GAP} --eps 0.1 {change}", 2) for change in changes))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coarse, tables, fine, ranks, growth, large)}
+    parts = {part.__name__: part for part in (coarse, tables, fine, ranks, growth, large, options)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")
     for warming in ("--eps 1 1e-4", "--eps 1 --spacing 0.3 --ranks-per-path 2"):
