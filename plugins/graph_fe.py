@@ -100,8 +100,8 @@ class FiniteElements(GraphOperator):
         """The function space, and the number along the edge of each of its local dofs."""
         space = dolfinx.fem.functionspace(edge.mesh, ("Lagrange", self.degree))
         numbers = np.zeros(space.dofmap.index_map.size_local + space.dofmap.index_map.num_ghosts, dtype=int)
-        ranks = _dof_places(edge, space).argsort(axis=1).argsort(axis=1)
-        numbers[space.dofmap.list] = self.degree * edge.cells[:, None] + ranks
+        positions = _dof_places(edge, space).argsort(axis=1).argsort(axis=1)
+        numbers[space.dofmap.list] = self.degree * edge.cells[:, None] + positions
         return space, numbers
 
     def _basis(self, edge: EdgeMesh, cells: Array, where: Array) -> Sparse:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import prefacing_remarks
+from fegraph.exponential.means import Means
 from fegraph.kernels.lattice import Lattice
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces.base import Discretization
@@ -81,6 +82,15 @@ class Generator:
             return None
         matrix = -owned_rows(self.stiffness) / self.mass_diagonal[:, None]
         return Lattice.of(matrix, operator.nodes / operator.spacing)
+
+    @cached_property
+    def means(self) -> Means:
+        """The part of a block that is steady if the rim reflects."""
+        return Means(self.mass, self.stiffness, self.operator.graph.pieces)
+
+    def moving(self, block: Array) -> Array:
+        """The part of a block to which exp(τA) is applied."""
+        return block - self.means(block) if self.operator.boundary_kind == "reflecting" else block
 
     def probe(self) -> Array:
         """A fixed block of one column that holds smooth and rough modes alike."""

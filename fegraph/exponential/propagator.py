@@ -136,12 +136,13 @@ def _polynomial(generator: Generator, tau: float) -> Propagator:
 def _check(propagator: Callable[[Array], Array], generator: Generator, tau: float, compare: bool) -> None:
     """No propagator may amplify a probe vector, and each must agree with MFN on it."""
     probe = generator.probe()
-    image = propagator(probe.copy())
     length = generator.norm(probe)
+    probe = generator.moving(probe)
+    image = generator.moving(propagator(probe.copy()))
     error = generator.norm(image) / length - 1
     if compare and error < 1:
         with closing(Mfn(generator, tau)) as mfn:
-            error = max(error, generator.norm(image - mfn(probe)) / length)
+            error = max(error, generator.norm(image - generator.moving(mfn(probe))) / length)
     if not error <= 1e-9 + 1e-14 * tau * min(generator.bound, generator.frequency + 1e8 / tau):
         raise FegraphError(
             f"The fast propagator failed its check by {error:.1e}. The plugin's stiffness may have a "

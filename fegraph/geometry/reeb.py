@@ -111,6 +111,11 @@ class ReebGraph:
         }
         return {index: alpha / sum(alphas.values()) for index, alpha in alphas.items()}
 
+    @cached_property
+    def pieces(self) -> int:
+        """Into how many pieces the domain falls."""
+        return nx.number_weakly_connected_components(self.to_networkx())
+
     def to_networkx(self) -> nx.DiGraph:
         """The graph with its edges pointing upward."""
         graph = nx.DiGraph()

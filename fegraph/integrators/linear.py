@@ -8,7 +8,6 @@ from fegraph.arrays import Array
 from fegraph.exponential.generator import Generator
 from fegraph.exponential.propagator import Propagator
 from fegraph.integrators.equation import DiscreteEquation
-from fegraph.spaces.linalg import owned_rows
 
 
 class LinearPart:
@@ -28,25 +27,20 @@ class LinearPart:
 
 
 class Reflecting(LinearPart):
-    """The mean is steady. It is kept apart, because the rounding of exp(τA) grows like τ/ε."""
+    """U ← Ū + exp(τA)(U − Ū), where Ū is the mean over each piece of the domain."""
 
     def __init__(
         self, equation: DiscreteEquation, generator: Generator, propagators: Mapping[float, Propagator]
     ) -> None:
         super().__init__(equation, generator, propagators)
-        self._comm = generator.comm
-        areas = owned_rows(generator.mass).sum(axis=1)
-        self._shares = areas / self._comm.allreduce(areas.sum())
+        self._means = generator.means
 
     def __call__(self, block: Array, tau: float, end: float) -> Array:
-        mean = self._mean(block)
-        block -= mean
+        means = self._means(block)
+        block -= means
         block = super().__call__(block, tau, end)
-        block += mean - self._mean(block)
+        block += means - self._means(block)
         return block
-
-    def _mean(self, block: Array) -> Array:
-        return self._comm.allreduce(self._shares @ block)
 
 
 class GivenValues(LinearPart):

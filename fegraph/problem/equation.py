@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fegraph.options.option import documented, option, read_fields
-from fegraph.options.values import Reader, formula, positive
+from fegraph.options.values import Reader, formula, number, positive
 
 type Function = str | float | Callable[..., Any]
 
@@ -15,6 +15,10 @@ REFLECTING = "reflecting"
 def _read_boundary(value: Any) -> Any:
     value = formula(value)
     return REFLECTING if isinstance(value, str) and value.strip().lower() == REFLECTING else value
+
+
+def _read_diffusivity(value: Any) -> float:
+    return number(1e-30, 1e30)(positive(value))
 
 
 @documented
@@ -31,7 +35,7 @@ class Equation:
     reaction: Function = option(formula, "F", "the reaction b, in u, x, y, t, H and z", default="0")
     noise: Function = option(formula, "F", "the noise coefficient g, in u, x, y, t, H and z", default="cos(u)")
     covariance: Function = option(formula, "F", "the covariance Λ, in r; or matern(NU, LENGTH)", default="exp(-r^2)/pi")
-    diffusivity: float = option(positive, "KAPPA", "the diffusivity κ", default=0.5)
+    diffusivity: float = option(Reader(_read_diffusivity, positive.accepts), "KAPPA", "the diffusivity κ", default=0.5)
     boundary: Function = option(
         Reader(_read_boundary, formula.accepts),
         "F",

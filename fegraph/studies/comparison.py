@@ -19,6 +19,7 @@ from fegraph.sampling.schedule import Interval
 from fegraph.spaces.build import GraphChoice
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.lookup import graph_plugin
+from fegraph.studies import fast_data
 from fegraph.studies.orders import local_orders
 from fegraph.studies.resolution import norm_weights
 from fegraph.studies.result import Experiment, StudyResult
@@ -86,5 +87,8 @@ def comparison(
         about = {"graph": reference.plugin_name, "degree": reference.degree, "unknowns": reference.size}
         return StudyResult(rows, facts={"reference": about})
 
+    def check() -> None:
+        fast_data.check_problem(problem, intervals)
+
     systems = [System(DiscreteEquation(problem, field, graph)) for graph in (reference, *graphs)]
-    return Experiment([Ensemble("all meshes", systems, intervals, measure)], summarize)
+    return Experiment([Ensemble("all meshes", systems, intervals, measure)], summarize, check)

@@ -17,6 +17,7 @@ from fegraph.sampling.ensemble import Batch, Ensemble, System
 from fegraph.sampling.moments import Moments
 from fegraph.sampling.schedule import Interval
 from fegraph.spaces.graph import GraphOperator
+from fegraph.studies import fast_data
 from fegraph.studies.orders import fitted_slope, local_orders
 from fegraph.studies.resolution import norm_weights
 from fegraph.studies.result import Experiment, StudyResult
@@ -77,7 +78,11 @@ def convergence(
             )
         return StudyResult(rows, facts={"meshes": meshes})
 
-    return Experiment([Ensemble("time steps", list(map(System, equations)), [interval], measure, halvings)], summarize)
+    def check() -> None:
+        fast_data.check_problem(problem, [interval])
+
+    ensemble = Ensemble("time steps", list(map(System, equations)), [interval], measure, halvings)
+    return Experiment([ensemble], summarize, check)
 
 
 def _can_compress(problem: Problem) -> bool:

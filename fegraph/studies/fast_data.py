@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, warn
+from fegraph.errors import FegraphError, place, warn
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.integrators.terms import varies_along_orbits
 from fegraph.problem.coefficient import PLACE, Coefficient, Places, places_at
@@ -28,7 +28,28 @@ _TIMES = 2048
 _STEPS = 512
 
 
-def check_time_step(problem: Problem, intervals: Sequence[Interval]) -> None:
+def check_problem(problem: Problem, intervals: Sequence[Interval]) -> None:
+    """What does not depend on the space."""
+    _check_time_step(problem, intervals)
+    if problem.rim_varies:
+        _check_rim_samples(problem, intervals[-1].end)
+
+
+def _check_rim_samples(problem: Problem, end: float) -> None:
+    """A few jumps are harmless, and a pole is not."""
+    for rim in problem.graph.rims.values():
+        for time in (0.38 * end, end):
+            values = problem.boundary_at(time, rim.points)
+            bends = np.abs(np.roll(values, 1) - 2 * values + np.roll(values, -1))
+            if rim.weights @ bends > TOLERATED * rim.weights @ np.abs(values):
+                warn(
+                    f"--boundary is singular, or extremely narrow, near {place(rim.points[bends.argmax()], 3)}. "
+                    "Its average cannot be found reliably: smooth it."
+                )
+                break
+
+
+def _check_time_step(problem: Problem, intervals: Sequence[Interval]) -> None:
     """A step takes b, g and the rim's values at one time. Do they change little during it?"""
     steps = intervals[-1].steps.stop
     timed = [each for each in (problem.reaction, problem.noise, problem.boundary) if each and each.depends_on("t")]

@@ -67,7 +67,7 @@ def gap(
 
     def check() -> None:
         end = intervals[-1].end
-        fast_data.check_time_step(problem, intervals)
+        fast_data.check_problem(problem, intervals)
         for equation in (*equations, *(system.equation for system in on_graphs)):
             resolution.check_data(equation, end)
             fast_data.check_coefficients(equation, end)
@@ -87,6 +87,8 @@ def gap(
         stalling = {plane.plugin_name for plane, _ in planes if not plane.preserves_limit}
         if stalling and 2 * problem.diffusivity * smallest < 1e-3:
             note(f"At small ε the gap of {' and '.join(sorted(stalling))} is mostly the error of the mesh, and stalls.")
+        if problem.rim_varies:
+            note("Values that vary along the rim fade in a layer that the graph lacks: the gap falls like ε^¼ only.")
         return StudyResult(rows, arrays, {"pictured": {"plane": pictured.plugin_name, "eps": smallest}})
 
     return Experiment(ensembles, summarize, check)

@@ -55,7 +55,7 @@ def solution(
         return np.stack([readout @ operator.gather(state) for state in states], axis=1)
 
     def check() -> None:
-        fast_data.check_time_step(equation.problem, intervals)
+        fast_data.check_problem(equation.problem, intervals)
         resolution.check_data(equation, times[0])
         fast_data.check_coefficients(equation, times[-1])
         if isinstance(operator, PlaneOperator):

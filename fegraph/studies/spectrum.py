@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from fegraph.arrays import Array
@@ -62,7 +61,7 @@ def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
     solver.setType("subspace" if room < graph.size else "lapack")
     solver.setDimensions(count, min(room, graph.size))
     # With a reflecting rim each piece of the domain has the rate 0. The shift is then about the next rate.
-    pieces = nx.number_weakly_connected_components(graph.graph.to_networkx()) * (graph.boundary_kind == "reflecting")
+    pieces = graph.graph.pieces if graph.boundary_kind == "reflecting" else 0
     shift = 1 / graph.graph.area if pieces else 0.0
     solver.setTarget(-shift)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)

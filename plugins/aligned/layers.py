@@ -9,6 +9,8 @@ from fegraph.toolkit import Array, ReebGraph
 
 #: The bands reach this many widths of the layer inward, where a quarter of a percent of the variation is left.
 REACH = 6.0
+#: No layer takes a smaller share of its edge's levels: rounding would turn its cells over.
+THINNEST = 1e-8
 
 
 def layer_levels(graph: ReebGraph, eps: float, thickness: float, count: int) -> dict[int, Array]:
@@ -19,9 +21,10 @@ def layer_levels(graph: ReebGraph, eps: float, thickness: float, count: int) -> 
     widths = np.diff(REACH * np.expm1(np.linspace(0, 3, count + 1)) / np.expm1(3))
     levels = {}
     for rim in graph.rims.values():
+        length = graph.edges[rim.edge].length
         thin = widths[widths * rim.layer_width(eps) < 0.35 * thickness]
-        depths = np.cumsum(thin) * rim.layer_depth(eps)
-        depths = depths[depths < graph.edges[rim.edge].length / 2]
+        depths = np.cumsum(thin) * max(rim.layer_depth(eps), THINNEST * length)
+        depths = depths[depths < length / 2]
         if len(depths):
             levels[rim.edge] = graph.top - np.r_[depths[::-1], 0]
     return levels

@@ -129,6 +129,7 @@ def test_halved_steps_take_b_and_g_at_their_own_times():
         ({"noise": lambda u, s: u}, "asks for 's'"),
         ({"noise": lambda u, x: u * x.mean()}, "does not act point by point"),
         ({"diffusivity": 0}, "greater than 0"),
+        ({"diffusivity": 1e300}, "at most"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")

@@ -29,6 +29,14 @@ def test_a_constant_stays_constant_for_any_step_and_eps(space, boundary):
         assert_allclose(result.arrays["mean"], 3, rtol=1e-12)
 
 
+@pytest.mark.parametrize("boundary", [3, "reflecting"])
+@pytest.mark.parametrize("space", GRAPHS)
+@pytest.mark.parametrize("tau", [1e4, 1e9, 1e15])
+def test_on_the_graph_it_does_so_for_a_step_of_any_length(space, boundary, tau):
+    result = fegraph.simulate(**DISK, **GRAPHS[space], initial=3, boundary=boundary, time=tau, tau=tau)
+    assert_allclose(result.arrays["mean"], 3, rtol=1e-12)
+
+
 @pytest.mark.parametrize("space", GRAPHS)
 def test_a_reflecting_graph_settles_at_the_mean(space):
     result = fegraph.simulate(**DISK, **GRAPHS[space], **SETTLED, boundary="reflecting", initial="x^2 + y^2")
@@ -49,7 +57,7 @@ def test_reflecting_pieces_keep_their_own_masses():
     """Below the saddle the two wells are apart."""
     options = {"top": -0.05, "boundary": "reflecting", "initial": "2 + sign(x)", "noise": 0, "paths": 1}
     for space in ({"eps": 0}, {"eps": 0, "graph": "fv", "cells": 2}, {"eps": 1e-8, "spacing": 0.08}):
-        assert_allclose(fegraph.simulate("duffing", **options, **space, time=1, tau=0.5)["mean"], [1, 3], rtol=1e-6)
+        assert_allclose(fegraph.simulate("duffing", **options, **space, time=1, tau=0.5)["mean"], [1, 3], rtol=1e-12)
     rates = fegraph.slowest_modes("duffing", top=-0.05, boundary="reflecting", modes=4)["rate"]
     assert list(rates[:2]) == [0, 0]
     assert rates[2] == pytest.approx(rates[3])

@@ -30,6 +30,7 @@ def test_a_narrow_source_keeps_its_total(space):
         ("graph-fv", {"reaction": "exp(-(z - 1.013)^2/1e-4) u"}, "--reaction has detail"),
         ("graph-fe", {"reaction": "cos(128 pi t)"}, "--reaction changes much within a step"),
         ("fd", {"boundary": "sin(300t)"}, "--boundary changes much within a step"),
+        ("graph-fe", {"boundary": "1/(x - 0.3)"}, "--boundary is singular"),
         ("fe-1", {"boundary": "exp(-(y - 0.1)^2/1e-4)"}, "--boundary has detail"),
         ("fd", {"boundary": "x", "eps": 0.1}, "fade within"),
         ("fe-1", {"boundary": "x", "eps": 1e-2}, "fade within"),
