@@ -9,6 +9,7 @@ from fegraph.arrays import Array
 from fegraph.formula.parser import symbol
 from fegraph.integrators.safeguards import Instant
 from fegraph.integrators.terms import NodalTerm, OrbitTerm
+from fegraph.kernels import thin
 from fegraph.problem.coefficient import Coefficient
 from fegraph.problem.noise import NoiseField
 from fegraph.spaces.base import Discretization
@@ -26,7 +27,7 @@ class NodalNoise:
 
     def increment(self, numbers: Array) -> Array:
         """δW at the unknowns."""
-        return self._features @ numbers[: self._features.shape[1]]
+        return thin.product(self._features, numbers[: self._features.shape[1]])
 
     def __call__(self, u: Array, instant: Instant, increment: Array) -> Array:
         g = self.term(u, instant)

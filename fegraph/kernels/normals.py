@@ -44,8 +44,9 @@ def _uniform(high: Word, low: Word) -> float:
 
 
 @njit(cache=True, fastmath={"contract"}, error_model="numpy")
-def _fill(seed: Word, step: Word, first: int, scale: float, numbers: Array) -> None:
-    for pair in range(len(numbers) // 2):
+def _pairs(seed: Word, step: Word, first: int, paths: int, pairs: int, scale: float) -> Array:
+    numbers = np.empty((2 * pairs, paths))
+    for pair in range(pairs):
         even = numbers[2 * pair]
         odd = numbers[2 * pair + 1]
         for column in range(len(even)):
@@ -57,10 +58,9 @@ def _fill(seed: Word, step: Word, first: int, scale: float, numbers: Array) -> N
             angle = 2 * math.pi * odd[column]
             even[column] = radius * wave(angle, 0.5)
             odd[column] = radius * wave(angle, 0.0)
+    return numbers
 
 
-def normals(seed: int, step: int, paths: range, rank: int, scale: float = 1.0) -> Array:
-    """The numbers (rank, paths) of one step, times `scale`."""
-    numbers = np.empty((rank + rank % 2, len(paths)))
-    _fill(np.uint64(seed), np.uint64(step), paths.start, scale, numbers)
-    return numbers[:rank]
+def normals(seed: int, step: int, paths: range, features: int, scale: float = 1.0) -> Array:
+    """The numbers (features, paths) of one step, times `scale`."""
+    return _pairs(np.uint64(seed), np.uint64(step), paths.start, len(paths), (features + 1) // 2, scale)[:features]

@@ -77,8 +77,9 @@ class VertexSolver(Solver):
         right[self._own_vertices] += block[count:]
         if self._comm.size > 1:
             right = self._comm.allreduce(right)
-        on_vertices = scipy.linalg.lu_solve(self._complement, right, check_finite=False)
-        return np.vstack([on_edges - self._responses @ on_vertices, on_vertices[self._own_vertices]])
+        # MFN calls this thousands of times, and SciPy's `lu_solve` takes longer than all the rest.
+        on_vertices, _ = scipy.linalg.lapack.dgetrs(*self._complement, right)
+        return np.concatenate([on_edges - self._responses @ on_vertices, on_vertices[self._own_vertices]])
 
     def close(self) -> None:
         if self._edges:

@@ -1,0 +1,26 @@
+"""The kernels for small matrices, at every remainder of their rows and paths."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+
+from fegraph.kernels import thin
+from fegraph.kernels.dense import TILE, PackedMatrix
+
+
+def test_a_thin_product_is_that_of_numpy():
+    random = np.random.default_rng(0)
+    for rows, columns, paths in random.integers(0, 30, (300, 3)):
+        matrix = random.standard_normal((columns, rows)).T
+        block = random.standard_normal((columns, paths))
+        assert_allclose(thin.product(matrix, block), matrix @ block, atol=1e-13)
+
+
+def test_a_packed_product_skips_zeros_and_nothing_else():
+    random = np.random.default_rng(0)
+    for size in random.integers(1, 200, 60):
+        matrix = random.standard_normal((size, size)) * (random.random((size, size)) < 0.02)
+        packed = PackedMatrix(size, np.empty(PackedMatrix.length(size)))
+        for tile in packed.tiles:
+            packed.put(tile, matrix[:, tile * TILE : (tile + 1) * TILE].copy())
+        block = random.standard_normal((size, random.integers(1, 40)))
+        assert_allclose(packed.times(block, None, 1), matrix @ block, atol=1e-13)
