@@ -3,12 +3,17 @@
 import os
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from fegraph import registry
 from fegraph.cli.main import main
-from support.running import ROOT
+from fegraph.testing.integrators import INTEGRATOR_CONTRACT, runs_on_three_ranks
+from support.running import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -34,3 +39,23 @@ def test_examples_run(page):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text()):
         assert (page.parent / target).exists()
+
+
+@pytest.mark.slow
+def test_the_command_of_the_architecture_page_needs_no_other_change():
+    shutil.copytree(ROOT / "fegraph", "fegraph")
+    (_, module), *_ = BLOCK.findall((ROOT / "docs" / "architecture.md").read_text())
+    Path("fegraph/commands/area.py").write_text(module)
+    assert "12.566" in run("area --hamiltonian shear --top 6").stdout
+    script = "import fegraph; print(fegraph.domain_area('shear', top=6)['area'])"
+    assert "12.566" in subprocess.check_output([sys.executable, "-c", script], text=True)
+
+
+@pytest.mark.slow
+def test_the_integrator_of_the_plugins_page_keeps_the_contract(monkeypatch):
+    defined = {}
+    exec(BLOCK.findall((ROOT / "docs" / "plugins.md").read_text())[-1][1], defined)
+    load = registry.load
+    monkeypatch.setattr(registry, "load", lambda kind, name: defined["Tamed"] if name == "tamed" else load(kind, name))
+    for check in set(INTEGRATOR_CONTRACT) - {runs_on_three_ranks}:
+        check("tamed")

@@ -120,9 +120,21 @@ def test_four_ranks_split_in_every_way(serial_gap):
             "blew up near",
         ),
         ("solve --hamiltonian shear --eps 0 --initial sqrt(3.9-z) --ranks-per-path 2", "not finite"),
-        ("solve --hamiltonian shear --eps 1 --plane fd --boundary sqrt(1.5-x) --ranks-per-path 2", "not finite"),
-        ("solve --hamiltonian shear --eps 0 --noise u*sqrt(1.5-x) --ranks-per-path 2", "undefined"),
-        ("solve --hamiltonian shear --eps 0 --noise u*x --integrator milstein", "does not apply"),
+        pytest.param(
+            "solve --hamiltonian shear --eps 1 --plane fd --boundary sqrt(1.5-x) --ranks-per-path 2",
+            "not finite",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "solve --hamiltonian shear --eps 0 --noise u*sqrt(1.5-x) --ranks-per-path 2",
+            "undefined",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "solve --hamiltonian shear --eps 0 --noise u*x --integrator milstein",
+            "does not apply",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_an_error_on_any_rank_ends_all_with_one_message(line, message):

@@ -59,6 +59,7 @@ def test_one_milstein_step_is_its_formula(space):
         ("graph-fv", "sqrt(max(u, 0))", lambda u: np.sqrt(np.maximum(u, 0))),
     ],
 )
+@pytest.mark.slow
 def test_the_slope_of_a_callable_is_that_of_its_formula(space, formula, function):
     options = SHORT | spaces(1)[space] | {"integrator": "milstein"}
     meant, given = (fegraph.simulate(**options, noise=each)["samples"] for each in (formula, function))

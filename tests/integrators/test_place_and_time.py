@@ -64,6 +64,7 @@ def test_noise_enters_the_graph_by_the_average_of_its_product(noise, variance, m
     assert squares.sum() == pytest.approx(variance, rel=2e-5)
 
 
+@pytest.mark.slow
 def test_sampled_paths_have_that_variance():
     result = fegraph.simulate(**DISK, initial=0, noise="x", eps=0, cells=8, probe=(1, 0), paths=2000)
     assert abs(result["variance"][0] - 0.00738708) < 3.5 * result["variance_stderr"][0] < 0.001
@@ -97,6 +98,7 @@ def test_the_diffusivity_changes_the_unit_of_time(space):
         ("u(t > 0.02)", lambda u, t: u if t > 0.02 else 0 * u),
     ],
 )
+@pytest.mark.slow
 def test_a_callable_gets_the_variables_that_it_names(space, formula, function):
     """The formulas that are sums of products take another way through the graph than the callables."""
     options = SHORT | spaces(1)[space]
@@ -104,7 +106,8 @@ def test_a_callable_gets_the_variables_that_it_names(space, formula, function):
     assert_allclose(given["samples"], meant["samples"], atol=1e-11)
 
 
-def test_z_is_measured_from_the_lowest_level_and_is_the_same_on_both_paths_through_the_graph():
+@pytest.mark.slow
+def test_z_is_measured_from_the_lowest_level():
     """H and z are taken at the unknowns, and x and y on the orbits."""
     options = SHORT | {"hamiltonian": "5 + x^2 + y^2 + x^4", "top": 8, "eps": 0}
     found = [fegraph.simulate(**options, reaction=f"u({z})", noise=z) for z in ("z", "H - 5", "x^2 + y^2 + x^4")]
@@ -112,6 +115,7 @@ def test_z_is_measured_from_the_lowest_level_and_is_the_same_on_both_paths_throu
     assert_allclose(found[2]["probe_samples"], found[0]["probe_samples"], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_halved_steps_take_b_and_g_at_their_own_times():
     options = DISK | {"graph": "fe", "cells": 6, "height": None, "tau": 2**-5, "halvings": 3}
     result = fegraph.time_convergence(**options, reaction="x^2 cos(3t) - u", noise=0, boundary="t + x", paths=1)
@@ -133,6 +137,7 @@ def test_halved_steps_take_b_and_g_at_their_own_times():
     ],
 )
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
+@pytest.mark.slow
 def test_what_is_refused(space, options, message):
     with pytest.raises(fegraph.FegraphError, match=message):
         fegraph.simulate(**SHORT, **spaces(1)[space], **options)

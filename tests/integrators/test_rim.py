@@ -32,6 +32,7 @@ def test_a_constant_stays_constant_for_any_step_and_eps(space, boundary):
 @pytest.mark.parametrize("boundary", [3, "reflecting"])
 @pytest.mark.parametrize("space", GRAPHS)
 @pytest.mark.parametrize("tau", [1e4, 1e9, 1e15])
+@pytest.mark.slow
 def test_on_the_graph_it_does_so_for_a_step_of_any_length(space, boundary, tau):
     result = fegraph.simulate(**DISK, **GRAPHS[space], initial=3, boundary=boundary, time=tau, tau=tau)
     assert_allclose(result.arrays["mean"], 3, rtol=1e-12)
@@ -53,6 +54,7 @@ def test_a_reflecting_plane_keeps_its_mass_and_settles_at_the_mean(space):
     assert result["mean"][-1] == pytest.approx(2, rel=1e-3 if space == "aligned-2" else 0.03)
 
 
+@pytest.mark.slow
 def test_reflecting_pieces_keep_their_own_masses():
     """Below the saddle the two wells are apart."""
     options = {"top": -0.05, "boundary": "reflecting", "initial": "2 + sign(x)", "noise": 0, "paths": 1}
@@ -72,6 +74,7 @@ def test_the_reflecting_rates_of_a_disk_follow_the_diffusivity():
 
 
 @pytest.mark.parametrize(("space", "order"), [("fd", 0.9), ("fe-1", 1.8), ("aligned-1", 1.7), ("aligned-2", 2.7)])
+@pytest.mark.slow
 def test_a_reflecting_mode_decays_with_the_order_of_the_scheme(space, order):
     wave = jnp_zeros(0, 1)[0] / 2
     options = DISK | PLANES[space] | {"boundary": "reflecting", "initial": lambda x, y: j0(wave * np.hypot(x, y))}
@@ -105,6 +108,7 @@ def test_the_mean_over_the_plane_is_that_flux_average_for_every_eps(space, eps, 
     assert np.average(values, weights=weights) == pytest.approx(1.4, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_each_rim_has_its_own_average():
     """The rims are nearly the circles r = 1 and r = 2."""
     ring = {"hamiltonian": "(x^2 + y^2 - 2.5)^2 + x/100", "top": 2.25, "noise": 0, "paths": 1}
@@ -113,6 +117,7 @@ def test_each_rim_has_its_own_average():
 
 
 @pytest.mark.parametrize("eps", [1, 1e-2, 1e-4, 1e-8])
+@pytest.mark.slow
 def test_aligned_resolves_the_layer_of_values_that_vary_along_the_rim(eps):
     result = fegraph.simulate(**DISK, eps=eps, spacing=0.12, boundary="x", initial=0, time=20, tau=0.5)
     assert_allclose(result.arrays["mean"][0], sheared.steady_for_rim_x(result["points"], eps), atol=0.05)
@@ -146,6 +151,7 @@ def test_with_varying_rim_values_the_gap_closes_like_the_fourth_root_of_eps(doma
 
 
 @pytest.mark.parametrize("space", ["graph-fe", "aligned-2"])
+@pytest.mark.slow
 def test_values_that_change_in_time_are_followed_to_first_order(space):
     """u = r² + 4κt solves the equation."""
     options = DISK | spaces(1)[space] | {"initial": "x^2 + y^2", "boundary": "4 + 8t", "diffusivity": 2, "time": 0.5}
@@ -154,6 +160,7 @@ def test_values_that_change_in_time_are_followed_to_first_order(space):
     assert 2 * fine - middle == pytest.approx(4, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_given_values_that_are_zero_give_the_numbers_of_a_zero_rim():
     """`fd` is left out: with given values it keeps the flow from crossing its staircase."""
     for name in ("graph-fe", "graph-fv", "fe-2", "aligned-1"):

@@ -115,6 +115,7 @@ def test_released_plugins_run(shear):
     [{"eps": 0, "graph": name} for name in PLUGINS["graph"]]
     + [{"eps": 1, "plane": name, "spacing": 0.15} for name in PLUGINS["plane"]],
 )
+@pytest.mark.slow
 def test_a_released_plugin_is_right_about_each_new_option_or_refused(space):
     """Those that leave the rim to fegraph serve every one."""
     options = DISK | {"reaction": "x^2 - t*u", "noise": "y + u", "diffusivity": 2, "probe": (1, 0.5), "time": 0.1}

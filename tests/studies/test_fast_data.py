@@ -36,6 +36,7 @@ def test_a_narrow_source_keeps_its_total(space):
         ("fe-1", {"boundary": "x", "eps": 1e-2}, "fade within"),
     ],
 )
+@pytest.mark.slow
 def test_what_sampling_misses_gets_a_warning(space, options, message):
     with pytest.warns(fegraph.FegraphWarning) as caught:
         fegraph.simulate(**DISK | spaces(1)[space] | options)
@@ -43,6 +44,7 @@ def test_what_sampling_misses_gets_a_warning(space, options, message):
 
 
 @pytest.mark.parametrize("space", spaces(1))
+@pytest.mark.slow
 def test_smooth_data_get_none(space):
     options = {"reaction": "u sin(x + t) + y", "noise": "x cos(u)", "covariance": "exp(-r^2/4)", "boundary": "x*y + t"}
     with warnings.catch_warnings(action="error"):

@@ -47,6 +47,7 @@ def test_a_drop_of_any_width_anywhere(width, radius):
     ],
     ids=["callable", "disk", "square", "ring", "two drops"],
 )
+@pytest.mark.slow
 def test_other_narrow_shapes(initial, radii):
     result = fegraph.simulate(**DISK, eps=0, initial=initial)
     assert result["mean"][0] == pytest.approx(sum(map(at_centre, radii)), rel=3e-3)
