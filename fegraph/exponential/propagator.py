@@ -15,9 +15,10 @@ from fegraph.exponential.mfn import STIFF, Mfn
 from fegraph.exponential.polynomial import Polynomial, ResolventPolynomial
 from fegraph.exponential.stencil import StencilPolynomial
 from fegraph.exponential.stored import Stored, can_share
-from fegraph.kernels.dense import PATHS
+from fegraph.kernels.dense import CACHED_ROWS, PATHS
 from fegraph.kernels.lattice import panel_widths
 from fegraph.kernels.sparse import PANEL_PATHS
+from fegraph.runtime.collective import exchange
 from fegraph.runtime.ranks import Ranks
 
 #: Nominal speeds of one core: floating-point operations in dense products, entries of sparse ones,
@@ -120,9 +121,17 @@ def build(generator: Generator, tau: float, plan: Plan, ranks: Ranks) -> Propaga
         propagator = Stored(ranks, generator.operator.size, series, plan.squarings)
     else:
         with closing(Mfn(generator, tau)) as mfn:
-            propagator = Stored(ranks, generator.operator.size, mfn, 0)
+            size = generator.operator.size
+            propagator = Stored(ranks, size, _shared_out(mfn, size, ranks) if size <= CACHED_ROWS else mfn, 0)
     _check(propagator, generator, tau, compare=_mfn_seconds(generator, tau) < affordable)
     return propagator
+
+
+def _shared_out(mfn: Mfn, size: int, ranks: Ranks) -> Callable[[Array], Array]:
+    """The same map. Each rank holds a small matrix for itself, but need not compute all its columns. Collective."""
+    own = np.array_split(np.eye(size), ranks.world.size, axis=1)[ranks.world.rank]
+    matrix = np.hstack(exchange(ranks.world, mfn(own.copy())))
+    return lambda block: matrix @ block
 
 
 def _polynomial(generator: Generator, tau: float) -> Propagator:
