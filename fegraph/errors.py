@@ -5,7 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
@@ -33,6 +33,10 @@ class Interrupted(FegraphError):
     """A signal stopped the run."""
 
 
+class StorageError(FegraphError):
+    """A file could not be written or read. That says nothing about the problem that is being solved."""
+
+
 class FegraphWarning(UserWarning):
     """The run goes on, but its numbers may not mean what they seem to."""
 
@@ -42,6 +46,7 @@ class Remarks:
     """The notes and warnings of one run, each once. Under MPI only one rank should `show` its notes."""
 
     show: bool
+    held_back: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -50,10 +55,19 @@ _remarks: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
 _preface: ContextVar[str] = ContextVar("preface", default="")
 
 
-@contextmanager
-def collecting_remarks(show: bool) -> Iterator[Remarks]:
+def collecting_remarks(show: bool) -> AbstractContextManager[Remarks]:
     """Collect the notes and warnings of a block."""
-    token = _remarks.set(remarks := Remarks(show))
+    return _collecting(Remarks(show))
+
+
+def holding_remarks() -> AbstractContextManager[Remarks]:
+    """Collect those of a block apart from the run's, and show none: its numbers may never be reported."""
+    return _collecting(Remarks(show=False, held_back=True))
+
+
+@contextmanager
+def _collecting(remarks: Remarks) -> Iterator[Remarks]:
+    token = _remarks.set(remarks)
     try:
         yield remarks
     finally:
@@ -80,8 +94,9 @@ def warn(message: str) -> None:
     message = _preface.get() + message
     if message not in (kept := remarks().warnings):
         kept.append(message)
-        logger.warning(message)
-        warnings.warn(message, FegraphWarning, stacklevel=2)
+        if not remarks().held_back:
+            logger.warning(message)
+            warnings.warn(message, FegraphWarning, stacklevel=2)
 
 
 def note(message: str) -> None:
@@ -108,3 +123,11 @@ def place(point: Iterable[float], digits: int = 7) -> str:
     noise = max(1e-12 * max(abs(x), abs(y)), 1e-15)
     x, y = (coordinate if not abs(coordinate) < noise else 0.0 for coordinate in (x, y))
     return f"({x:.{digits}g}, {y:.{digits}g})"
+
+
+def duration(seconds: float) -> str:
+    """A time as messages show it."""
+    for unit, length in (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{float(f'{seconds / length:.2g}'):g} {unit}"
+    return f"{float(f'{seconds:.2g}'):g} s"

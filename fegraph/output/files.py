@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError
+from fegraph.errors import FegraphError, StorageError
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def writing(place: Path, remedy: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise FegraphError(f"Cannot write {place}: {error.strerror or error}. {remedy}") from None
+        raise StorageError(f"Cannot write {place}: {error.strerror or error}. {remedy}") from None
 
 
 @contextmanager
@@ -85,4 +85,4 @@ def check_format(content: Any, path: Path, kind: str, version: int) -> None:
 
 
 def damaged(path: Path, reason: object) -> FegraphError:
-    return FegraphError(f"Cannot read {path}: {getattr(reason, 'strerror', None) or reason}. Restore it, or run again.")
+    return StorageError(f"Cannot read {path}: {getattr(reason, 'strerror', None) or reason}. Restore it, or run again.")

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fegraph.errors import FegraphError, Interrupted, remarks, warn
+from fegraph.errors import FegraphError, Interrupted, StorageError, remarks, warn
 from fegraph.runtime.stack import MPI
 
 _signals: list[int] = []
@@ -52,6 +52,17 @@ def together(comm: MPI.Comm, patience: float | None = None) -> Iterator[None]:
             _exchange(comm, None, _explained(error), patience)
         raise
     _exchange(comm, None, None)
+
+
+def attempt[T](comm: MPI.Comm, action: Callable[[], T]) -> T | FegraphError:
+    """What a collective `action` gives, or why it was refused. Signals and failed files still end the run."""
+    try:
+        with together(comm):
+            return action()
+    except (Interrupted, StorageError):
+        raise
+    except FegraphError as error:
+        return FegraphError(str(error))
 
 
 def known_to_all(error: Exception, comm: MPI.Comm) -> bool:
