@@ -189,20 +189,28 @@ class Generator:
 class Generators:
     """The generators of one operator at one ε, by the length of the step. They are one unless its damping differs.
 
-    `known` are the `bounds` of an earlier set. Collective.
+    `known` are the `bounds` of an earlier set. With a `damping_step`, all have the damping of that step. Collective.
     """
 
     def __init__(
-        self, operator: Discretization, eps: float, diffusivity: float, known: Mapping[float, tuple[float, float]]
+        self,
+        operator: Discretization,
+        eps: float,
+        diffusivity: float,
+        known: Mapping[float, tuple[float, float]],
+        damping_step: float | None = None,
     ) -> None:
         self.operator = operator
         self._make = partial(Generator, operator, eps, diffusivity)
         self._known = known
+        self._damping_step = damping_step
         self._made: dict[float, Generator] = {}
 
     def __getitem__(self, tau: float) -> Generator:
         if not (isinstance(self.operator, PlaneOperator) and self.operator.damps_by_step()):
             tau = 0.0
+        elif tau and self._damping_step:
+            tau = self._damping_step
         if tau not in self._made:
             self._made[tau] = self._make(self._known.get(tau), tau)
         return self._made[tau]

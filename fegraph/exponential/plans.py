@@ -19,23 +19,36 @@ from fegraph.spaces.plane import PlaneOperator
 DENSE_RATE = 32e9
 SPARSE_RATE = 11e9
 LATTICE_RATE = 2.8e9
+#: The method of the runs that estimate errors.
+FASTEST = "fastest"
 
 
 @dataclass(frozen=True)
 class Plan:
-    """One way to apply exp(τA) throughout a run, with its nominal seconds and its bytes on a node."""
+    """One way to apply exp(τA) throughout a run, with its nominal seconds and its bytes on a node.
+
+    `building` is the part of the seconds before the first step. A graph's stored matrix is built `by_mfn`, or else by
+    a series.
+    """
 
     method: str
     seconds: float
     memory: float = 0.0
     squarings: int = 0
+    building: float = 0.0
+    by_mfn: bool = True
 
     def __str__(self) -> str:
         return self.method + (f", {self.squarings} squarings" if self.squarings else "")
 
 
 def candidates(generator: Generator, tau: float, blocks: float, width: int, ranks: Ranks, method: str) -> list[Plan]:
-    """The plans that `method` allows, the fastest first, for so many blocks of `width` paths on each group."""
+    """The plans that `method` allows, the fastest first, for so many blocks of `width` paths on each group.
+
+    FASTEST is `auto`, but without MFN, whose columns come one at a time.
+    """
+    by_mfn = method != FASTEST and not generator.frequency
+    method = "auto" if method == FASTEST else method
     if method == "mfn":
         return [Plan("mfn", blocks * width * mfn_seconds(generator, tau))]
     plans = []
@@ -45,7 +58,7 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
         copying = 2e-9 * generator.operator.size / generator.comm.size
         plans.append(Plan("polynomial", lanes * (_polynomial_seconds(generator, tau, generator.comm.size) + copying)))
     if method == "stored" or (method == "auto" and _may_store(generator, tau)):
-        plans += _stored_plans(generator, tau, blocks * max(width / generator.comm.size, PATHS), ranks)
+        plans += _stored_plans(generator, tau, blocks * max(width / generator.comm.size, PATHS), ranks, by_mfn)
     if method == "auto" and low_rank.applies(generator, tau):
         plans.append(_low_rank_plan(generator, blocks * width, ranks))
     return sorted(plans, key=lambda plan: plan.seconds)
@@ -56,7 +69,7 @@ def _may_store(generator: Generator, tau: float) -> bool:
     return generator.comm.size == 1 or generator.operator.size <= CACHED_ROWS or tau * generator.frequency > 100
 
 
-def _stored_plans(generator: Generator, tau: float, applications: float, ranks: Ranks) -> list[Plan]:
+def _stored_plans(generator: Generator, tau: float, applications: float, ranks: Ranks, by_mfn: bool) -> list[Plan]:
     size = generator.operator.size
     # On a graph, one step reaches only as many neighbours as its series has terms.
     reach = faber.split(tau * generator.decay, 0)[1].degree * generator.entries / size
@@ -67,12 +80,14 @@ def _stored_plans(generator: Generator, tau: float, applications: float, ranks: 
     halvings = int(np.log2(1 + tau * (generator.frequency + generator.decay / 8))) if generator.frequency else 0
     for squarings in range(1 + halvings):
         short = tau / 2**squarings
-        column = _polynomial_seconds(generator, short, 1) if generator.frequency else mfn_seconds(generator, short)
+        column = mfn_seconds(generator, short) if by_mfn else _polynomial_seconds(generator, short, 1)
         products = squarings * _squaring_cost(generator, squarings)
         building = (size * column + products * 2 * size**3 / DENSE_RATE / ranks.threads) / sharing
         seconds = building + applications * 2 * size * band / DENSE_RATE / ranks.threads
         copies = 1 + bool(squarings)
-        plans.append(Plan("stored", seconds, 8 * size**2 * copies * ranks.per_node / sharing, squarings))
+        plans.append(
+            Plan("stored", seconds, 8 * size**2 * copies * ranks.per_node / sharing, squarings, building, by_mfn)
+        )
     return plans
 
 
@@ -96,7 +111,8 @@ def _low_rank_plan(generator: Generator, applications: float, ranks: Ranks) -> P
     building /= ranks.world.size if sharing == 1 else 1
     seconds = building + applications * 4 * size * rank / DENSE_RATE / ranks.threads / sharing
     # Six arrays like a factor while they are made, and the sparse LU factors.
-    return Plan("low rank", seconds, ranks.per_node * size * (48 * rank + 4000 * np.log10(size)) / sharing)
+    memory = ranks.per_node * size * (48 * rank + 4000 * np.log10(size)) / sharing
+    return Plan("low rank", seconds, memory, building=building)
 
 
 def uses_resolvent(generator: Generator, tau: float) -> bool:

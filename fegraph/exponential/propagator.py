@@ -40,7 +40,7 @@ def build(generator: Generator, tau: float, plan: Plan, ranks: Ranks) -> Propaga
     elif plan.method == "low rank":
         propagator = LowRank(generator, tau, ranks)
     else:
-        propagator = _stored(generator, tau, plan.squarings, ranks)
+        propagator = _stored(generator, tau, plan, ranks)
 
     check.check_growth(propagator, generator, tau)
     if mfn_seconds(generator, tau) < plan.seconds / 50 + (1 if plan.method == "polynomial" else 0.1):
@@ -60,13 +60,14 @@ def _polynomial(generator: Generator, tau: float) -> Propagator:
     return Polynomial(generator, tau)
 
 
-def _stored(generator: Generator, tau: float, squarings: int, ranks: Ranks) -> Propagator:
+def _stored(generator: Generator, tau: float, plan: Plan, ranks: Ranks) -> Propagator:
     operator = generator.operator
     if not generator.frequency:
-        with closing(Mfn(generator, tau)) as mfn:
+        with closing(Mfn(generator, tau) if plan.by_mfn else _polynomial(generator, tau)) as source:
             if generator.comm.size > 1:
-                return StoredRows(operator, mfn)
-            return Stored(ranks, operator.size, mfn, 0, _NEGLIGIBLE_ON_GRAPH)
+                return StoredRows(operator, source)
+            return Stored(ranks, operator.size, source, 0, _NEGLIGIBLE_ON_GRAPH)
+    squarings = plan.squarings
     short = tau / 2**squarings
     if squares_by_colour(generator, squarings):
         assert generator.lattice

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fegraph.errors import FegraphError, Interrupted
+from fegraph.errors import FegraphError, Interrupted, StorageError
 from fegraph.progress import progress
 from fegraph.runtime.collective import exchange, on_root, share_warnings, signalled, together
 from fegraph.runtime.ranks import Ranks
@@ -39,8 +39,10 @@ class Batches:
         in_flight = on_root(ranks.world, self.checkpoints.in_flight)
         for shares in itertools.batched(self._ranges(done.count if done else 0, in_flight), ranks.groups):
             paths = shares[ranks.group_index] if ranks.group_index < len(shares) else None
+            # Kept paths follow each other without a gap, even if a resumed run keeps more than it began with.
+            keep = self.stepper.ensemble.keep if done is None or done.kept == done.count else 0
             try:
-                moments = self._round(paths, range(shares[0].start, shares[-1].stop))
+                moments = self._round(paths, range(shares[0].start, shares[-1].stop), keep)
             except Interrupted:
                 if done and ranks.world.rank == 0:
                     with contextlib.suppress(FegraphError):
@@ -70,7 +72,7 @@ class Batches:
                 yield begun
             done = begun.stop
 
-    def _round(self, paths: range | None, all_paths: range) -> Moments | None:
+    def _round(self, paths: range | None, all_paths: range, keep: int) -> Moments | None:
         """One batch on each group. A group that fails alerts the others, which save their work and stop."""
         world = self.ranks.world
         ensemble = self.stepper.ensemble
@@ -83,9 +85,9 @@ class Batches:
                 self.checkpoints.restore(batch, ensemble.operators)
                 self.stepper.run(batch, self._between_steps(batch, all_paths))
                 if batch.step == ensemble.steps:
-                    moments = Moments.of(ensemble.measure(batch), max(0, ensemble.keep - paths.start))
+                    moments = Moments.of(ensemble.measure(batch), max(0, keep - paths.start))
         except FegraphError as error:
-            failure = str(error)
+            failure = (StorageError if isinstance(error, StorageError) else FegraphError)(str(error))
             batch = None
         stopped = failure is not None or signalled()
         alarms = [world.isend(None, rank, _ALARM) for rank in range(world.size)] if stopped else []
@@ -100,7 +102,7 @@ class Batches:
             alarm.wait()
         with together(world):
             if errors := [error for _, error in reports if error]:
-                raise FegraphError(errors[0])
+                raise errors[0]
             if batch is not None:
                 self.checkpoints.save_batch(batch, ensemble.operators)
         exchange(world, None)

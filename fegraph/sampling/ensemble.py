@@ -1,11 +1,12 @@
 """What a study asks to have sampled, and the state of some paths on the way."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.exponential.generator import Generators
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.sampling.schedule import Interval
 from fegraph.spaces.base import Discretization
@@ -13,14 +14,19 @@ from fegraph.spaces.base import Discretization
 
 @dataclass(frozen=True)
 class System:
-    """The equation on a plane at one ε, or on a graph."""
+    """The equation on a plane at one ε, or on a graph. A plane is damped for its own steps, or for `damping_step`."""
 
     equation: DiscreteEquation
     eps: float = 0.0
+    damping_step: float | None = None
 
     @property
     def operator(self) -> Discretization:
         return self.equation.operator
+
+    def generators(self, bounds: Mapping[float, tuple[float, float]]) -> Generators:
+        """New ones, which take the `bounds` of their spectra from earlier ones. Collective."""
+        return Generators(self.operator, self.eps, self.equation.problem.diffusivity, bounds, self.damping_step)
 
 
 @dataclass
@@ -44,7 +50,7 @@ class Ensemble:
     """Paths along which the `systems` step together on one noise, with τ and with so many `halvings` of it.
 
     `measure` turns a finished batch into numbers (…, paths), about `outputs` for each path. Those of the
-    first `keep` paths are kept.
+    first `keep` paths are kept. With `noise_of`, the paths are those of a run that takes these other steps.
     """
 
     label: str
@@ -54,6 +60,7 @@ class Ensemble:
     halvings: int = 0
     outputs: int = 0
     keep: int = 0
+    noise_of: Sequence[Interval] | None = None
 
     @property
     def steps(self) -> int:

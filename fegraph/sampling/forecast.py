@@ -11,7 +11,6 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.exponential.check import check_phases
-from fegraph.exponential.generator import Generators
 from fegraph.exponential.plans import DENSE_RATE, Plan, candidates
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.integrators.terms import varies_along_orbits
@@ -32,6 +31,16 @@ class Forecast:
     width: int
     memory: float
     seconds: float
+
+    @property
+    def stepping(self) -> float:
+        """The seconds that grow with the paths and the steps."""
+        return self.seconds - sum(plan.building for plans in self.plans for plan in plans.values())
+
+    @property
+    def least_memory(self) -> float:
+        """The bytes without stored propagators, which a run can do without."""
+        return self.memory - sum(plan.memory for plans in self.plans for plan in plans.values())
 
     def rows(self, ensemble: Ensemble, slowness: float) -> list[dict[str, Any]]:
         """One row for each system. The memory is that of the whole ensemble; the seconds add up to its time."""
@@ -61,7 +70,7 @@ def forecast(ensemble: Ensemble, paths: int, method: str, ranks: Ranks) -> Forec
     plans: list[dict[float, Plan]] = []
     for system in ensemble.systems:
         plans.append({})
-        with closing(Generators(system.operator, system.eps, system.equation.problem.diffusivity, {})) as generators:
+        with closing(system.generators({})) as generators:
             for tau, count in steps.items():
                 check_phases(generators[tau], ensemble.intervals[-1].end, system.eps)
                 options = candidates(generators[tau], tau, count * own_paths / width, width, ranks, method)

@@ -48,6 +48,11 @@ class Moments:
         return Moments(self.count, self.mean[index], self.sums[:, index], self.head[index])
 
     @property
+    def kept(self) -> int:
+        """The number of first samples."""
+        return int(self.head.shape[-1])
+
+    @property
     def variance(self) -> Array:
         """The unbiased sample variance. It and the standard errors are NaN for one sample."""
         return self.sums[0] / (self.count - 1 or np.nan)

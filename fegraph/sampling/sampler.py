@@ -7,7 +7,7 @@ from typing import Any
 
 from fegraph.errors import note
 from fegraph.exponential import propagator
-from fegraph.exponential.generator import Generator, Generators
+from fegraph.exponential.generator import Generator
 from fegraph.exponential.plans import Plan
 from fegraph.exponential.stored import CACHED_ROWS
 from fegraph.integrators.linear import LinearPart, linear_part
@@ -42,30 +42,31 @@ class Sampler:
                 self._integrator.check(system.equation)
         if paths.paths == 1 and not ensembles[0].systems[0].equation.problem.noise.is_zero:
             note("One path gives no variance and no standard error.")
-        self._forecasts = [exchange(ranks.world, forecast(each, paths.paths, method, ranks))[0] for each in ensembles]
+        self.forecasts = [exchange(ranks.world, forecast(each, paths.paths, method, ranks))[0] for each in ensembles]
 
     def plan(self) -> Rows:
         """The unknowns, propagator, memory and time of each system."""
         factor = slowness(self._ranks)
-        pairs = zip(self._ensembles, self._forecasts, strict=True)
+        pairs = zip(self._ensembles, self.forecasts, strict=True)
         rows = [row for ensemble, expected in pairs for row in expected.rows(ensemble, factor)]
         seconds = sum(row["seconds"] for row in rows)
         memory = max(row["memory_gb"] for row in rows)
-        note(f"Expect about {seconds:,.0f} s after set-up, and {memory:.2g} GB on a node.")
+        note(f"Expect about {seconds:,.0f} s without set-up and error estimates, and {memory:.2g} GB on a node.")
         return rows
 
     def run(self, checkpoints: Callable[[int], Checkpoints]) -> tuple[list[Moments], Rows]:
         """The statistics of each ensemble, going on from its checkpoints; and a record of its plan and its time."""
         statistics = []
         log = []
-        for number, (ensemble, expected) in enumerate(zip(self._ensembles, self._forecasts, strict=True)):
+        for number, (ensemble, expected) in enumerate(zip(self._ensembles, self.forecasts, strict=True)):
             clock = time.perf_counter()
             label = f"{ensemble.label} ({number + 1}/{len(self._ensembles)})"
             statistics.append(self._moments(ensemble, expected, checkpoints(number), label))
             seconds = time.perf_counter() - clock
             log.append({"case": ensemble.label, "seconds": seconds, "plan": expected.rows(ensemble, 1.0)})
             needed = {system.equation for later in self._ensembles[number + 1 :] for system in later.systems}
-            for equation in {system.equation for system in ensemble.systems} - needed:
+            # The last ones stay, for the companions of this run.
+            for equation in {system.equation for system in ensemble.systems} - needed if needed else ():
                 equation.release()
         return statistics, log
 
@@ -89,7 +90,7 @@ class Sampler:
 
         parts = []
         for system, bounds, plans in zip(ensemble.systems, expected.bounds, expected.plans, strict=True):
-            generators = Generators(system.operator, system.eps, system.equation.problem.diffusivity, bounds)
+            generators = system.generators(bounds)
             close_later(generators.close)
             propagators = {}
             for tau, plan in plans.items():

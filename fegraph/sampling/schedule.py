@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fegraph.errors import FegraphError, note
 
@@ -20,6 +20,22 @@ class Interval:
 
     def start_of(self, step: int) -> float:
         return self.start + (step - self.steps.start) * self.tau
+
+
+def halved(intervals: Sequence[Interval], times: int) -> list[Interval]:
+    """The same intervals in steps that are halved so many `times`; or, if that is negative, about doubled."""
+    result: list[Interval] = []
+    for interval in intervals:
+        count = math.ceil(len(interval.steps) * 2.0**times)
+        tau = interval.tau * (len(interval.steps) / count if count else 1)
+        first = result[-1].steps.stop if result else 0
+        result.append(Interval(range(first, first + count), tau, interval.start, interval.end))
+    return result
+
+
+def delayed(intervals: Sequence[Interval]) -> list[Interval]:
+    """The same steps, each at the time of the next."""
+    return [replace(each, start=each.start + each.tau, end=each.end + each.tau) for each in intervals]
 
 
 def schedule(times: Sequence[float], tau: float) -> list[Interval]:

@@ -1,6 +1,5 @@
 """Taking the steps of an ensemble. One stepper serves every space and every integrator."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 
@@ -11,8 +10,8 @@ from fegraph.integrators.base import Integrator, Step
 from fegraph.integrators.linear import LinearPart
 from fegraph.integrators.safeguards import Instant
 from fegraph.integrators.watch import Watch
-from fegraph.kernels.normals import normals
 from fegraph.sampling.ensemble import Batch, Ensemble
+from fegraph.sampling.increments import Increments
 
 
 class Stepper:
@@ -24,10 +23,9 @@ class Stepper:
         self.ensemble = ensemble
         self._linear_parts = linear_parts
         self._integrator = integrator
-        self._seed = seed
         self._equations = [system.equation for system in ensemble.systems]
         self._watches = [Watch(equation) for equation in self._equations]
-        self._feature_count = ensemble.feature_count
+        self._increments = Increments(seed, ensemble.feature_count, ensemble.intervals, ensemble.noise_of)
 
     def run(self, batch: Batch, go_on: Callable[[], bool]) -> None:
         """Advance a batch to the end, or until `go_on`, which is called after each step, says no."""
@@ -55,7 +53,7 @@ class Stepper:
         start, tau, number, paths = instant
         finest = halving == self.ensemble.halvings
         if finest:
-            numbers = normals(self._seed, number, paths, self._feature_count, math.sqrt(tau))
+            numbers = self._increments(number, tau, paths)
         else:
             first = self._step(batch, halving + 1, Instant(start, tau / 2, 2 * number, paths))
             second = self._step(batch, halving + 1, Instant(start + tau / 2, tau / 2, 2 * number + 1, paths))
