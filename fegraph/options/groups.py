@@ -6,9 +6,13 @@ from fegraph.options import values
 from fegraph.options.option import Option, option, options_of, some
 from fegraph.options.values import number, positive, several, whole
 
+MAX_PATHS = 10**9
+MAX_CELLS = 20_000
+MAX_NOISE_RANK = 4000
+
 TIME = Option("time", 0.25, number(0), "T", "end time")
 TAU = Option("tau", 2**-10, positive, "DT", "time step")
-NOISE_RANK = Option("noise_rank", 1000, whole(1, 4000), "N", "most features in the noise field")
+NOISE_RANK = Option("noise_rank", 1000, whole(1, MAX_NOISE_RANK), "N", "most features in the noise field")
 WEIGHT = Option("weight", "exp(-sqrt(z+1))", values.formula, "F", "weight γ of the norm, in z")
 EPS = Option("eps", (1.0, 1e-2, 1e-4, 1e-6, 1e-8), several(number(0)), "EPS...", "values of ε")
 
@@ -18,7 +22,7 @@ class Paths:
     """Which sample paths are taken, and by which steps."""
 
     integrator: str = option(values.name, "NAME", "integrator plugin, such as euler or milstein", default="euler")
-    paths: int = option(whole(1, 10**9), "N", "number of sample paths", default=100)
+    paths: int = option(whole(1, MAX_PATHS), "N", "number of sample paths", default=100)
     seed: int = option(whole(0, 2**64 - 1), "N", "seed of the noise", default=0)
 
 
@@ -26,7 +30,10 @@ class Paths:
 class GraphMeshes:
     graph: tuple[str, ...] = option(several(values.name), "NAME...", "graph plugins", default=("fe",))
     cells: tuple[int, ...] | None = option(
-        several(whole(1, 20_000), distinct=False), "N...", "graph cells: one total, or one count per edge", default=None
+        several(whole(1, MAX_CELLS), distinct=False),
+        "N...",
+        "graph cells: one total, or one count per edge",
+        default=None,
     )
     degree: tuple[int, ...] = option(several(whole(1, 10)), "P...", "degrees of the graph's elements", default=(4,))
     orbit_points: int | None = option(whole(1, 1024), "N", "quadrature points on each orbit", default=None)
@@ -41,6 +48,17 @@ class PlaneMeshes:
     plane_degree: int | None = option(whole(1, 2), "P", "degree of the plane's elements", default=None)
     damping: float = option(number(0, 1e3), "FACTOR", "scales the damping of `aligned`; 0 switches it off", default=1.0)
     mesh: str | None = option(values.path, "FILE.msh", "a gmsh mesh for the plane `fe`", default=None)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """What is said and done about the errors."""
+
+    no_estimate: bool = option(values.switch, "", "skip the error estimates", default=False)
+    tolerance: float | None = option(
+        positive, "E", "refine until the estimated errors add up to less than this, absolutely", default=None
+    )
+    time_limit: float = option(positive, "SECONDS", "the longest round that --tolerance may start", default=3600.0)
 
 
 @dataclass(frozen=True)
@@ -77,3 +95,5 @@ STEPPING = (NOISE_RANK, TIME, TAU, Paths)
 FOLDER = some(Storage, "out", "overwrite")
 #: These decide how a run is carried out, and leave its numbers alone.
 EXECUTION = tuple(options_of(Resources, Storage))
+#: A resumed run keeps these, unless it is given others.
+ADJUSTABLE = ("no_estimate", "time_limit")

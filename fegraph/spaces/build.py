@@ -1,8 +1,9 @@
 """Making the operators that a run asks for, and refusing those that cannot serve it. All of it is collective."""
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,10 @@ from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.linalg import owned_rows
 from fegraph.spaces.lookup import graph_plugin, plane_plugin
 from fegraph.spaces.plane import PlaneOperator
+from fegraph.spaces.subdivision import subdivided
+from fegraph.spaces.triangles import TriangleOperator
+
+MANY_ORBIT_POINTS = 256
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,18 @@ class GraphChoice:
         options: dict[str, Any] = {"degree": self.degree, "orbit_points": self.orbit_points}
         return _build(plugin, self.name, boundary, ranks, graph, self.cells, **options)
 
+    @property
+    def flags(self) -> str:
+        """Those that choose a mesh which `finer` has made, and its plugin."""
+        return f"--cells {' '.join(map(str, self.cells or ()))} --orbit-points {self.orbit_points} ({self.name})"
+
+    def finer(self, graph: ReebGraph, factor: float) -> "GraphChoice":
+        """With about so many times the cells on each edge, and twice the points on an orbit unless those are many."""
+        plugin = graph_plugin(self.name)
+        cells = tuple(math.ceil(count * factor) for count in plugin.share_out(graph, self.cells))
+        points = self.orbit_points or plugin.default_orbit_points
+        return replace(self, cells=cells, orbit_points=2 * points if points < MANY_ORBIT_POINTS else points)
+
 
 @dataclass(frozen=True)
 class PlaneChoice:
@@ -56,7 +73,14 @@ class PlaneChoice:
     def resolves_layers(self) -> bool:
         return self.plugin.resolves_layers and _accepts(self.plugin, "layer_eps")
 
-    def build(self, graph: ReebGraph, boundary: BoundaryKind, ranks: Ranks, layer_eps: float | None) -> PlaneOperator:
+    def build(
+        self,
+        graph: ReebGraph,
+        boundary: BoundaryKind,
+        ranks: Ranks,
+        layer_eps: float | None,
+        model: PlaneOperator | None = None,
+    ) -> PlaneOperator:
         progress(f"meshing {self.name}")
         remedy = "Raise --spacing, or use more nodes with --ranks-per-path."
         ranks.require_room(2500 * graph.area / self.spacing / self.spacing, remedy)
@@ -65,7 +89,21 @@ class PlaneChoice:
             options["layer_eps"] = layer_eps
         if np.isfinite(self.stride):
             options["stride"] = self.stride
+        if model and _accepts(self.plugin, "model"):
+            options["model"] = model
         return _build(self.plugin, self.name, boundary, ranks, graph, self.spacing, **options)
+
+    @property
+    def flags(self) -> str:
+        return f"--spacing {self.spacing:g} ({self.name})"
+
+    def finer(self, factor: float) -> "PlaneChoice":
+        """With the spacing divided by the factor. That of a mesh file can only be halved, once or several times."""
+        if not self.mesh_file:
+            return replace(self, spacing=float(f"{self.spacing / factor:.3g}"))
+        if not issubclass(self.plugin, TriangleOperator):
+            raise FegraphError(f"The plane `{self.name}` cannot refine a --mesh.")
+        return replace(self, plugin=subdivided(self.plugin, round(math.log2(factor))))
 
 
 def graph_choices(meshes: GraphMeshes, suggested: Sequence[tuple[tuple[int, ...], int]]) -> list[GraphChoice]:

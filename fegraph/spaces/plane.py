@@ -53,6 +53,8 @@ class PlaneOperator(Discretization):
     degrees: ClassVar[tuple[int, ...]] = (1,)
     #: Whether the scheme can take the user's own mesh, `mesh_file`.
     reads_meshes: ClassVar[bool] = False
+    #: Whether its boundary follows the rim, and is no staircase.
+    follows_rim: ClassVar[bool] = False
     #: Whether it stays accurate as ε → 0 on a fixed mesh.
     preserves_limit: ClassVar[bool] = False
     #: Whether its mesh follows the layer that values which vary along the rim make at the ε `layer_eps`.
@@ -72,12 +74,15 @@ class PlaneOperator(Discretization):
         boundary_kind: BoundaryKind = "zero",
         layer_eps: float | None = None,
         stride: float = np.inf,
+        model: "PlaneOperator | None" = None,
     ) -> None:
         self.graph = graph
         self.comm = comm
         self.boundary_kind = boundary_kind
         self.layer_eps = layer_eps
         self.stride = stride
+        #: The plane whose error this one serves to estimate. Its mesh may be scaled, to save a search.
+        self.model = model
         self.spacing = spacing or self.default_spacing(graph, TAU.default, degree, stride)
         if degree is not None and degree not in self.degrees:
             offered = " or ".join(map(str, sorted(self.degrees)))
@@ -123,6 +128,11 @@ class PlaneOperator(Discretization):
     def widest_spacing(self) -> float:
         """The distance between unknowns in the direction in which they lie farthest apart."""
         return self.spacing
+
+    @property
+    def order(self) -> float:
+        """The highest order of convergence on which an error estimate may count."""
+        return 2
 
     @abstractmethod
     def discretize(self) -> PlaneScheme:
@@ -178,6 +188,10 @@ class PlaneOperator(Discretization):
     def phase_doubts(self, points: Array, values: Array, eps: float, times: Array) -> Array:
         """How far a lost phase may have moved the `values` (times, points), at κ = ½. On the first rank."""
         return np.zeros_like(values)
+
+    def mixes_falsely(self, eps: float, time: float) -> bool:
+        """Does any mesh of this scheme mix away, by this `time` at κ = ½, what the flow leaves unmixed?"""
+        return False
 
     def evaluate(self, coefficients: Array, points: Array) -> Array:
         points = np.asarray(points, dtype=float).reshape(-1, 2)

@@ -43,6 +43,7 @@ class TriangleOperator(PlaneOperator):
     `mesh` and `space` are the DOLFINx mesh and function space.
     """
 
+    follows_rim = True
     #: With a `dependence`, the matrix from the unknowns to the values at the nodes of `triangulate`.
     at_nodes: Sparse | None = None
 
@@ -203,7 +204,7 @@ class TriangleOperator(PlaneOperator):
         pad = 0.2 * (high - low).max(axis=1, keepdims=True)
         tree = shapely.STRtree(shapely.box(*(low - pad).T, *(high + pad).T))
         rows, cells = tree.query(shapely.points(points))
-        reference, distance = _pull_back(self._corners[cells], points[rows])
+        reference, distance = _pull_back(self._corners[cells], points[rows], rows)
         # Each point goes to the one cell, on any rank, that comes nearest to it.
         order = np.lexsort((distance, rows))
         best = order[np.unique(rows[order], return_index=True)[1]]
@@ -218,23 +219,31 @@ class TriangleOperator(PlaneOperator):
         return self._basis(cells[best], reference[best], rows[best], len(points))
 
 
-def _pull_back(corners: Array, points: Array) -> tuple[Array, Array]:
+def _pull_back(corners: Array, points: Array, owners: Array) -> tuple[Array, Array]:
     """Reference coordinates within each cell that come nearest to its point, and how near, in cell sizes.
 
     Newton's method starts from the best of a few samples and stays in the cell: beyond it, the map
-    of a strongly curved cell folds over.
+    of a strongly curved cell folds over. Once a point lies well within one cell, the others of its `owners` drop out.
     """
     count = corners.shape[1]
     points = points - corners[:, 0]
     corners = corners - corners[:, :1]
     samples = basix.create_lattice(basix.CellType.triangle, 2 * count - 3, basix.LatticeType.equispaced, True)
     reference = samples[norm(shape_functions(count, samples)[0] @ corners - points[:, None]).argmin(axis=1)]
+    found = reference.copy()
+    distance = np.empty(len(points))
+    moving = np.arange(len(points))
     for _ in range(3 if count == 3 else 16):
-        image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(count, reference), corners)
-        miss = points - image
-        found = reference
-        reference = np.maximum(
-            found + np.stack([cross(miss, dt), cross(ds, miss)], axis=-1) / cross(ds, dt)[:, None], 0
-        )
+        image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(count, reference), corners[moving])
+        miss = points[moving] - image
+        found[moving] = reference
+        distance[moving] = norm(miss)
+        step = np.stack([cross(miss, dt), cross(ds, miss)], axis=-1) / cross(ds, dt)[:, None]
+        reference = np.maximum(reference + step, 0)
         reference /= np.maximum(reference.sum(axis=1, keepdims=True), 1)
-    return found, norm(miss) / norm(corners).max(axis=1)
+        inside = np.minimum(reference.min(axis=1), 1 - reference.sum(axis=1)) > 10 * norm(step) + 1e-6
+        moved = norm(reference - found[moving]) > 1e-15
+        moved &= inside | ~np.isin(owners[moving], owners[moving[inside]])
+        moving = moving[moved]
+        reference = reference[moved]
+    return found, distance / norm(corners).max(axis=1)

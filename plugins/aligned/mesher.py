@@ -1,5 +1,7 @@
 """A triangulation whose every node lies on one of a few level curves, refined until no cell is inverted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fegraph.toolkit import Array, FegraphError, ReebGraph, jacobians, place, with_tied_levels
@@ -23,8 +25,11 @@ def without_slivers(graph: ReebGraph, spacing: float) -> ReebGraph:
     return with_tied_levels(graph, 1.01 * max(slivers)) if slivers else graph
 
 
-def aligned_mesh(sizing: Sizing, layer_eps: float | None) -> AlignedMesh:
-    """A mesh with about area/spacing² nodes, and more where the curves or a layer at the rim need them."""
+def aligned_mesh(sizing: Sizing, layer_eps: float | None, thicker: float | None) -> tuple[AlignedMesh, float]:
+    """A mesh with about area/spacing² nodes, and more where the curves or a layer at the rim need them.
+
+    It comes with the factor by which its bands are `thicker` than the sizing's. Given that, it needs no search.
+    """
     graph = sizing.graph
     degree = sizing.degree
     target = graph.area / sizing.spacing**2
@@ -32,12 +37,13 @@ def aligned_mesh(sizing: Sizing, layer_eps: float | None) -> AlignedMesh:
     # A layer has six rings of nodes on the default mesh, and more on a finer one.
     layer_bands = round(max(6, np.sqrt(target) / 8) / degree)
     layers = layer_levels(graph, layer_eps, sizing.thickest_layer, layer_bands) if layer_eps else {}
+    guessed = sizing.thickness
+    sizing = replace(sizing, thickness=guessed * (thicker or 1))
     for attempt in range(5):
         bands, unknowns = _layout(sizing, extra, layers)
-        surplus = unknowns / target
-        if 0.96 < surplus < 1.04 or attempt == 4:
+        if thicker or 0.96 < unknowns / target < 1.04 or attempt == 4:
             break
-        sizing = sizing.thicker(surplus)
+        sizing = sizing.thicker(unknowns / target)
     for _ in range(40):
         stitcher = Stitcher(graph, bands)
         outermost = {band.place[0]: band.upper for band in bands}
@@ -47,7 +53,7 @@ def aligned_mesh(sizing: Sizing, layer_eps: float | None) -> AlignedMesh:
         determinants = jacobians(mesh.nodes[mesh.cells], _SAMPLES)
         bad = np.flatnonzero(~(determinants.min(axis=1) > QUALITY * np.abs(determinants).max(axis=1)))
         if not bad.size:
-            return mesh
+            return mesh, sizing.thickness / guessed
         if len(mesh.cells) * degree**2 / 2 > 4 * target + 10_000:
             break
         # Long cells need more vertices along their rings; needles need thinner bands.

@@ -33,3 +33,10 @@ def phase_doubts(swirls: list[Array], mixing: Mixing, time: float, area: float) 
     radians = turned * (LEAST[mixing.degree] + factor * wave**power) + (2 * wound) ** power
     # Less than half a turn is no fast rotation, and its error is that of any mesh.
     return heights * np.minimum(radians, 2) * (turned > np.pi)
+
+
+def mixes_falsely(mixing: Mixing, time: float) -> bool:
+    """The error of the speed differs from band to band. Is that false shear the first to mix a tenth of the domain?"""
+    false_shear = LEAST[mixing.degree] * mixing.frequency / mixing.depths
+    false_time = np.cbrt(6) * np.cbrt(mixing.eps / false_shear) ** 2
+    return bool(mixing.areas @ (false_time < np.minimum(mixing.time(), time)) > 0.1 * mixing.areas.sum())

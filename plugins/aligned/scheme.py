@@ -14,7 +14,7 @@ from .first import FirstSizing, first_damping_rates
 from .mesher import aligned_mesh, without_slivers
 from .mixing import Mixing
 from .periods import LINES, interpolated_levels, matched_levels
-from .phases import phase_doubts
+from .phases import mixes_falsely, phase_doubts
 from .sizing import LONGEST, SHORTEST, Sizing
 from .smoothing import smooth_rings
 from .softening import softening
@@ -40,6 +40,7 @@ class Aligned(TriangleOperator):
     preserves_limit = True
     resolves_layers = True
     stretches_cells = True
+    _thicker: float
     _why_too_fast = "With degree 1, `aligned` mixes too fast. Use --plane-degree 2."
 
     @classmethod
@@ -62,8 +63,15 @@ class Aligned(TriangleOperator):
             return self.spacing
         return float(self._sizing(self.graph).cell_length(np.sqrt(self.graph.area / np.pi)))
 
+    @property
+    def order(self) -> float:
+        """With degree 2, values converge with the order 3, and norms with 4."""
+        return 3.5 if self.degree == 2 else 2
+
     def triangulate(self) -> tuple[Array, Array]:
-        mesh = self._aligned = aligned_mesh(self._sizing(self._meshed_graph()), self.layer_eps)
+        thicker = self.model._thicker if isinstance(self.model, Aligned) else None
+        mesh, self._thicker = aligned_mesh(self._sizing(self._meshed_graph()), self.layer_eps, thicker)
+        self._aligned = mesh
         line_levels = matched_levels(mesh) if self._is_refined() else interpolated_levels(mesh)
         self._layout = mesh.levels, line_levels, [band.flow for band in mesh.bands], mesh.cell_band
         return mesh.nodes, mesh.cells
@@ -121,6 +129,9 @@ class Aligned(TriangleOperator):
             by_band = phase_doubts([field[ring] for ring in rings], mixing, time, self.graph.area)
             row[np.concatenate(rings)] = np.repeat(by_band, list(map(len, rings)))
         return doubts
+
+    def mixes_falsely(self, eps: float, time: float) -> bool:
+        return mixes_falsely(Mixing(self._flows, self.degree, eps), time)
 
     def _sizing(self, graph: ReebGraph) -> Sizing:
         """Data that the finest default mesh would miss get shorter cells, and for that thicker bands."""
