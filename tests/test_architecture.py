@@ -22,6 +22,7 @@ LAYERS = [
     {"integrators"},
     {"sampling"},
     {"studies"},
+    {"estimates"},
     {"output"},
     {"running"},
     {"cli"},

@@ -1,6 +1,6 @@
 """The noise as one field, W(t, x) = Σ φ_j(x) β_j(t), that every discretization samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -16,7 +16,7 @@ TOLERANCE = 5e-8
 CANDIDATES = 5000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NoiseField:
     """Features φ(x) = L⁻¹ Λ(pivots, x), where L Lᵀ = Λ(pivots, pivots).
 
@@ -39,6 +39,12 @@ class NoiseField:
             return np.zeros((len(points), 0))
         kernel = self.covariance(cdist(points, self.pivots))
         return solve_triangular(self.factor, kernel.T, lower=True, check_finite=False).T
+
+    def first(self, rank: int, graph: ReebGraph) -> "NoiseField":
+        """The field of the first so many features, which take the same random numbers."""
+        field = replace(self, pivots=self.pivots[:rank], factor=self.factor[:rank, :rank])
+        lost = np.mean(np.sum(self(scatter(graph, 1000))[:, rank:] ** 2, axis=1)) / self.covariance(np.zeros(1))[0]
+        return replace(field, dropped=self.dropped + float(lost))
 
 
 def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int) -> NoiseField:

@@ -15,6 +15,7 @@ from fegraph.problem.coefficient import PLACE, Coefficient, places_at
 from fegraph.problem.covariance import covariance_of
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import REFLECTING, Equation
+from fegraph.problem.noise import scatter
 from fegraph.problem.peaks import guides_of
 from fegraph.problem.plane_function import PlaneFunction
 
@@ -86,6 +87,15 @@ class Problem:
     def typical_size(self) -> float:
         """A unit for u: the mean of |χ|, or else 1."""
         return self.initial_value.detail.mass / self.graph.area or 1.0
+
+    def data_scale(self, end: float) -> float:
+        """How large χ, the source in b and the rim's values would make u by the time `end`, if nothing cancelled."""
+        points = scatter(self.graph, 100)
+        sizes = [self.initial_value.detail.mass / self.graph.area]
+        sizes += [end * np.abs(self.snapshots(self.reaction, end)[-1](points)).mean()]
+        if self.boundary is not None:
+            sizes += [np.abs(values).mean() for values in self.rim_snapshots(self.graph.boundary[0], end)]
+        return float(max(sizes))
 
     def snapshot(self, name: str, coefficient: Coefficient, u: float = 0.0, time: float = 0.0) -> PlaneFunction:
         """A coefficient at one u and one time, as a function of points that messages call `name`."""

@@ -29,10 +29,10 @@ def check_problem(problem: Problem, intervals: Sequence[Interval]) -> None:
     """What does not depend on the space."""
     _check_time_step(problem, intervals)
     if problem.rim_varies:
-        _check_rim_samples(problem, intervals[-1].end)
+        check_rim_samples(problem, intervals[-1].end)
 
 
-def _check_rim_samples(problem: Problem, end: float) -> None:
+def check_rim_samples(problem: Problem, end: float) -> None:
     """A few jumps are harmless, and a pole is not."""
     for rim in problem.graph.rims.values():
         for time in (0.38 * end, end):
@@ -48,15 +48,24 @@ def _check_rim_samples(problem: Problem, end: float) -> None:
 
 def _check_time_step(problem: Problem, intervals: Sequence[Interval]) -> None:
     """A step takes b, g and the rim's values at one time. Do they change little during it?"""
+    for coefficient, change in changes_within_steps(problem, intervals):
+        if change > TOLERATED:
+            tau = next(interval.tau for interval in intervals if interval.steps)
+            warn(f"--{coefficient.name} changes much within a step of {tau:.4g}. Check with a smaller --tau.")
+
+
+def changes_within_steps(problem: Problem, intervals: Sequence[Interval]) -> list[tuple[Coefficient, float]]:
+    """By which share those that depend on time change within a step, at some values of u."""
     steps = intervals[-1].steps.stop
     timed = [each for each in (problem.reaction, problem.noise, problem.boundary) if each and each.depends_on("t")]
     if not steps or not timed:
-        return
+        return []
     numbers = np.unique(np.linspace(0, steps - 1, _STEPS).astype(int))
     owners = [intervals[k] for k in np.searchsorted([each.steps.stop for each in intervals], numbers, side="right")]
     # Shares of a step that no period divides.
     shares = np.arange(min(_TIMES // len(numbers), 64)) * 0.6180339887498949 % 1
     times = [owner.start_of(number) + owner.tau * shares for owner, number in zip(owners, numbers, strict=True)]
+    changes = []
     for coefficient in timed:
         if coefficient is problem.boundary:
             points = np.vstack([rim.points[::32] for rim in problem.graph.rims.values()])
@@ -65,11 +74,8 @@ def _check_time_step(problem: Problem, intervals: Sequence[Interval]) -> None:
         places = places_at(problem.graph, points)
         for u in problem.typical_values(coefficient):
             with suppress(FegraphError):
-                if _change_within_steps(coefficient, np.full(len(points), u), places, times) > TOLERATED:
-                    warn(
-                        f"--{coefficient.name} changes much within a step of {owners[0].tau:.4g}. "
-                        "Check with a smaller --tau."
-                    )
+                changes.append((coefficient, _change_within_steps(coefficient, np.full(len(points), u), places, times)))
+    return changes
 
 
 def _change_within_steps(coefficient: Coefficient, u: Array, places: Places, times: Sequence[Array]) -> float:

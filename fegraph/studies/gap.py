@@ -2,6 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,30 +42,23 @@ def gap(
     output = PlanePoints.of(pictured)
     lift = graphs[0].at(*problem.graph.locate_nearest(output.arrays["points"]))
 
-    def ensemble_of(on_plane: Sequence[System], plane: PlaneOperator, gaps: Callable[..., Array]) -> Ensemble:
-        """Its numbers are the squared gaps by ε and graph, and then the picture if it has it."""
-        values = [system.eps for system in on_plane]
-        has_picture = plane is pictured and smallest in values
+    def with_picture(ensemble: Ensemble, index: int) -> Ensemble:
+        """Its numbers go on with the system of this `index` and the first graph, at the output points."""
 
         def measure(batch: Batch) -> Array:
-            blocks = [halvings[0] for halvings in batch.values]
-            limits = blocks[len(on_plane) :]
-            parts = [gaps(block, limits) for block in blocks[: len(on_plane)]]
-            if has_picture:
-                parts.append(output.values @ plane.gather(blocks[values.index(smallest)]))
-                parts.append(lift @ graphs[0].gather(limits[0]))
-            return np.vstack(parts)
+            on_plane = output.values @ pictured.gather(batch.values[index][0])
+            lifted = lift @ graphs[0].gather(batch.values[-len(graphs)][0])
+            return np.vstack([ensemble.measure(batch), on_plane, lifted])
 
-        label = f"{plane.plugin_name}, spacing {plane.spacing:g}" + f", ε = {values[0]:g}" * (len(values) == 1)
-        outputs = 2 * lift.shape[0] * has_picture
-        return Ensemble(label, [*on_plane, *on_graphs], intervals, measure, outputs=outputs, keep=int(has_picture))
+        return replace(ensemble, measure=measure, outputs=2 * lift.shape[0], keep=1)
 
     ensembles = []
     equations = [DiscreteEquation(problem, field, plane) for plane, _ in planes]
     for equation, (plane, values) in zip(equations, planes, strict=True):
-        gaps = _squared_gaps(plane, graphs, weight)
-        for some in itertools.batched(values, int(np.clip(SHARED_BYTES / 16 / plane.size**2, 1, 8))):
-            ensembles.append(ensemble_of([System(equation, eps) for eps in some], plane, gaps))
+        for ensemble in gap_ensembles(equation, values, on_graphs, intervals, weight):
+            held = [system.eps for system in ensemble.systems]
+            shown = plane is pictured and smallest in held
+            ensembles.append(with_picture(ensemble, held.index(smallest)) if shown else ensemble)
 
     def check() -> None:
         end = intervals[-1].end
@@ -83,7 +78,7 @@ def gap(
                 for number, system in enumerate(on_plane):
                     rows.append(_row(system, graph, moments.part(number * len(graphs) + index)))
                 if ensemble.keep:
-                    arrays["plane"], arrays["lifted"] = moments.head[len(on_plane) * len(graphs) :].reshape(2, -1)
+                    arrays["plane"], arrays["lifted"] = moments.head[len(on_plane) * len(graphs) :, 0].reshape(2, -1)
         stalling = {plane.plugin_name for plane, _ in planes if not plane.preserves_limit}
         if stalling and 2 * problem.diffusivity * smallest < 1e-3:
             note(f"At small ε the gap of {' and '.join(sorted(stalling))} is mostly the error of the mesh, and stalls.")
@@ -94,7 +89,36 @@ def gap(
     return Experiment(ensembles, summarize, check)
 
 
-def _squared_gaps(plane: PlaneOperator, graphs: Sequence[GraphOperator], weight: Weight) -> Callable[..., Array]:
+def gap_ensembles(
+    equation: DiscreteEquation,
+    values: Sequence[float],
+    on_graphs: Sequence[System],
+    intervals: Sequence[Interval],
+    weight: Weight,
+) -> list[Ensemble]:
+    """Those of one plane at these `values` of ε. The numbers of each are its squared gaps, by ε and then by graph."""
+    plane = equation.operator
+    assert isinstance(plane, PlaneOperator)
+    gaps = _squared_gaps(plane, [system.operator for system in on_graphs], weight)
+
+    def measure(batch: Batch) -> Array:
+        blocks = [halvings[0] for halvings in batch.values]
+        return np.vstack([gaps(block, blocks[-len(on_graphs) :]) for block in blocks[: -len(on_graphs)]])
+
+    ensembles = []
+    for some in itertools.batched(values, int(np.clip(SHARED_BYTES / 16 / plane.size**2, 1, 8))):
+        label = f"{plane.plugin_name}, spacing {plane.spacing:g}" + f", ε = {some[0]:g}" * (len(some) == 1)
+        ensembles.append(Ensemble(label, [*(System(equation, eps) for eps in some), *on_graphs], intervals, measure))
+    return ensembles
+
+
+def systems_of(ensembles: Sequence[Ensemble]) -> tuple[list[System], list[System]]:
+    """The systems on planes of all these ensembles, and those on graphs, which they share."""
+    on_planes = [system for ensemble in ensembles for system in ensemble.systems if system.eps]
+    return on_planes, [system for system in ensembles[0].systems if not system.eps]
+
+
+def _squared_gaps(plane: PlaneOperator, graphs: Sequence[Any], weight: Weight) -> Callable[..., Array]:
     """∫ γ(H) (u − lifted v)² dx by the plane's own quadrature, as (graphs, paths)."""
     with together(plane.comm):
         edges, levels = plane.graph.locate_nearest(plane.quadrature.points[:, 0])
@@ -123,4 +147,5 @@ def _row(system: System, graph: GraphOperator, squared_gap: Moments) -> dict[str
         "stderr": stderr,
         "degree": graph.degree,
         "graph_unknowns": graph.size,
+        "space_error": np.nan,
     }

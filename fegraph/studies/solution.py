@@ -1,6 +1,7 @@
 """Mean, variance and sample paths of one problem, on the plane or on the graph."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,6 +21,8 @@ from fegraph.studies import fast_data, resolution
 from fegraph.studies.output_points import PlanePoints, covers, graph_points
 from fegraph.studies.result import Experiment, StudyResult
 
+#: Those of the arrays at the probes, at the points and along a graph, in the order of the readout.
+PREFIXES = ("probe_", "", "graph_")
 _STATISTICS = ("mean", "variance", "stderr", "variance_stderr")
 
 #: Arrays that say where a solution is reported, and the matrices that read it there, by the prefix of their arrays.
@@ -48,11 +51,7 @@ def solution(
         arrays, readouts = _on_graph(operator, points)
     readout = sp.vstack(list(readouts.values()), format="csr")
     times = [interval.end for interval in intervals]
-    label = f"{operator.plugin_name}, ε = {eps:g}"
-
-    def measure(batch: Batch) -> Array:
-        states = [*batch.saved[0], batch.values[0][0]]
-        return np.stack([readout @ operator.gather(state) for state in states], axis=1)
+    ensemble = replace(ensemble_for(System(equation, eps), intervals, readout), keep=samples)
 
     def check() -> None:
         fast_data.check_problem(equation.problem, intervals)
@@ -68,19 +67,31 @@ def solution(
             part = statistics[0].part(slice(start, start + matrix.shape[0]))
             start += matrix.shape[0]
             found |= {prefix + name: getattr(part, name).T for name in _STATISTICS}
-            found[prefix + "samples"] = part.head.T
+            found[prefix + "samples"] = part.head[..., :samples].T
         if isinstance(operator, PlaneOperator):
             resolution.check_phases(operator, found, eps, equation.problem.diffusivity)
         rows = [
-            {"time": time, "x": x, "y": y} | {name: found[f"probe_{name}"][i, j] for name in _STATISTICS}
+            {"time": time, "x": x, "y": y}
+            | {name: found[f"probe_{name}"][i, j] for name in _STATISTICS}
+            | dict.fromkeys(("space_error", "time_error", "variance_error"), np.nan)
             for i, time in enumerate(times)
             for j, (x, y) in enumerate(points)
         ]
-        return StudyResult(rows, found, {"unknowns": operator.size, "scheme": label})
+        return StudyResult(rows, found, {"unknowns": operator.size, "scheme": ensemble.label})
 
-    outputs = readout.shape[0] * len(times)
-    ensemble = Ensemble(label, [System(equation, eps)], intervals, measure, outputs=outputs, keep=samples)
     return Experiment([ensemble], summarize, check)
+
+
+def ensemble_for(system: System, intervals: Sequence[Interval], readout: Sparse) -> Ensemble:
+    """Its numbers are those that the `readout` gives at the end of each interval: (places, times, paths)."""
+    operator = system.operator
+
+    def measure(batch: Batch) -> Array:
+        states = [*batch.saved[0], batch.values[0][0]]
+        return np.stack([readout @ operator.gather(state) for state in states], axis=1)
+
+    label = f"{operator.plugin_name}, ε = {system.eps:g}"
+    return Ensemble(label, [system], intervals, measure, outputs=readout.shape[0] * len(intervals))
 
 
 def _require_inside(graph: ReebGraph, probes: Array, inside: Callable[[Array], Array]) -> None:

@@ -26,7 +26,8 @@ def spectrum(graphs: Sequence[GraphOperator], count: int, diffusivity: float) ->
         if 4 * count > graph.size:
             warn(f"{graph.size} unknowns resolve only about {graph.size // 4} of the {count} modes. Raise --cells.")
         for index, rate in enumerate(2 * diffusivity * rates, 1):
-            rows.append({"graph": graph.plugin_name, "index": index, "rate": rate, "degree": graph.degree})
+            row = {"graph": graph.plugin_name, "index": index, "rate": rate, "degree": graph.degree}
+            rows.append(row | {"space_error": np.nan})
         vectors = graph.gather(vectors)
         values = graph.at(arrays["edge"], arrays["level"]) @ vectors
         # Each mode is positive where it is largest.

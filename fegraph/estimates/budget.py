@@ -1,0 +1,61 @@
+"""What the errors of a result's rows add up to, and saying so."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import warn
+from fegraph.studies.result import Rows, Share, Source, StudyResult
+
+SAMPLING = Source("the sampling", "more --paths", "paths", 0.5)
+STALLS = "runs on finer settings do not come closer together"
+
+
+def no_companion(failures: Sequence[str]) -> str:
+    """The reason for a ladder that has the run alone."""
+    return "there is no run to compare it with" + (f" ({failures[-1].rstrip('.')})" if failures else "")
+
+
+def with_columns(rows: Rows, columns: Mapping[str, Array]) -> Rows:
+    return [{**row, **{name: column[index] for name, column in columns.items()}} for index, row in enumerate(rows)]
+
+
+def shares_of(result: StudyResult) -> list[Share]:
+    """Those that an estimate has found, and that of the sampling. One path says nothing about the latter."""
+    stderr = np.array([row.get("stderr", np.nan) for row in result.rows], dtype=float)
+    return [*result.shares, Share(SAMPLING, stderr)] if np.isfinite(stderr).all() else list(result.shares)
+
+
+def total(shares: Sequence[Share]) -> Array:
+    """The sum in each row."""
+    return np.sum([share.errors for share in shares], axis=0)
+
+
+def largest(shares: Sequence[Share]) -> str:
+    """One line that names the largest error, and what lowers it."""
+    share = max(shares, key=lambda share: share.errors.max())
+    source = share.source
+    if np.isinf(size := share.errors.max()):
+        return f"The largest error is unknown: {source.about} is not converging. Try {source.remedy}."
+    return f"The largest error, {size:.1e}, is that of {source.about}. Lower it with {source.remedy}."
+
+
+def facts_of(shares: Sequence[Share]) -> dict[str, Any]:
+    """For `run.json`: that line, and the largest error of each source."""
+    errors: dict[str, float] = {}
+    for share in shares:
+        errors[share.source.about] = max(errors.get(share.source.about, 0), share.errors.max())
+    return {"largest_error": largest(shares), "errors": errors}
+
+
+def warn_unconverged(shares: Sequence[Share], name: str, values: Sequence[float]) -> None:
+    """One warning for each source and reason, with the `values` that the variable of this `name` has in its rows."""
+    affected: dict[tuple[str, str, str], dict[str, None]] = {}
+    for share in shares:
+        for row in np.flatnonzero(np.isinf(share.errors)).tolist():
+            affected.setdefault((share.source.about, share.reason, share.source.remedy), {})[f"{values[row]:g}"] = None
+    for (about, reason, remedy), where in affected.items():
+        listed = ", ".join(list(where)[:5]) + ", …" * (len(where) > 5)
+        warn(f"For {name} = {listed}, {about} is not converging: {reason}. Those rows are unconverged. Try {remedy}.")

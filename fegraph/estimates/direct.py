@@ -1,0 +1,33 @@
+"""The error in space of numbers that take no steps, such as rates. Collective."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.estimates import budget
+from fegraph.estimates.companions import Companions
+from fegraph.estimates.ladder import Rung, climb, errors_of
+from fegraph.estimates.meshes import Meshes
+from fegraph.spaces.base import Discretization
+from fegraph.studies.result import Share
+
+
+def mesh_share[T: Discretization](
+    operator: T, values: Array, values_on: Callable[[T], Array], companions: Companions
+) -> Share:
+    """The errors of the `values` (n,) that an operator has given, from those on other meshes."""
+    meshes = Meshes(operator, companions)
+
+    def rung_at(level: int) -> Rung | None:
+        if (other := meshes[level]) is None:
+            return None
+        found = companions.attempt(partial(values_on, cast(T, other))) if level else values
+        return None if found is None else Rung(meshes.sizes[level], found.reshape(1, -1, 1))
+
+    judge = partial(errors_of, order=meshes.integral_source.order)
+    if len(rungs := climb(rung_at, meshes.levels(), judge)) < 2:
+        return Share(meshes.integral_source, np.full(len(values), np.inf), budget.no_companion(companions.failures))
+    return Share(meshes.integral_source, judge(rungs)[0], budget.STALLS)

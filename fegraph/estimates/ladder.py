@@ -1,0 +1,110 @@
+"""Richardson's extrapolation, made cautious. A *ladder* holds a run and its companions, which differ in one size."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fegraph.arrays import Array
+
+#: What is extrapolated counts this many times: in a field; for a single number, which has no neighbours; and in a field
+#: beyond a finer run, where it is the smaller part of the error.
+SAFETY = 1.5
+SINGLE_SAFETY = 2.0
+FINER_SAFETY = 3.0
+#: The coarsest run may be far off. It raises what the finer ones say of a field by this factor at most.
+OUTLIER = 5.0
+#: The share of the largest value that rounding, the orbits and the propagators may cost, whatever the mesh is.
+FLOOR = 1e-10
+#: Differences that fall with less than this order are not converging, if they are a NOTABLE share of the values.
+STALLED = 0.25
+NOTABLE = 0.05
+#: The lowest order with which to extrapolate, and the one to assume where two runs cannot show any.
+SLOWEST = 0.5
+ASSUMED = 1.0
+
+
+class Rung(NamedTuple):
+    """A run whose spacing or step is `size` times the reported one's, and its `samples` (places, cases, paths).
+
+    The cases, such as times or values of ε, are judged apart. All rungs have the same paths.
+    """
+
+    size: float
+    samples: Array
+
+
+def climb(rung_at: Callable[[int], Rung | None], levels: Iterable[int], judge: Callable[..., Array]) -> list[Rung]:
+    """The rung of level 0, and those of the `levels` in turn, until three or more show errors that are not notable."""
+    rungs: list[Rung] = []
+    for level in chain([0], levels):
+        # Only the three finest count.
+        if (level >= 0 or len(rungs) < 3) and (rung := rung_at(level)):
+            rungs.append(rung)
+            notable = NOTABLE * np.abs(rungs[0].samples).max(axis=(0, 2))
+            if len(rungs) >= 3 and (judge(rungs).mean(axis=0) <= notable).all():
+                break
+    return rungs
+
+
+def errors_of(
+    rungs: Sequence[Rung], order: float, neighbours: Array | None = None, strict: bool = False, scale: float = 0.0
+) -> Array:
+    """The absolute errors (places, cases) of the means of the first rung. They are infinite where it is not converging.
+
+    `order` is the highest to count on. Two runs may agree at a place by chance, so a difference is the largest among
+    the place's `neighbours` (places, k). If `strict`, differences that grow are not converging, however small they are.
+    Data of this `scale` may cancel, and leave values that are rounding alone.
+    """
+    own = rungs[0]
+    if len(rungs) < 2:
+        return np.full(own.samples.shape[:2], np.inf)
+    finest = sorted(rungs, key=lambda rung: rung.size)[:3]
+    sizes = np.array([rung.size for rung in finest]) / finest[0].size
+    unit = max(scale, *(np.abs(rung.samples).max() for rung in finest)) or 1.0
+    gaps = np.array([distance(fine.samples / unit, coarse.samples / unit) for fine, coarse in pairwise(finest)])
+    values = np.max([np.sqrt(np.mean((rung.samples / unit) ** 2, axis=-1)) for rung in finest], axis=0)
+    floor = FLOOR * np.maximum(values.max(axis=0), scale / unit / 10)
+    local = gaps if neighbours is None else np.maximum.reduce([gaps[:, column] for column in neighbours.T])
+
+    seen = np.full(len(floor), ASSUMED)
+    used = np.minimum(seen, order)
+    if len(finest) == 3:
+        seen = _observed_order(sizes, _norm(gaps) + floor)
+        # The order at one place is much a matter of chance. That over a field is not.
+        used = np.minimum(np.maximum(_observed_order(sizes, local + floor), max(ASSUMED, order / 2)), order)
+        if len(values) > 1:
+            used = np.minimum(used, np.maximum(seen, SLOWEST))
+    # With an error C·size^order, each of the gaps gives the finest rung's C.
+    constants = local / np.diff(sizes[:, None, None] ** used, axis=0)
+    if neighbours is None:
+        beyond = SINGLE_SAFETY * constants.max(axis=0)
+    else:
+        safety = SAFETY if finest[0] is own else FINER_SAFETY
+        beyond = safety * np.minimum(constants.mean(axis=0), OUTLIER * constants[0])
+    errors = distance(own.samples / unit, finest[0].samples / unit) + beyond + floor
+
+    stalled = (seen < STALLED) & (_norm(gaps[0]) > NOTABLE * _norm(values) + floor)
+    growing = strict & (seen < -1) & (_norm(gaps[0]) > 100 * floor)
+    return np.where(stalled | growing, np.inf, unit * errors)
+
+
+def distance(first: Array, second: Array) -> Array:
+    """How far the means of coupled samples lie apart, plus the standard error of that."""
+    differences = first - second
+    paths = differences.shape[-1]
+    spread = differences.std(axis=-1, ddof=1) / np.sqrt(paths) if paths > 1 else 0
+    return np.abs(differences.mean(axis=-1)) + spread
+
+
+def _norm(values: Array) -> Array:
+    """The root mean square over the places."""
+    return np.sqrt(np.mean(values**2, axis=-2))
+
+
+def _observed_order(sizes: Array, gaps: Array) -> Array:
+    """The order with which errors at the three `sizes` would have the ratio of the two `gaps` between them."""
+    orders = np.linspace(-4, 8, 120)
+    finer, coarser = np.diff(sizes[:, None] ** orders, axis=0)
+    return np.interp(gaps[1] / np.maximum(gaps[0], 1e-300), coarser / finer, orders)
