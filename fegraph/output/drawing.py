@@ -12,6 +12,9 @@ from matplotlib.tri import Triangulation
 
 from fegraph.arrays import Array
 
+#: The opacity of an error band.
+_BAND = 0.25
+
 
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
@@ -57,11 +60,17 @@ def edge_colour(index: int) -> Any:
     return matplotlib.colormaps["tab20"]((2 * index + index // 10) % 20)
 
 
-def along_edges(axes: Axes, arrays: Mapping[str, Array], values: Array, label: str) -> None:
-    """A function of the graph against the level, with one colour for each edge."""
+def along_edges(
+    axes: Axes, arrays: Mapping[str, Array], values: Array, label: str, errors: Array | None = None
+) -> None:
+    """A function of the graph against the level, with one colour for each edge, and in a band of its `errors`."""
     for index in np.unique(arrays["edge"]):
         own = arrays["edge"] == index
         axes.plot(arrays["level"][own], values[own], color=edge_colour(index), label=f"edge {index}")
+        if errors is not None:
+            band(axes, arrays["level"][own], (values - errors)[own], (values + errors)[own], edge_colour(index))
+    if errors is not None and np.isinf(errors).any():
+        axes.set_title("unconverged")
     axes.set(xlabel="level of H", ylabel=label)
     if np.ptp(values) <= 1e-8 * np.abs(values).max():
         axes.set_ylim(*colour_range(values[:1]).values())
@@ -86,10 +95,41 @@ def groups(table: Mapping[str, Array], *keys: str) -> Iterator[tuple[dict[str, A
 
 
 def error_curve(axes: Axes, rows: Mapping[str, Array], against: str, label: str) -> None:
-    """Errors with bars of one standard error."""
+    """The column `error` against another."""
     order = np.argsort(rows[against]) if against != "seconds" else slice(None)
-    bars = np.nan_to_num(rows["stderr"][order])
-    axes.errorbar(rows[against][order], rows["error"][order], bars, marker="o", ms=4, capsize=3, label=label)
+    estimated = rows.get("space_error", np.full(len(rows["error"]), np.nan))
+    values = rows["error"][order]
+    # On a logarithmic axis, a band that reaches zero has to end somewhere.
+    least = values[values > 0].min(initial=np.inf) / 10
+    curve(axes, rows[against][order], values, rows["stderr"][order], estimated[order], label, min(least, values.max()))
+
+
+def curve(
+    axes: Axes, x: Array, values: Array, stderr: Array, estimated: Array, label: str, least: float = -np.inf
+) -> None:
+    """With bars of one standard error, in a band that adds the `estimated` errors. Crosses mark the unconverged."""
+    bars = np.nan_to_num(stderr)
+    line = axes.errorbar(x, values, bars, marker="o", ms=4, capsize=3, label=label)[0]
+    errors = bars + estimated
+    known = np.isfinite(errors)
+    lower = np.maximum(values - errors, least)
+    band(axes, x, lower, values + errors, line.get_color())
+    # A band needs two values in a row.
+    alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
+    axes.vlines(x[alone], lower[alone], (values + errors)[alone], line.get_color(), lw=12, alpha=_BAND)
+    if (unconverged := np.isinf(errors)).any():
+        axes.plot(x[unconverged], values[unconverged], "x", color="k", ms=9, label=_once(axes, "unconverged"))
+
+
+def band(axes: Axes, x: Array, lower: Array, upper: Array, colour: Any) -> None:
+    """It is left out where it has no bound."""
+    if (known := np.isfinite(upper)).any():
+        label = _once(axes, "all errors")
+        axes.fill_between(x, lower, upper, known, color=colour, alpha=_BAND, lw=0, label=label)
+
+
+def _once(axes: Axes, label: str) -> str | None:
+    return None if label in axes.get_legend_handles_labels()[1] else label
 
 
 def log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str) -> None:

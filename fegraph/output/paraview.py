@@ -7,6 +7,8 @@ import numpy as np
 
 from fegraph.arrays import Array
 
+_FIELDS = ("mean", "variance", "stderr", "variance_stderr", "space_error", "time_error", "variance_error")
+
 
 def write_vtu(path: Path, points: Array, triangles: Array, fields: Mapping[str, Array]) -> None:
     """Triangles of three nodes, or of six in DOLFINx's order, with values at the nodes."""
@@ -25,8 +27,8 @@ def write_paraview(folder: Path, arrays: Mapping[str, Array]) -> None:
         return
     entries = []
     for index, time in enumerate(arrays["times"].tolist()):
-        fields = {name: arrays[name][index] for name in ("mean", "variance", "stderr", "variance_stderr")}
-        fields = {name: values for name, values in fields.items() if not np.isnan(values).all()}
+        fields = {name: arrays[name][index] for name in _FIELDS if name in arrays}
+        fields = {name: values for name, values in fields.items() if np.isfinite(values).any()}
         fields |= {f"path_{path}": values[index] for path, values in enumerate(arrays["samples"])}
         write_vtu(folder / f"solution_{index:04}.vtu", arrays["points"], arrays["triangles"], fields)
         entries.append(f'    <DataSet timestep="{time!r}" part="0" file="solution_{index:04}.vtu"/>\n')

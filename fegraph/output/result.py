@@ -73,7 +73,8 @@ class Result:
         from fegraph.output.tables import render, rows_of
 
         text = self._command().text
-        return text(self) if text else render(rows_of(self.table))
+        table = text(self) if text else render(rows_of(self.table))
+        return f"{table}\n\n{line}" if (line := self.facts.get("largest_error")) else table
 
     def _command(self) -> Any:
         """Each command's module says how its results are shown."""
@@ -154,11 +155,15 @@ def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
 
 
 def _write_table(path: Path, table: Mapping[str, Array]) -> None:
-    """Numbers keep every digit. A value that does not exist is an empty field."""
+    """Numbers keep every digit. A value that does not exist is an empty field, and an unbounded error `inf`."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(table)
-        writer.writerows(zip(*map(files.plain, table.values()), strict=True))
+        writer.writerows(zip(*map(_fields, table.values()), strict=True))
+
+
+def _fields(column: Array) -> list[Any]:
+    return [None if value != value else value for value in column.tolist()]
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

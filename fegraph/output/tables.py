@@ -1,6 +1,7 @@
 """Results as text."""
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,16 +13,16 @@ from rich.text import Text
 from fegraph.arrays import Array
 from fegraph.output.files import plain
 
-_DIGITS = {
-    "stderr": 2,
-    "variance_stderr": 2,
-    "order": 3,
-    "slope": 3,
-    "seconds": 3,
-    "memory_gb": 3,
-    "error": 4,
-}
+_DIGITS = {"order": 3, "slope": 3, "seconds": 3, "memory_gb": 3}
 _PRECISE = ("rate", "level", "lower", "upper", "alpha", "beta", "area", "x", "y", "probability")
+_ESTIMATES = ("space_error", "time_error", "variance_error")
+#: The columns that hold the errors of a column, the standard error first.
+ERRORS = {
+    "mean": ("stderr", "space_error", "time_error"),
+    "variance": ("variance_stderr", "variance_error"),
+    "error": ("stderr", "space_error"),
+    "rate": ("space_error",),
+}
 
 
 def rows_of(table: Mapping[str, Sequence[Any] | Array]) -> list[dict[str, Any]]:
@@ -30,21 +31,55 @@ def rows_of(table: Mapping[str, Sequence[Any] | Array]) -> list[dict[str, Any]]:
 
 def render(rows: Sequence[Mapping[str, Any]]) -> str:
     """A table as wide as its content, so that no number is ever cut short."""
+    names = [name for name in rows[0] if name not in _ESTIMATES or not all(math.isnan(row[name]) for row in rows)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name, value in rows[0].items():
-        table.add_column(name, justify="left" if isinstance(value, str) else "right")
+    for name in names:
+        table.add_column(name, justify="left" if isinstance(rows[0][name], str) else "right")
     for row in rows:
-        table.add_row(*(Text(_cell(name, plain(value))) for name, value in row.items()))
+        table.add_row(*(Text(_cell(name, row)) for name in names))
     text = io.StringIO()
     Console(file=text, width=1000, color_system=None, force_jupyter=False).print(table)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
-def _cell(name: str, value: Any) -> str:
+def known_digits(value: float, error: float) -> str:
+    """A value down to the place of its error's first digit, or of the second if it would else be lost.
+
+    One whose error has no bound gets two digits.
+    """
+    if math.isinf(error):
+        return f"{value:.2g}"
+    place = _exponent(float(f"{error:.1e}"))
+    if not round(float(value), -place) and round(float(value), 1 - place):
+        place -= 1
+    rounded = round(float(value), -place) + 0.0
+    if place <= 0 and (place >= -6 or abs(rounded) >= 1e-3):
+        return f"{rounded:.{-place}f}"
+    return f"{rounded:.{_exponent(rounded) - place}e}" if rounded else f"0e{place:+03}"
+
+
+def _exponent(value: float) -> int:
+    return int(f"{value:.15e}".partition("e")[2])
+
+
+def with_error(value: float, error: float) -> str:
+    """For a title. The error may be NaN, if there is no estimate."""
+    if not error > 0:
+        return f"{value:.6g}"
+    return known_digits(value, error) + (", unconverged" if math.isinf(error) else f" ± {error:.1e}")
+
+
+def _cell(name: str, row: Mapping[str, Any]) -> str:
+    if name in _ESTIMATES and math.isinf(row[name]):
+        return "unconverged"
+    value = plain(row[name])
     if value is None or (name == "degree" and not value):
         return "-"
-    if isinstance(value, float):
-        if name in ("error", "stderr", "variance_stderr"):
-            return f"{value:.{_DIGITS[name] - 1}e}"
-        return f"{value:.{10 if name in _PRECISE else _DIGITS.get(name, 6)}g}"
-    return str(value)
+    if not isinstance(value, float):
+        return str(value)
+    errors = [row[other] for other in ERRORS.get(name, ()) if row.get(other, 0) > 0]
+    if errors:
+        return known_digits(value, sum(errors))
+    if name in ("stderr", "variance_stderr", *_ESTIMATES):
+        return f"{value:.1e}"
+    return f"{value:.3e}" if name == "error" else f"{value:.{10 if name in _PRECISE else _DIGITS.get(name, 6)}g}"
