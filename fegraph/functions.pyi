@@ -154,6 +154,9 @@ def measure_gap(
     damping: float | str | None = 1.0,
     mesh: str | PathLike[str] | None = None,
     eps: float | str | Iterable[float | str] | None = (1.0, 0.01, 0.0001, 1e-06, 1e-08),
+    no_estimate: bool | None = False,
+    tolerance: float | str | None = None,
+    time_limit: float | str | None = 3600.0,
     propagator: str | None = 'auto',
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
@@ -198,6 +201,9 @@ def measure_gap(
         damping: scales the damping of `aligned`; 0 switches it off.
         mesh: a gmsh mesh for the plane `fe`.
         eps: values of ε.
+        no_estimate: skip the error estimates.
+        tolerance: refine until the estimated errors add up to less than this, absolutely.
+        time_limit: the longest round that --tolerance may start.
         propagator: auto, stored, polynomial or mfn.
         ranks_per_path: ranks that share one mesh.
         memory: memory to plan for on each node; by default what is free.
@@ -242,6 +248,9 @@ def simulate(
     probe: Iterable[float] | Iterable[Iterable[float]] | None = (),
     save_at: float | str | Iterable[float | str] | None = (),
     samples: int | None = 3,
+    no_estimate: bool | None = False,
+    tolerance: float | str | None = None,
+    time_limit: float | str | None = 3600.0,
     propagator: str | None = 'auto',
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
@@ -288,6 +297,9 @@ def simulate(
         probe: points to report, by default the minima of H; the flag is repeatable.
         save_at: times to report.
         samples: how many sample paths to keep.
+        no_estimate: skip the error estimates.
+        tolerance: refine until the estimated errors add up to less than this, absolutely.
+        time_limit: the longest round that --tolerance may start.
         propagator: auto, stored, polynomial or mfn.
         ranks_per_path: ranks that share one mesh.
         memory: memory to plan for on each node; by default what is free.
@@ -314,6 +326,8 @@ def slowest_modes(
     degree: int | Iterable[int] | None = (4,),
     orbit_points: int | None = None,
     modes: int | None = 5,
+    no_estimate: bool | None = False,
+    tolerance: float | str | None = None,
     ranks_per_path: int | None = 1,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
@@ -337,6 +351,8 @@ def slowest_modes(
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
         modes: how many rates.
+        no_estimate: skip the error estimates.
+        tolerance: refine until the estimated errors add up to less than this, absolutely.
         ranks_per_path: ranks that share one mesh.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.

@@ -10,6 +10,7 @@ import pytest
 
 import fegraph
 import fegraph.toolkit
+from fegraph.running.job import Job
 from fegraph.runtime.ranks import split_ranks
 from fegraph.runtime.stack import MPI
 
@@ -42,6 +43,13 @@ def shear():
 def ranks():
     with split_ranks(MPI.COMM_SELF, 1, None) as ranks:
         yield ranks
+
+
+@pytest.fixture(autouse=True)
+def without_estimates(request, monkeypatch):
+    """On the small meshes of most tests, finer companions would cost several times the runs. Commands keep theirs."""
+    if not request.node.get_closest_marker("estimates"):
+        monkeypatch.setattr(Job, "estimated", lambda job, result, *arguments: result)
 
 
 @pytest.fixture(autouse=True)

@@ -20,6 +20,7 @@ BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 
 
+@pytest.mark.estimates
 @pytest.mark.parametrize(
     "page", [EXAMPLES[0], *(pytest.param(page, marks=pytest.mark.slow) for page in EXAMPLES[1:])], ids=os.path.basename
 )

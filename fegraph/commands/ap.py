@@ -1,10 +1,11 @@
 """`fegraph ap`: asymptotic preservation."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from fegraph.cli.main import run_module
 from fegraph.errors import FegraphError
-from fegraph.options.groups import EPS, STEPPING, WEIGHT, GraphMeshes, PlaneMeshes, Resources, Storage
+from fegraph.options.groups import EPS, STEPPING, WEIGHT, Accuracy, GraphMeshes, PlaneMeshes, Resources, Storage
 from fegraph.options.option import options_of
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 
 def run(job: "Job") -> "StudyResult":
+    from fegraph.estimates.gap import with_errors
     from fegraph.studies.gap import gap
 
     if min(job.settings["eps"]) == 0:
@@ -29,7 +31,9 @@ def run(job: "Job") -> "StudyResult":
     weight = job.weight()
     graphs = job.graphs()
     planes = job.planes()
-    return job.sample(gap(job.problem, job.noise_field(), planes, graphs, intervals, weight))
+    return job.sample(
+        gap(job.problem, job.noise_field(), planes, graphs, intervals, weight), partial(with_errors, weight)
+    )
 
 
 def figures(result: "Result") -> dict[str, "Figure"]:
@@ -57,7 +61,9 @@ COMMAND = Command(
     name="ap",
     summary="The gap between the plane solution and its graph limit, against ε.",
     function="measure_gap",
-    options=options_of(Domain, Equation, *STEPPING, WEIGHT, GraphMeshes, PlaneMeshes, EPS, Resources, Storage),
+    options=options_of(
+        Domain, Equation, *STEPPING, WEIGHT, GraphMeshes, PlaneMeshes, EPS, Accuracy, Resources, Storage
+    ),
     run=run,
     figures=figures,
 )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fegraph.cli.main import run_module
 from fegraph.errors import FegraphError, note, place
 from fegraph.options import values
-from fegraph.options.groups import EPS, STEPPING, GraphMeshes, PlaneMeshes, Resources, Storage
+from fegraph.options.groups import EPS, STEPPING, Accuracy, GraphMeshes, PlaneMeshes, Resources, Storage
 from fegraph.options.option import Option, options_of
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
@@ -15,6 +15,7 @@ from fegraph.running.command import Command, Idle
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from fegraph.arrays import Array
     from fegraph.output.result import Result
     from fegraph.running.job import Job
     from fegraph.studies.result import StudyResult
@@ -29,6 +30,7 @@ SAMPLES = Option("samples", 3, values.whole(0, 100), "N", "how many sample paths
 
 
 def run(job: "Job") -> "StudyResult":
+    from fegraph.estimates.solution import with_errors
     from fegraph.integrators.equation import DiscreteEquation
     from fegraph.studies.solution import solution
 
@@ -42,9 +44,8 @@ def run(job: "Job") -> "StudyResult":
     intervals = job.intervals(_times(settings["save_at"], settings["time"]))
     operator = job.planes()[0][0] if eps else job.graphs()[0]
     equation = DiscreteEquation(job.problem, job.noise_field(), operator)
-    return job.sample(
-        solution(equation, eps, intervals, settings["probe"], min(settings["samples"], settings["paths"]))
-    )
+    samples = min(settings["samples"], settings["paths"])
+    return job.sample(solution(equation, eps, intervals, settings["probe"], samples), with_errors)
 
 
 def _times(asked: tuple[float, ...], end: float) -> list[float]:
@@ -79,28 +80,44 @@ def figures(result: "Result") -> dict[str, "Figure"]:
     names = ["mean"] if np.isnan(arrays["variance"]).all() else ["mean", "variance"]
     columns = {name: arrays[name] for name in names}
     columns |= {f"path {k}": path for k, path in enumerate(arrays["samples"][:2])}
+    estimated = _errors(arrays, "", "mean")[1]
     fields, axes = drawing.panels(len(shown), len(columns), 4.6, drawing.field_height(arrays, 4.6))
     for row, index in enumerate(shown):
         for column, (name, series) in enumerate(columns.items()):
-            drawing.field(axes[row * len(columns) + column], arrays, series[index], f"{name} at t = {times[index]:g}")
+            title = f"{name} at t = {times[index]:g}" + ", unconverged" * bool(np.isinf(estimated[index]).any())
+            drawing.field(axes[row * len(columns) + column], arrays, series[index], title)
     made = {"solution": fields}
 
     made["probes"], axes = drawing.panels(1, len(names))
-    for panel, name, spread in zip(axes, names, ("probe_stderr", "probe_variance_stderr"), strict=False):
+    for panel, name in zip(axes, names, strict=True):
+        values = arrays[f"probe_{name}"]
+        stderr, estimated = _errors(arrays, "probe_", name)
         for index, point in enumerate(arrays["probes"][:10]):
-            bars = np.nan_to_num(arrays[spread][:, index])
-            label = place(point, digits=4)
-            panel.errorbar(times, arrays[f"probe_{name}"][:, index], bars, marker="o", ms=4, capsize=3, label=label)
+            label = f"at {place(point, digits=4)}"
+            drawing.curve(panel, times, values[:, index], stderr[:, index], estimated[:, index], label)
         panel.set(xlabel="time", ylabel=name)
         panel.grid(alpha=0.3)
-    axes[0].legend(title="probe")
+    axes[0].legend()
 
     if "graph_mean" in arrays:
         made["graph"], axes = drawing.panels(1, len(names))
         for panel, name in zip(axes, names, strict=True):
-            drawing.along_edges(panel, arrays, arrays[f"graph_{name}"][-1], f"{name} at t = {times[-1]:g}")
+            stderr, estimated = _errors(arrays, "graph_", name)
+            errors = np.nan_to_num(stderr[-1]) + estimated[-1]
+            drawing.along_edges(panel, arrays, arrays[f"graph_{name}"][-1], f"{name} at t = {times[-1]:g}", errors)
         drawing.edge_legend(axes[0])
     return made
+
+
+def _errors(arrays: Mapping[str, "Array"], prefix: str, name: str) -> tuple["Array", "Array"]:
+    """The standard errors of the mean or the variance, and the sum of the estimated ones, which is NaN without them."""
+    import numpy as np
+
+    from fegraph.output.tables import ERRORS
+
+    sampling, *others = ERRORS[name]
+    stderr = arrays[prefix + sampling]
+    return stderr, np.sum([arrays.get(prefix + other, stderr + np.nan) for other in others], axis=0)
 
 
 COMMAND = Command(
@@ -108,7 +125,8 @@ COMMAND = Command(
     summary="Mean, variance and sample paths of one problem, on the plane or (ε = 0) on the graph.",
     function="simulate",
     options=options_of(
-        *(Domain, Equation, *STEPPING, GraphMeshes, PlaneMeshes, EPS, PROBE, SAVE_AT, SAMPLES, Resources, Storage),
+        *(Domain, Equation, *STEPPING, GraphMeshes, PlaneMeshes, EPS, PROBE, SAVE_AT, SAMPLES),
+        *(Accuracy, Resources, Storage),
         plane=("aligned",),
         eps=(1e-2,),
     ),

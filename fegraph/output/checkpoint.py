@@ -1,6 +1,6 @@
 """Checkpoints. Each file is replaced atomically and is valid on its own, whenever the run dies.
 
-`case-C.npz` holds the statistics of the first paths of ensemble C. `case-C-paths-A-B.npz` holds the
+`case-C.npz` holds the statistics of the first paths of the ensemble named C. `case-C-paths-A-B.npz` holds the
 paths A to B − 1 at some step. Nothing in them depends on the number of ranks. Each also holds the
 warnings so far, which the steps that a resumed run skips would otherwise take with them.
 """
@@ -22,16 +22,19 @@ from fegraph.spaces.base import Discretization
 
 
 class CheckpointFiles(Checkpoints):
-    """The state of the ensemble with this `number`, in the result folder.
+    """The state of the ensemble with this `name`, in the result folder.
 
     `version` is that of the checkpoint's format. A run keeps the one that it began with.
     """
 
-    def __init__(self, folder: Path, version: int, interval: float, number: int) -> None:
+    def __init__(self, folder: Path, version: int, interval: float, name: str) -> None:
         self._folder = folder / "checkpoint"
         self._version = version
-        self._stem = f"case-{number}"
+        self._stem = f"case-{name}"
         self.interval = interval or np.inf
+
+    def hold_steps(self) -> bool:
+        return self._path().exists() or bool(self.in_flight())
 
     def moments(self) -> Moments | None:
         stored = self._read(self._path())

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fegraph.errors import FegraphError, Interrupted, note, warn
-from fegraph.options.groups import EXECUTION, Storage
+from fegraph.options.groups import ADJUSTABLE, EXECUTION, Storage
 from fegraph.options.option import flag
 from fegraph.output import files, record
 from fegraph.output.lock import locked
@@ -149,7 +149,7 @@ def _difference(stored: Mapping[str, Any], task: Task) -> str | None:
         now = new.get(key)
         if key in altered and before == now:
             return f"{flag(key)} was {_shown(before)}, and its values have changed"
-        if before != now:
+        if before != now and key.replace("-", "_") not in ADJUSTABLE:
             other = "another one" if isinstance(before, dict) and isinstance(now, dict) else _shown(now)
             return f"{flag(key)} was {_shown(before)} and is now {other}"
     return "the mesh file has changed" if stored.get("mesh_digest") != task.description["mesh_digest"] else None

@@ -27,6 +27,10 @@ def _in_any_command(settings: Mapping[str, Any], noisy: bool, saved: bool) -> Id
     if not saved:
         reason = "a dry run writes nothing" if settings.get("dry_run") else "without --out it writes nothing"
         yield ["out", "overwrite", "checkpoint_every"], reason
+    if not settings.get("tolerance"):
+        yield ["time_limit"], "it has no --tolerance"
+    if settings.get("dry_run"):
+        yield ["tolerance"], "a dry run plans the first round only"
     if "graph" in settings and not any(graph_plugin(name).has_degree for name in settings["graph"]):
         yield ["degree"], f"the graph scheme {' and '.join(settings['graph'])} has no degree"
     if "plane" in settings and any(settings["eps"]):

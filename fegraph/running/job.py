@@ -1,5 +1,7 @@
 """From the settings of a run to the arguments of its stages. Only a command's own module sees this."""
 
+import hashlib
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -8,10 +10,15 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.errors import FegraphError, duration
+from fegraph.estimates import budget
+from fegraph.estimates.companions import Companions, Recipe, companion_paths
+from fegraph.estimates.recipes import graph_recipe, plane_recipe
+from fegraph.exponential.plans import FASTEST
 from fegraph.geometry.hamiltonian import preset_of
 from fegraph.integrators.lookup import integrator_plugin
 from fegraph.options.groups import GraphMeshes, Paths, PlaneMeshes
-from fegraph.options.option import group_of
+from fegraph.options.option import flag, group_of
 from fegraph.problem import noise
 from fegraph.problem.problem import Problem
 from fegraph.problem.stride import stride_of
@@ -19,36 +26,67 @@ from fegraph.problem.weight import Weight
 from fegraph.runtime.collective import on_root
 from fegraph.runtime.ranks import Ranks
 from fegraph.sampling.checkpoints import Checkpoints
+from fegraph.sampling.ensemble import Ensemble
+from fegraph.sampling.forecast import Forecast
+from fegraph.sampling.moments import Moments
 from fegraph.sampling.sampler import Sampler
 from fegraph.sampling.schedule import Interval, schedule
 from fegraph.spaces.base import Discretization
-from fegraph.spaces.build import GraphChoice, graph_choices, plane_choices
+from fegraph.spaces.build import GraphChoice, PlaneChoice, graph_choices, plane_choices
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.plane import PlaneOperator
 from fegraph.studies.result import Experiment, StudyResult
 
+#: Adds the estimated errors to a result. For an experiment, it is first given the ensembles and their statistics.
+type Estimate = Callable[..., StudyResult]
+
 
 @dataclass(frozen=True)
 class Job:
-    """One run of a command. Every method is collective on the working ranks.
+    """One run of a command, or one round of a run with a tolerance. Every method is collective on the working ranks.
 
-    `version` is that of the checkpoints when the run began. `operators` are those made so far.
+    `version` is that of the checkpoints when the run began. `refined` is what the rounds so far have put in place of
+    the settings `tau`, `paths` and `noise_rank`, and of the meshes by name. The other fields gather what has been made.
     """
 
     command: str
     settings: Mapping[str, Any]
     problem: Problem
     ranks: Ranks
-    checkpoints: Callable[[int], Checkpoints]
+    checkpoints: Callable[[str], Checkpoints]
     version: int
-    operators: list[Discretization] = field(default_factory=list)
+    refined: Mapping[str, Any] = field(default_factory=dict)
+    meshes: dict[str, GraphChoice | PlaneChoice] = field(default_factory=dict)
+    recipes: dict[Discretization, Recipe] = field(default_factory=dict)
+    forecasts: list[Forecast] = field(default_factory=list)
+
+    @property
+    def current(self) -> dict[str, Any]:
+        """The settings and the meshes of this round."""
+        return {**self.settings, **self.meshes, **self.refined}
+
+    @property
+    def refined_flags(self) -> str:
+        """What has been refined, as flags."""
+        return " ".join(
+            value.flags if isinstance(value, GraphChoice | PlaneChoice) else f"{flag(name)} {value:.10g}"
+            for name, value in sorted(self.refined.items())
+        )
+
+    def with_refined(self, refined: Mapping[str, Any]) -> "Job":
+        """Another round."""
+        return replace(self, refined={**self.refined, **refined}, meshes={}, recipes={}, forecasts=[])
+
+    def has_begun(self) -> bool:
+        """Do the checkpoints hold steps of this round?"""
+        return on_root(self.ranks.world, self._checkpoints("", 0).hold_steps)
 
     def weight(self) -> Weight:
         return Weight.of(self.settings["weight"], self.problem.graph)
 
     def intervals(self, times: Sequence[float] = ()) -> list[Interval]:
         """The steps up to each of the times, or to the end."""
-        return schedule(times or [self.settings["time"]], self.settings["tau"])
+        return schedule(times or [self.settings["time"]], self.current["tau"])
 
     def graph_choices(self) -> list[GraphChoice]:
         """A named Hamiltonian may suggest meshes for this command."""
@@ -58,11 +96,12 @@ class Job:
 
     def graphs(self, choices: Sequence[GraphChoice] = ()) -> list[GraphOperator]:
         """Those of the settings, by default."""
-        problem = self.problem
-        graphs = [
-            choice.build(problem.graph, problem.boundary_kind, self.ranks) for choice in choices or self.graph_choices()
-        ]
-        self.operators.extend(graphs)
+        graphs = []
+        for index, asked in enumerate(choices or self.graph_choices()):
+            name = f"graph{index}"
+            choice = self.meshes[name] = self.refined.get(name, asked)
+            graphs.append(graph := choice.build(self.problem.graph, self.problem.boundary_kind, self.ranks))
+            self.recipes[graph] = graph_recipe(name, choice, graph, self.ranks)
         return graphs
 
     def planes(self) -> list[tuple[PlaneOperator, Sequence[float]]]:
@@ -71,12 +110,16 @@ class Job:
         planes: list[tuple[PlaneOperator, Sequence[float]]] = []
         tau = 2 * problem.diffusivity * self.settings["tau"]
         stride = cache(lambda: on_root(self.ranks.world, partial(stride_of, problem, np.max(self.settings["time"]))))
-        for choice in plane_choices(group_of(PlaneMeshes, self.settings), problem.graph, tau, stride, self.version):
+        choices = plane_choices(group_of(PlaneMeshes, self.settings), problem.graph, tau, stride, self.version)
+        for index, asked in enumerate(choices):
+            name = f"plane{index}"
+            choice = self.meshes[name] = self.refined.get(name, asked)
             layered = problem.rim_varies and choice.resolves_layers
             for values in [(eps,) for eps in self.settings["eps"]] if layered else [self.settings["eps"]]:
                 layer_eps = 2 * problem.diffusivity * values[0] if layered else None
-                planes.append((choice.build(problem.graph, problem.boundary_kind, self.ranks, layer_eps), values))
-        self.operators.extend(plane for plane, _ in planes)
+                plane = choice.build(problem.graph, problem.boundary_kind, self.ranks, layer_eps)
+                planes.append((plane, values))
+                self.recipes[plane] = plane_recipe(name, choice, plane, self.ranks)
         return planes
 
     def noise_field(self, tolerance: float = noise.TOLERANCE) -> noise.NoiseField:
@@ -86,22 +129,56 @@ class Job:
             return noise.NoiseField(covariance, np.zeros((0, 2)), np.zeros((0, 0)))
 
         def choose() -> tuple[Array, Array, float]:
-            chosen = noise.factorize(covariance, self.problem.graph, tolerance, self.settings["noise_rank"])
+            chosen = noise.factorize(covariance, self.problem.graph, tolerance, self.current["noise_rank"])
             return chosen.pivots, chosen.factor, chosen.dropped
 
         return noise.NoiseField(covariance, *on_root(self.ranks.world, choose))
 
-    def sample(self, experiment: Experiment) -> StudyResult:
-        """The experiment's result, or in a dry run its plan."""
-        paths = group_of(Paths, self.settings)
-        sampler = Sampler(experiment.ensembles, paths, self.settings["propagator"], self.ranks)
-        facts: dict[str, Any] = {"integrator_order": integrator_plugin(paths.integrator).order}
-        if not self.problem.noise.is_zero:
-            used = experiment.ensembles[0].systems[0].equation.field
+    def sample(self, experiment: Experiment, estimate: Estimate | None = None) -> StudyResult:
+        """The experiment's result with its errors, or in a dry run its plan."""
+        paths = self.current["paths"]
+        noisy = not self.problem.noise.is_zero
+        ensembles = experiment.ensembles
+        followed = companion_paths(paths, max(each.outputs for each in ensembles)) if noisy else 1
+        if estimate and not self.settings["no_estimate"]:
+            ensembles = [replace(each, keep=max(each.keep, followed)) for each in ensembles]
+        sampler = self._sampler(ensembles, paths, self.settings["propagator"])
+        self.forecasts.extend(sampler.forecasts)
+        facts: dict[str, Any] = {"integrator_order": integrator_plugin(self.settings["integrator"]).order}
+        if noisy:
+            used = ensembles[0].systems[0].equation.field
             facts |= {"noise_rank": used.rank, "noise_dropped": used.dropped}
         if self.settings["dry_run"]:
             return StudyResult(sampler.plan(), facts=facts)
+        self._require_time(sum(each.seconds for each in sampler.forecasts))
         experiment.check()
-        statistics, facts["cases"] = sampler.run(self.checkpoints)
+        statistics, facts["cases"] = sampler.run(partial(self._checkpoints, ""))
         result = experiment.summarize(statistics)
-        return replace(result, facts=facts | result.facts)
+        result = replace(result, facts=facts | result.facts)
+        return self.estimated(result, partial(estimate, ensembles, statistics), followed) if estimate else result
+
+    def estimated(self, result: StudyResult, estimate: Estimate, paths: int = 1) -> StudyResult:
+        """The result with the errors that estimate(companions, result) adds, unless those are not wanted."""
+        if self.settings["no_estimate"]:
+            return result
+
+        def sample(name: str, ensembles: Sequence[Ensemble], paths: int) -> list[Moments]:
+            return self._sampler(ensembles, paths, FASTEST).run(partial(self._checkpoints, f"{name}_"))[0]
+
+        clock = time.perf_counter()
+        result = estimate(Companions(self.ranks, self.recipes, sample, paths), result)
+        facts = budget.facts_of(budget.shares_of(result)) | {"estimate_seconds": time.perf_counter() - clock}
+        return replace(result, facts=result.facts | facts)
+
+    def _sampler(self, ensembles: Sequence[Ensemble], count: int, method: str) -> Sampler:
+        paths = replace(group_of(Paths, self.settings), paths=count)
+        return Sampler(ensembles, paths, method, self.ranks)
+
+    def _checkpoints(self, name: str, number: int) -> Checkpoints:
+        """Each round has its own, so that a resumed run finds those before it finished."""
+        digest = hashlib.sha256(self.refined_flags.encode()).hexdigest()[:12]
+        return self.checkpoints(f"{digest}_" * bool(self.refined) + f"{name}{number}")
+
+    def _require_time(self, seconds: float) -> None:
+        if self.refined and seconds > self.settings["time_limit"] and not self.has_begun():
+            raise FegraphError(f"It would take about {duration(seconds)}. Raise --time-limit, or use more ranks.")

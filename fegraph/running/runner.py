@@ -134,11 +134,12 @@ def _work(
     from fegraph.output.checkpoint import CheckpointFiles
     from fegraph.running.idle import warn_of_idle_options
     from fegraph.running.job import Job
+    from fegraph.running.tolerance import meet_tolerance
     from fegraph.sampling.checkpoints import Checkpoints
 
-    def checkpoints(number: int) -> Checkpoints:
-        if claim.folder:
-            return CheckpointFiles(claim.folder, claim.version, settings["checkpoint_every"], number)
+    def checkpoints(name: str) -> Checkpoints:
+        if claim.folder and "checkpoint_every" in settings:
+            return CheckpointFiles(claim.folder, claim.version, settings["checkpoint_every"], name)
         return Checkpoints()
 
     warn_of_idle_options(command, settings, named, noisy=not problem.noise.is_zero, saved=claim.folder is not None)
@@ -148,6 +149,9 @@ def _work(
     assert command.run
     # Set-up runs on one thread, so that its rounding does not depend on the number of ranks.
     with machine.threads(1):
-        found = command.run(job)
-    live = {"graph": problem.graph, "operators": job.operators if ranks.group.size == 1 else []}
+        if settings.get("tolerance") and not settings.get("dry_run"):
+            job, found = meet_tolerance(command.run, job)
+        else:
+            found = command.run(job)
+    live = {"graph": problem.graph, "operators": list(job.recipes) if ranks.group.size == 1 else []}
     return replace(found, facts={"top": problem.graph.top} | found.facts), live

@@ -34,7 +34,7 @@ def read_options(source: Source) -> dict[str, Any]:
         if name in options:
             raise FegraphError(f"{flag(name)} is given twice, the second time as '{key}'. Keep one.")
         options[name] = all_options()[name].read(value)
-    for first, second in (("height", "top"), ("resume", "overwrite")):
+    for first, second in (("height", "top"), ("resume", "overwrite"), ("tolerance", "no_estimate")):
         if all(options.get(name, False) is not False for name in (first, second)):
             raise FegraphError(f"{flag(first)} and {flag(second)} exclude each other. Give one of them.")
     return options

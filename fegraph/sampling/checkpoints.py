@@ -18,6 +18,10 @@ class Checkpoints:
     #: Seconds between checkpoints.
     interval = np.inf
 
+    def hold_steps(self) -> bool:
+        """Is there anything to go on from?"""
+        return False
+
     def moments(self) -> Moments | None:
         return None
 

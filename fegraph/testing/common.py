@@ -21,6 +21,7 @@ def require(error: float, tolerance: float, what: str) -> None:
 
 def require_same_on_three_ranks(options: dict[str, Any]) -> None:
     """`solve` on one rank, and on three that share the mesh."""
+    options = options | {"no_estimate": True}
     launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     command = [launcher, "-n", "3", sys.executable, "-m", "fegraph.solve", "options.json", "--ranks-per-path", "3"]
     with tempfile.TemporaryDirectory() as folder:

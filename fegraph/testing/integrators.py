@@ -19,7 +19,7 @@ _FLAT: dict[str, Any] = _DISK | {"boundary": "reflecting", "cells": 2, "degree":
 
 def _ends(name: str, **options: Any) -> Array:
     """The value of each sample path at the probe, at the end."""
-    return simulate(integrator=name, **options)["probe_samples"][:, -1, 0]
+    return simulate(integrator=name, no_estimate=True, **options)["probe_samples"][:, -1, 0]
 
 
 def is_exact_for_diffusion(name: str) -> None:
@@ -63,7 +63,7 @@ def treats_each_path_alone(name: str) -> None:
     require(np.abs(few - many[:2]).max(), 1e-12, "Two paths alone and among forty")
 
     del options["eps"], options["probe"]
-    options |= {"integrator": name, "plane": "fd", "spacing": 0.4, "paths": 2}
+    options |= {"integrator": name, "plane": "fd", "spacing": 0.4, "paths": 2, "no_estimate": True}
     alone, second = (measure_gap(**options, eps=eps)["error"][-1] for eps in ([1], [2, 1]))
     require(abs(second / alone - 1), 1e-10, "One ε alone and after another")
 

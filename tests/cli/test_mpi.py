@@ -112,7 +112,7 @@ def test_four_ranks_split_in_every_way(serial_gap):
         "import fegraph\n"
         "fegraph.Result.figures = lambda result: {}\n"
         f"for name, (study, options, how, _) in {FOUR!r}.items():\n"
-        "    getattr(fegraph, study)(**options, **how, out=name)\n"
+        "    getattr(fegraph, study)(**options, **how, out=name, no_estimate=True)\n"
     )
     environment = os.environ | {"FEGRAPH_ALL_RANKS": "1"}
     subprocess.run([MPIRUN, "-n", "4", sys.executable, "script.py"], check=True, timeout=500, env=environment)

@@ -30,6 +30,7 @@ def test_the_names_exist():
 
 
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
+@pytest.mark.estimates
 @pytest.mark.parametrize("name", calls.CALLS)
 def test_defaults_columns_and_numbers(name, monkeypatch):
     # `aligned` has been corrected since. The scheme that old checkpoints keep still gives the released numbers.

@@ -1,0 +1,182 @@
+"""`--tolerance`: a command in rounds, each finer than the last where its errors ask for that. All of it is collective.
+
+The rounds follow from their results alone. So a resumed run goes through them again, and finds their steps taken.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from fegraph.errors import Remarks, duration, holding_remarks, note, warn
+from fegraph.estimates import budget, refinement
+from fegraph.estimates.companions import FEWEST_PATHS
+from fegraph.estimates.ladder import FLOOR
+from fegraph.estimates.refinement import Factors
+from fegraph.options.groups import MAX_CELLS, MAX_NOISE_RANK, MAX_PATHS
+from fegraph.output.tables import ERRORS
+from fegraph.running.job import Job
+from fegraph.runtime.collective import attempt, exchange, together
+from fegraph.runtime.ranks import FOOTPRINT
+from fegraph.spaces.build import GraphChoice, PlaneChoice
+from fegraph.spaces.graph import GraphOperator
+from fegraph.studies.result import Share, StudyResult
+
+#: A run gives up after so many rounds in a row that fail to lower the error by this share.
+PATIENCE = 2
+PROGRESS = 0.9
+#: A round that takes this share of the time limit is worth a try, even if the tolerance seems out of reach.
+QUICK = 0.01
+_LIMITS = {"paths": MAX_PATHS, "noise_rank": MAX_NOISE_RANK}
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    job: Job
+    result: StudyResult
+    remarks: Remarks
+
+    @property
+    def shares(self) -> list[Share]:
+        return budget.shares_of(self.result)
+
+    @property
+    def error(self) -> float:
+        """The largest sum of the errors in a row."""
+        return float(budget.total(self.shares).max())
+
+
+def meet_tolerance(run: Callable[[Job], StudyResult], job: Job) -> tuple[Job, StudyResult]:
+    """The best round. It alone has its notes and warnings shown."""
+    tolerance = job.settings["tolerance"]
+    if job.settings.get("paths", FEWEST_PATHS) < FEWEST_PATHS and not job.problem.noise.is_zero:
+        # Fewer give no standard error to rely on.
+        job = replace(job, settings={**job.settings, "paths": FEWEST_PATHS})
+    rounds = [_round(run, job)]
+    obstacle = None
+    while not obstacle:
+        last = rounds[-1]
+        note(f"Round {len(rounds)}{_with(last.job)}: the errors {_amount(last.error)}.")
+        if last.error < tolerance:
+            break
+        outcome = _next(run, rounds, tolerance)
+        if isinstance(outcome, Round):
+            rounds.append(outcome)
+        else:
+            obstacle = outcome
+
+    best = min(reversed(rounds), key=lambda each: each.error)
+    for message in best.remarks.notes:
+        note(message)
+    for message in best.remarks.warnings:
+        warn(message)
+    if obstacle:
+        warn(
+            f"The tolerance {tolerance:g} is not met. {obstacle} The result is that of round {rounds.index(best) + 1}, "
+            f"whose errors {_amount(best.error)}."
+        )
+    history = [{"refined": each.job.refined_flags, "error": each.error} for each in rounds]
+    facts = {"tolerance_met": not obstacle, "refined": best.job.refined_flags, "rounds": history}
+    return best.job, replace(best.result, facts=best.result.facts | facts)
+
+
+def _round(run: Callable[[Job], StudyResult], job: Job) -> Round:
+    with holding_remarks() as remarks, together(job.ranks.group, patience=120):
+        return Round(job, run(job), remarks)
+
+
+def _next(run: Callable[[Job], StudyResult], rounds: list[Round], tolerance: float) -> Round | str:
+    """Another round, or why there is none."""
+    last = rounds[-1]
+    world = last.job.ranks.world
+    errors = [each.error for each in rounds]
+    size = max(abs(row.get(name, 0)) for row in last.result.rows for name in ERRORS)
+    if tolerance < 2 * FLOOR * size:
+        return f"Rounding alone may cost {FLOOR * size:.1e}. Choose a larger --tolerance."
+    # A run that is not converging gets a round more.
+    patience = PATIENCE + math.isinf(min(errors))
+    if len(rounds) > patience and not min(errors[-patience:]) < PROGRESS * min(errors[:-patience]):
+        return f"Refining does not lower the errors. {budget.largest(last.shares)}"
+    factors = exchange(world, refinement.needed(last.shares, tolerance))[0]
+    if "" in factors:
+        fixed = [share for share in last.shares if not share.source.knob]
+        return f"It cannot refine all that is needed. {budget.largest(fixed)}"
+    step = refinement.next_round(factors)
+    job = last.job.with_refined(_turned(last.job, step))
+    if not job.has_begun() and (obstacle := _obstacle(last.job, factors)):
+        # The errors of a coarse mesh may fall faster than foreseen. A quick round finds that out.
+        quick = _seconds(last.job, step) < QUICK * last.job.settings.get("time_limit", math.inf)
+        if not quick or _obstacle(last.job, refinement.needed(last.shares, tolerance, hopeful=True)):
+            return f"{obstacle} {_outlook(last, tolerance)}"
+    seconds = _seconds(last.job, step)
+    note(f"Going on{_with(job)}{f', for about {duration(seconds)}' if seconds > 60 else ''}.")
+    outcome = attempt(world, partial(_round, run, job))
+    return outcome if isinstance(outcome, Round) else f"The round{_with(job)} was refused: {outcome}"
+
+
+def _turned(job: Job, factors: Factors) -> dict[str, Any]:
+    """What takes the place of each knob's value."""
+    turned: dict[str, Any] = {}
+    for knob, factor in factors.items():
+        value = job.current[knob]
+        if isinstance(value, GraphChoice):
+            turned[knob] = value.finer(job.problem.graph, factor)
+        elif isinstance(value, PlaneChoice):
+            turned[knob] = value.finer(factor)
+        elif knob == "tau":
+            # A step longer than the run counts as the run's length.
+            turned[knob] = min(value, job.settings["time"]) / factor
+        else:
+            # Two digits keep the rounds the same when rounding differs, as it does with the number of ranks.
+            count = math.ceil(float(f"{1.05 * value * factor:.2g}"))
+            turned[knob] = min(count, _LIMITS[knob])
+    return turned
+
+
+def _obstacle(job: Job, factors: Factors) -> str | None:
+    """Why a round that is finer than this one by all the factors cannot be made."""
+    limits = [(knob, job.current.get(knob, 0), most) for knob, most in _LIMITS.items()]
+    for operator, recipe in job.recipes.items():
+        if isinstance(operator, GraphOperator):
+            limits.append((recipe.name, max(operator.cells), MAX_CELLS))
+    for knob, value, most in limits:
+        if value * factors.get(knob, 1) > most:
+            things = {"paths": "paths", "noise_rank": "features of the noise"}.get(knob, "cells on an edge")
+            return f"It needs about {value * factors[knob]:.2g} {things}, and the limit is {most:,}."
+    if not job.forecasts:
+        return None
+    held = job.ranks.per_node * FOOTPRINT
+    memory = held + (max(each.least_memory for each in job.forecasts) - held) * _growth(job, factors)[1]
+    if memory > job.ranks.memory:
+        return f"It needs about {memory / 1e9:.3g} GB of memory, and {job.ranks.memory / 1e9:.3g} GB are available."
+    if (seconds := _seconds(job, factors)) > job.settings["time_limit"]:
+        return f"It needs about {duration(seconds)}, and --time-limit is {duration(job.settings['time_limit'])}."
+    return None
+
+
+def _outlook(last: Round, tolerance: float) -> str:
+    """The least tolerance that would be within reach; or else what to do about a source that is not converging."""
+    for wider in (tolerance * digit * 10.0**power for power in range(30) for digit in (2, 5, 10)):
+        if not wider < last.error < math.inf:
+            break
+        factors = refinement.needed(last.shares, wider)
+        if "" not in factors and not _obstacle(last.job, factors):
+            return f"A tolerance of {wider:.2g} may be within reach."
+    return budget.largest(last.shares)
+
+
+def _growth(job: Job, factors: Factors) -> tuple[float, float]:
+    return refinement.growth(factors, any(isinstance(mesh, PlaneChoice) for mesh in job.meshes.values()))
+
+
+def _seconds(job: Job, factors: Factors) -> float:
+    return sum(each.stepping for each in job.forecasts) * _growth(job, factors)[0]
+
+
+def _with(job: Job) -> str:
+    return f" with {job.refined_flags}" if job.refined else ""
+
+
+def _amount(error: float) -> str:
+    return f"add up to {error:.1e}" if math.isfinite(error) else "are unknown"
