@@ -1,0 +1,35 @@
+"""The stated errors against the true ones."""
+
+import numpy as np
+import pytest
+
+from support import known
+
+CASES = {case.name: case for case in known.cases()}
+QUICK = (
+    "swirl-graph=fv-cells=8",
+    "swirl-eps=1-plane=fd-spacing=0.3",
+    "source-1-50.26548245743669-graph=fe-tau=0.125",
+    "switch-0.1172-graph=fe-cells=4-tau=0.0078125",
+    "geometric-0.00390625-graph=fv-cells=12-integrator=euler",
+    "rates-harmonic-graph=fv-cells=10",
+)
+
+pytestmark = pytest.mark.estimates
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_the_stated_error_covers_the_true_one_closely(name):
+    ratios = known.ratios(CASES[name])
+    assert ratios.min() > 0.9
+    assert np.median(ratios) < 5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("group", dict.fromkeys(case.group for case in CASES.values()))
+def test_every_known_case(group):
+    found = {name: known.ratios(case) for name, case in CASES.items() if case.group == group}
+    assert not {name: ratios for name, ratios in found.items() if not ratios.min() >= 0.5}
+    count, flagged, _, median = known.summary(list(found.values()))
+    assert flagged <= count / 4
+    assert median <= 10

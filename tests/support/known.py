@@ -1,0 +1,263 @@
+"""Runs whose answers are known without fegraph, to hold the stated errors against the true ones.
+
+`PYTHONPATH=tests python -m support.known` prints every case, and then the table of docs/errors.md.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import j0, j1, jn_zeros
+
+import fegraph
+from fegraph.kernels.normals import normals
+from support import sheared
+from support.running import ROOT
+
+DISK = {"hamiltonian": "shear", "top": 6}
+PROBES = np.array([(0.5, 0), (0, 1), (-1, 0.5), (0.1, -1.7)])
+ZEROS = jn_zeros(0, 4000)
+#: The gap of additive noise in the sheared flow, by `swirls.by_modes`.
+NOISE_GAPS = {1e-3: 0.115121, 1e-4: 0.0424932, 3e-5: 0.0159144, 1e-5: 0.00312128, 3e-6: 3.17e-4, 1e-6: 3.5e-5}
+
+
+class Case(NamedTuple):
+    """`run` gives the true and the stated errors of some numbers."""
+
+    group: str
+    name: str
+    run: Callable[[], tuple[np.ndarray, np.ndarray]]
+
+
+def space(plugin, size, eps=0):
+    """A graph with so many cells, or a plane with this spacing. None leaves the default."""
+    return {"eps": eps, "plane": plugin, "spacing": size} if eps else {"eps": 0, "graph": plugin, "cells": size}
+
+
+def solved(exact, probes=PROBES, **options):
+    result = fegraph.simulate(**{"noise": 0, "paths": 1, "probe": probes} | options)
+    return np.abs(result["mean"] - exact), result["space_error"] + result["time_error"]
+
+
+def swirl(time=0.25, **options):
+    """A swirl on a hill that diffuses."""
+    return solved(sheared.exact(PROBES, options["eps"], time), **sheared.OPTIONS, time=time, **options)
+
+
+def decay(rate, **options):
+    return solved(
+        np.exp(-rate / 4) * sheared.exact(PROBES, options["eps"]), **sheared.OPTIONS, reaction=f"-{rate}*u", **options
+    )
+
+
+def source(time, frequency=0, **options):
+    """b = cos(frequency·t) in the disk of radius 2, by Bessel's series."""
+    rates = ZEROS**2 / 8
+    responses = ((np.exp(1j * frequency * time) - np.exp(-rates * time)) / (rates + 1j * frequency)).real
+    exact = j0(np.outer(np.hypot(*PROBES.T), ZEROS / 2)) @ (2 * responses / ZEROS / j1(ZEROS))
+    return solved(exact, **DISK, initial=0, reaction=f"cos({frequency}*t)", time=time, **options)
+
+
+def switch(end, **options):
+    """A source that stops between two steps. Nothing leaves, so u is its integral."""
+    return solved(5 * end, **DISK, initial=0, reaction=f"5*(t < {end})", boundary="reflecting", **options)
+
+
+def half(**options):
+    """An initial value that jumps across the orbits, whose averages are arccos(1/2r)/π."""
+    places, weights = np.polynomial.legendre.leggauss(400)
+    radii = 0.5 + 1.5 * ((1 + places) / 2) ** 2
+    zeros = ZEROS[:60]
+    loads = j0(np.outer(zeros / 2, radii)) @ (0.75 * (1 + places) * weights * radii * np.arccos(0.5 / radii) / np.pi)
+    exact = j0(np.outer(np.hypot(*PROBES.T), zeros / 2)) @ (loads / 2 / j1(zeros) ** 2 * np.exp(-(zeros**2) / 32))
+    return solved(exact, **DISK, initial="x > 0.5", **options)
+
+
+def logistic(**options):
+    exact = 1 / (1 + 9 * np.exp(-3))
+    equation = {"initial": 0.1, "reaction": "3*u*(1 - u)", "boundary": "reflecting", "time": 1}
+    return solved(exact, [(1, 0)], hamiltonian="duffing", **equation, **options)
+
+
+def geometric(tau, paths=64, **options):
+    """With g = u and a noise that is the same everywhere, each path is exp(W − t/2) times that without noise."""
+    motions = sum(normals(0, step, range(paths), 1, np.sqrt(tau))[0] for step in range(round(0.25 / tau)))
+    exact = np.exp(motions - 0.25 / 2 - 0.25).mean() * sheared.exact(PROBES, options["eps"])
+    equation = {"noise": "u", "covariance": 1, "reaction": "-u", "paths": paths, "tau": tau}
+    return solved(exact, **sheared.OPTIONS | equation, **options)
+
+
+def drop(time, **options):
+    """A narrow Gaussian, far from the rim."""
+    variance = time + 0.03**2
+    probes = np.array([(0, 0), (0.3, 0)])
+    exact = np.exp(-np.sum(probes**2, axis=1) / 2 / variance) / (2 * np.pi * variance)
+    initial = "exp(-(x^2 + y^2)/(2*0.03^2))/(2*pi*0.03^2)"
+    return solved(exact, probes, **DISK, initial=initial, time=time, **options)
+
+
+def rotation(**options):
+    """Where β is constant, a Gaussian turns about the centre as it spreads."""
+    angle = 0.1 / options["eps"]
+    centre = 0.7 * np.array([np.cos(angle), -np.sin(angle)])
+    exact = np.exp(-np.sum((PROBES[:3] - centre) ** 2, axis=1) / 0.6) * 0.2 / 0.3
+    equation = {"initial": "exp(-((x - 0.7)^2 + y^2)/0.4)", "time": 0.1}
+    return solved(exact, PROBES[:3], hamiltonian="harmonic", top=6, **equation, **options)
+
+
+def rim(**options):
+    exact = sheared.steady_for_rim_x(PROBES, options["eps"])
+    return solved(exact, **DISK, initial=0, boundary="x", time=40, tau=10, **options)
+
+
+def tilted(**options):
+    """A source in x and t on the graph, whose orbit averages need enough points."""
+    equation = {"initial": "2 - H", "reaction": "3 - x^2 + t", "time": 0.5}
+    exact = 1.5 * (2 - np.sum(PROBES**2, axis=1) / 2)
+    return solved(exact, hamiltonian="harmonic", top=2, **equation, **options)
+
+
+def gap(exact, **options):
+    result = fegraph.measure_gap(**DISK, weight=1, **options)
+    return np.abs(result["error"] - exact), result["space_error"] + np.nan_to_num(result["stderr"])
+
+
+@cache
+def swirl_norm(eps, time):
+    radii, weights = np.polynomial.legendre.leggauss(400)
+    along, across = (sheared.swirl(np.outer(1 + radii, axis), eps, time) for axis in np.eye(2))
+    return np.sqrt(np.pi * (weights * (1 + radii)) @ (along**2 + across**2))
+
+
+def swirl_gap(time, **options):
+    """Without noise, the gap is the norm of the swirl."""
+    exact = swirl_norm(options["eps"], time) if options["eps"] > 1e-6 else 0
+    return gap(exact, initial="exp(-H)*(1 + x)", noise=0, paths=1, time=time, **options)
+
+
+def noise_gap(**options):
+    return gap(NOISE_GAPS.get(options["eps"], 0), initial=0, noise=1, **options)
+
+
+def rates(name, **options):
+    exact = {
+        "harmonic": ZEROS[:4] ** 2 / 16,
+        "shear": ZEROS[:4] ** 2 / 8,
+        "paper": [0.705719, 4.186812, 8.728958, 16.70459],
+    }[name]
+    result = fegraph.slowest_modes(name, top={"shear": 6, "harmonic": 4}.get(name), modes=4, **options)
+    return np.abs(result["rate"] - exact), result["space_error"]
+
+
+def cases():
+    found = []
+
+    def add(group, function, where, *arguments, **options):
+        words = [
+            function.__name__,
+            *arguments,
+            *(f"{key}={value}" for key, value in (where | options).items() if value),
+        ]
+        name = "-".join(map(str, words)).replace(str(ROOT), "")
+        found.append(Case(group, name, lambda: function(*arguments, **where, **options)))
+
+    on_graph = "`solve` on the graph"
+    for plugin, cells in (("fv", 8), ("fv", None), ("fe", 2), ("fe", 8)):
+        add(on_graph, swirl, space(plugin, cells))
+    add(on_graph, swirl, space("fe", 12), degree=1)
+    add(on_graph, drop, space("fv", None), 0.1)
+    add(on_graph, drop, space("fe", 6), 0.05)
+    add(on_graph, half, space("fe", None))
+    add(on_graph, tilted, space("fv", 30), orbit_points=2)
+
+    on_plane = "`solve` on the plane"
+    for plugin in ("fd", "fe", "aligned"):
+        for spacing, eps in ((0.3, 1), (None, 1), (0.15, 0.1), (None, 1e-2), (0.15, 1e-4)):
+            add(on_plane, swirl, space(plugin, spacing, eps))
+    for spacing, eps in ((None, 1e-3), (0.2, 1e-6), (None, 1e-8)):
+        add(on_plane, swirl, space("aligned", spacing, eps))
+    add(on_plane, swirl, space("fd", 0.04, 0.1))
+    add(on_plane, swirl, space("fe", 0.12, 0.1), plane_degree=2)
+    add(on_plane, swirl, space("aligned", 0.12, 1e-2), plane_degree=1)
+    add(on_plane, swirl, space("aligned", 0.12, 1e-4), 2**-6)
+    add(on_plane, swirl, space("aligned", 0.2, 1e-6), damping="0")
+    add(on_plane, swirl, {"eps": 0.3, "mesh": str(ROOT / "meshes" / "disk.msh")})
+    add(on_plane, drop, space("fd", None, 1), 0.05)
+    add(on_plane, rotation, space("aligned", 0.15, 1e-2))
+    add(on_plane, rotation, space("aligned", 0.15, 1e-7))
+    add(on_plane, rim, space("aligned", 0.15, 0.1))
+    add(on_plane, rim, space("fd", 0.1, 1))
+
+    long = "`solve` with long steps"
+    for tau in (0.25, 2**-4, 2**-7):
+        add(long, decay, space("fe", None), 3, tau=tau)
+    add(long, decay, space("aligned", 0.15, 1e-8), 8, tau=0.05)
+    add(long, decay, space("fd", 0.1, 1), -4, tau=2**-5)
+    add(long, source, space("fe", None), 1, tau=0.1)
+    add(long, source, space("fv", None), 20, tau=10)
+    add(long, source, space("fe", 0.15, 1), 1, tau=0.25)
+    add(long, source, space("fe", None), 1, 20, tau=0.02)
+    add(long, source, space("fe", None), 1, 16 * np.pi, tau=0.125)
+    add(long, logistic, space("fv", 30), tau=0.25)
+    add(long, logistic, space("fe", 6), tau=0.01)
+    add(long, switch, space("fe", 4), 0.1172, tau=2**-7)
+    add(long, tilted, space("fe", None), tau=0.1)
+
+    noisy = "`solve` with noise"
+    for integrator in ("euler", "milstein"):
+        add(noisy, geometric, space("fe", None), 2**-3, integrator=integrator)
+        add(noisy, geometric, space("fv", 12), 2**-8, integrator=integrator)
+    add(noisy, geometric, space("aligned", 0.15, 1e-6), 2**-6)
+    add(noisy, geometric, space("fd", 0.2, 1), 2**-8)
+    add(noisy, geometric, space("fe", 0.1, 0.1), 2**-5, paths=400)
+
+    for plugin, spacing, eps in (("fd", None, 1), ("fe", 0.2, 0.1), ("fd", 0.1, 1e-2), ("fd", 0.15, 1e-8)):
+        add("`ap`", swirl_gap, space(plugin, spacing, eps), 0.125)
+    for spacing, eps, time in ((0.2, 1e-2, 0.125), (None, 1e-4, 2**-8), (0.15, 1e-5, 2**-10), (0.15, 1e-8, 0.125)):
+        add("`ap`", swirl_gap, space("aligned", spacing, eps), time)
+    add("`ap`", swirl_gap, space("aligned", 0.15, 1e-8), 0.125, graph="fv", cells=6)
+    for spacing, eps in ((0.25, 1e-3), (0.15, 1e-4), (None, 3e-5), (0.15, 1e-5), (None, 1e-6), (0.15, 1e-8)):
+        add("`ap`", noise_gap, space("aligned", spacing, eps))
+    add("`ap`", noise_gap, space("aligned", 0.15, 1e-4), noise_rank=20)
+    add("`ap`", noise_gap, space("aligned", 0.15, 1e-5), damping=10)
+    add("`ap`", noise_gap, space("aligned", 0.12, 1e-4), plane_degree=1)
+    add("`ap`", noise_gap, space("fd", 0.1, 1e-4))
+
+    for name, plugin, cells in (
+        ("harmonic", "fv", 10),
+        ("harmonic", "fe", 3),
+        ("shear", "fv", 2000),
+        ("paper", "fv", None),
+    ):
+        add("`spectrum`", rates, {"graph": plugin, "cells": cells}, name)
+    add("`spectrum`", rates, {"graph": "fe", "cells": 9}, "paper", degree=2)
+    add("`spectrum`", rates, {"graph": "fe", "cells": 10}, "shear")
+    return found
+
+
+def ratios(case):
+    """Stated over true, for each of a case's numbers. They are infinite if it is flagged."""
+    with warnings.catch_warnings(action="ignore", category=fegraph.FegraphWarning):
+        true, stated = case.run()
+    return stated / np.maximum(true, 1e-300)
+
+
+def summary(found):
+    """The cases, those flagged, and the least and the median ratio among the numbers of the others."""
+    converging = [each for each in found if np.isfinite(each).all()]
+    numbers = np.concatenate(converging)
+    return len(found), len(found) - len(converging), numbers.min(), np.median(numbers)
+
+
+if __name__ == "__main__":
+    groups = {}
+    for case in cases():
+        if all(word in case.name for word in sys.argv[1:]):
+            groups.setdefault(case.group, []).append(found := ratios(case))
+            print(case.name, " ".join(f"{ratio:.2g}" for ratio in found), flush=True)
+    groups["All"] = [each for found in groups.values() for each in found]
+    for group, found in groups.items():
+        print("| {} | {} | {} | {:.2g} | {:.2g} |".format(group, *summary(found)))
