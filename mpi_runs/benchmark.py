@@ -1,7 +1,8 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
-The parts are coarse, tables, fine, aligned, refined, ranks, growth, large and options; by default all run, for about 55
-minutes on two cores. fegraph is timed as a whole command, with warm compile caches, by the median of three runs.
+The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options and estimates; by default all run,
+for over an hour on two cores. fegraph is timed as a whole command, with warm compile caches, by the median of three
+runs. Like its peers it makes no error estimates, but for the last part.
 """
 
 import os
@@ -20,7 +21,7 @@ import psutil
 import fegraph
 from fegraph.arrays import Array
 
-GAP = "ap --graph fv --plane fd"
+GAP = "ap --graph fv --plane fd --no-estimate"
 FINE = f"{GAP} --spacing 0.05 --eps 1e-4"
 REPEATS = 3
 
@@ -53,7 +54,12 @@ def launch(line: str, ranks: int = 2, watch: bool = False) -> Run:
         if job.wait():
             output.seek(0)
             sys.exit(f"{line} failed:\n{output.read()}")
-        return Run(time.perf_counter() - clock, total / 1e9, largest / 1e9, fegraph.load(folder)["error"])
+        return Run(
+            time.perf_counter() - clock,
+            total / 1e9,
+            largest / 1e9,
+            fegraph.load(folder).table.get("error", np.zeros(0)),
+        )
 
 
 def timed(*jobs: tuple[str, int]) -> list[float]:
@@ -104,7 +110,7 @@ def aligned() -> None:
 def refined() -> None:
     """`aligned` at ε = 1e-8: as it is, with ten times the unknowns, and with the mesh shared."""
     for change in ("", "--spacing 0.0342", "--ranks-per-path 2"):
-        line = f"ap --plane aligned --eps 1e-8 {change}"
+        line = f"ap --plane aligned --eps 1e-8 --no-estimate {change}"
         run = launch(line, watch=True)
         print(f"  {timed((line, 2))[0]:.1f} s, {run.memory:.2f} GB, gap {run.errors[0]:.2e}", flush=True)
 
@@ -137,8 +143,16 @@ def options() -> None:
     timed(*((f"{GAP} --eps 0.1 {change}", 2) for change in changes))
 
 
+def estimates() -> None:
+    """What the error estimates add to the default commands."""
+    for line in ("ap", "solve", "solve --eps 0"):
+        bare, full = timed((f"{line} --no-estimate", 2), (line, 2))
+        print(f"  the estimates add {full / bare - 1:.0%}", flush=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coarse, tables, fine, aligned, refined, ranks, growth, large, options)}
+    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates
+    parts = {part.__name__: part for part in functions}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")
     for warming in ("--eps 1 1e-4", "--eps 1 --spacing 0.3 --ranks-per-path 2"):

@@ -19,7 +19,7 @@ sheared, spaces, swirls = (import_module(f"support.{name}") for name in ("sheare
 def late_errors(spacing: str | None) -> None:
     errors = []
     for eps in 10 ** -np.arange(0, 8.5, 0.5):
-        result = fegraph.simulate(**sheared.OPTIONS, spacing=spacing, eps=eps)
+        result = fegraph.simulate(**sheared.OPTIONS, spacing=spacing, eps=eps, no_estimate=True)
         points, weights, values = spaces.at_quadrature(result, result.arrays["mean"][0])
         exact = sheared.exact(points, eps)
         errors.append(np.sqrt(weights @ (values - exact) ** 2 / (weights @ exact**2)))
