@@ -331,6 +331,7 @@ def slowest_modes(
     ranks_per_path: int | None = 1,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    resume: bool | None = False,
     comm: Any = None,
 ) -> Result:
     """The slowest decay rates on the graph, and their modes.
@@ -356,6 +357,7 @@ def slowest_modes(
         ranks_per_path: ranks that share one mesh.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        resume: go on from the checkpoint in that folder.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from fegraph.cli.main import run_module
 from fegraph.errors import note
 from fegraph.options import values
-from fegraph.options.groups import FOLDER, Accuracy, GraphMeshes, Resources
+from fegraph.options.groups import FOLDER, Accuracy, GraphMeshes, Resources, Storage
 from fegraph.options.option import Option, options_of, some
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
@@ -65,6 +65,7 @@ COMMAND = Command(
         *some(Accuracy, "no_estimate", "tolerance"),
         *some(Resources, "ranks_per_path"),
         *FOLDER,
+        *some(Storage, "resume"),
     ),
     run=run,
     figures=figures,

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -96,6 +97,14 @@ def test_a_round_that_is_refused_leaves_the_one_before(monkeypatch):
     with pytest.warns(fegraph.FegraphWarning, match="was refused: It would take about.*that of round 1"):
         result = fegraph.simulate(**GRAPH, tolerance=1e-3, time_limit=1e-9)
     assert_allclose(result["space_error"], fegraph.simulate(**GRAPH)["space_error"])
+
+
+def test_the_folder_of_a_killed_spectrum_resumes(monkeypatch):
+    options = {"hamiltonian": "shear", "graph": "fv", "cells": 10, "modes": 1, "tolerance": 0.01, "out": "run"}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(fegraph.Result, "figures", Mock(side_effect=KeyboardInterrupt))
+        fegraph.slowest_modes(**options)
+    assert fegraph.slowest_modes(out="run", resume=True)["space_error"] < 0.01
 
 
 def test_it_needs_the_estimates():
