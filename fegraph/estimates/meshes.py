@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from fegraph.errors import FegraphError
 from fegraph.estimates.companions import Companions
 from fegraph.spaces.base import Discretization
 from fegraph.spaces.graph import GraphOperator
@@ -56,8 +57,9 @@ class Meshes:
             return Source(about, "more --cells and --orbit-points", self.name, own.order)
         about = f"the mesh of `{own.plugin_name}`"
         if self._is_file:
-            return Source(about, "a finer --mesh", "", own.order)
-        return Source(about, "a smaller --spacing", self.name, own.order if own.follows_rim else STAIRCASE_FIELD_ORDER)
+            return Source(about, "a finer --mesh", "", own.highest_order)
+        order = own.highest_order if own.follows_rim else STAIRCASE_FIELD_ORDER
+        return Source(about, "a smaller --spacing", self.name, order)
 
     @property
     def has_other_damping(self) -> bool:
@@ -104,10 +106,10 @@ class Meshes:
 
     def _build(self, level: int) -> Discretization | None:
         if level == USUAL:
-            return self._companions.attempt(lambda: self._recipe.build(1.0))
+            return self._finer(1.0)
         if level < 0 and (self._is_file or not self[level + 1]):
             return None
-        operator = self._companions.attempt(lambda: self._recipe.build(self._ratio**level))
+        operator = self._finer(self._ratio**level)
         if operator is None:
             return None
         # Of the nominal ratio and the actual one, that nearer to 1 is the more cautious.
@@ -118,6 +120,18 @@ class Meshes:
             return None
         self.sizes[level] = size
         return operator
+
+    def _finer(self, factor: float) -> Discretization | None:
+        def build() -> Discretization:
+            try:
+                return self._recipe.build(factor)
+            except FegraphError:
+                raise
+            except Exception as error:
+                # A plugin need not serve a size that its user has never asked for.
+                raise FegraphError(f"`{self.own.plugin_name}` fails on another mesh: {error!r}") from error
+
+        return self._companions.attempt(build)
 
     def _actual_ratios(self, operator: Discretization) -> list[float]:
         if isinstance(self.own, GraphOperator) and isinstance(operator, GraphOperator):

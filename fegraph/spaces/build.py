@@ -79,7 +79,7 @@ class PlaneChoice:
         boundary: BoundaryKind,
         ranks: Ranks,
         layer_eps: float | None,
-        model: PlaneOperator | None = None,
+        companion_of: PlaneOperator | None = None,
     ) -> PlaneOperator:
         progress(f"meshing {self.name}")
         remedy = "Raise --spacing, or use more nodes with --ranks-per-path."
@@ -89,8 +89,8 @@ class PlaneChoice:
             options["layer_eps"] = layer_eps
         if np.isfinite(self.stride):
             options["stride"] = self.stride
-        if model and _accepts(self.plugin, "model"):
-            options["model"] = model
+        if companion_of and _accepts(self.plugin, "companion_of"):
+            options["companion_of"] = companion_of
         return _build(self.plugin, self.name, boundary, ranks, graph, self.spacing, **options)
 
     @property

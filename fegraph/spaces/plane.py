@@ -74,7 +74,7 @@ class PlaneOperator(Discretization):
         boundary_kind: BoundaryKind = "zero",
         layer_eps: float | None = None,
         stride: float = np.inf,
-        model: "PlaneOperator | None" = None,
+        companion_of: "PlaneOperator | None" = None,
     ) -> None:
         self.graph = graph
         self.comm = comm
@@ -82,7 +82,7 @@ class PlaneOperator(Discretization):
         self.layer_eps = layer_eps
         self.stride = stride
         #: The plane whose error this one serves to estimate. Its mesh may be scaled, to save a search.
-        self.model = model
+        self.companion_of = companion_of
         self.spacing = spacing or self.default_spacing(graph, TAU.default, degree, stride)
         if degree is not None and degree not in self.degrees:
             offered = " or ".join(map(str, sorted(self.degrees)))
@@ -130,7 +130,7 @@ class PlaneOperator(Discretization):
         return self.spacing
 
     @property
-    def order(self) -> float:
+    def highest_order(self) -> float:
         """The highest order of convergence on which an error estimate may count."""
         return 2
 

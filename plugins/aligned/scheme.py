@@ -64,12 +64,12 @@ class Aligned(TriangleOperator):
         return float(self._sizing(self.graph).cell_length(np.sqrt(self.graph.area / np.pi)))
 
     @property
-    def order(self) -> float:
+    def highest_order(self) -> float:
         """With degree 2, values converge with the order 3, and norms with 4."""
         return 3.5 if self.degree == 2 else 2
 
     def triangulate(self) -> tuple[Array, Array]:
-        thicker = self.model._thicker if isinstance(self.model, Aligned) else None
+        thicker = self.companion_of._thicker if isinstance(self.companion_of, Aligned) else None
         mesh, self._thicker = aligned_mesh(self._sizing(self._meshed_graph()), self.layer_eps, thicker)
         self._aligned = mesh
         line_levels = matched_levels(mesh) if self._is_refined() else interpolated_levels(mesh)

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fegraph
 from fegraph.cli.main import main
 from fegraph.output.tables import known_digits
+from fegraph_plugins.plane_fd import FiniteDifferences
 from support.running import ROOT, run
 
 STORED = ROOT / "tests" / "output" / "version-1"
@@ -123,6 +124,21 @@ def test_what_no_companion_would_see_is_unconverged(options, column):
 def test_data_whose_averages_vanish_leave_rounding_which_is_no_failure_to_converge(data):
     result = fegraph.simulate("shear", top=6, eps=0, graph="fv", cells=200, noise=0, paths=1, tau=1 / 32, **data)
     assert abs(result["mean"]) <= result["space_error"] + result["time_error"] < 1e-8
+
+
+def test_a_plugin_that_serves_one_spacing_only_still_runs(monkeypatch):
+    discretize = FiniteDifferences.discretize
+
+    def fussy(self):
+        assert self.spacing == 0.2
+        self.order = self.model = "names of its own"
+        return discretize(self)
+
+    monkeypatch.setattr(FiniteDifferences, "discretize", fussy)
+    with pytest.warns(fegraph.FegraphWarning, match="no run to compare it with .`fd` fails on another mesh"):
+        result = fegraph.simulate(**FD, eps=1)
+    assert np.isinf(result["space_error"]).all()
+    assert np.isfinite(result["time_error"]).all()
 
 
 def test_without_reaction_and_noise_the_steps_make_no_error():
