@@ -42,12 +42,15 @@ def largest(shares: Sequence[Share]) -> str:
     return f"The largest error, {size:.1e}, is that of {source.about}. Lower it with {source.remedy}."
 
 
-def facts_of(shares: Sequence[Share]) -> dict[str, Any]:
+def facts_of(shares: Sequence[Share], noisy: bool) -> dict[str, Any]:
     """For `run.json`: that line, and the largest error of each source."""
+    line = largest(shares)
+    if noisy and not any(share.source is SAMPLING for share in shares):
+        line = f"One path leaves the sampling error unknown: use more --paths. Of the others: {line}"
     errors: dict[str, float] = {}
     for share in shares:
         errors[share.source.about] = max(errors.get(share.source.about, 0), share.errors.max())
-    return {"largest_error": largest(shares), "errors": errors}
+    return {"largest_error": line, "errors": errors}
 
 
 def warn_unconverged(shares: Sequence[Share], name: str, values: Sequence[float]) -> None:

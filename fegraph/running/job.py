@@ -167,7 +167,8 @@ class Job:
 
         clock = time.perf_counter()
         result = estimate(Companions(self.ranks, self.recipes, sample, paths), result)
-        facts = budget.facts_of(budget.shares_of(result)) | {"estimate_seconds": time.perf_counter() - clock}
+        noisy = "paths" in self.settings and not self.problem.noise.is_zero
+        facts = budget.facts_of(budget.shares_of(result), noisy) | {"estimate_seconds": time.perf_counter() - clock}
         return replace(result, facts=result.facts | facts)
 
     def _sampler(self, ensembles: Sequence[Ensemble], count: int, method: str) -> Sampler:

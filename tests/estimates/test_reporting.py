@@ -81,6 +81,11 @@ def test_a_table_has_the_digits_that_are_known(value, error, text):
     assert known_digits(value, error) == text
 
 
+def test_one_path_of_a_noise_is_not_passed_off_as_a_mean():
+    result = fegraph.simulate(**SMALL | {"paths": 1}, eps=0, graph="fv", cells=200)
+    assert str(result).splitlines()[-1].startswith("One path leaves the sampling error unknown")
+
+
 def test_a_mesh_that_the_flow_outruns_is_unconverged_in_every_output():
     with pytest.warns(fegraph.FegraphWarning, match=r"ε = 1e-06, the mesh of `fd` is not converging.*--plane aligned"):
         fegraph.measure_gap(**FD, eps=[1, 1e-6], graph="fv", cells=30, out="folder")
