@@ -27,12 +27,16 @@ REPEATS = 3
 
 
 class Run(NamedTuple):
-    """Seconds, the peak GB over all ranks and on the largest one, and the table's errors. Shared pages count once."""
+    """Seconds, the peak GB over all ranks and on the largest one, the table's errors, and the estimates' seconds.
+
+    Shared pages count once.
+    """
 
     seconds: float
     memory: float
     largest: float
     errors: Array
+    estimating: float
 
 
 def launch(line: str, ranks: int = 2, watch: bool = False) -> Run:
@@ -54,12 +58,10 @@ def launch(line: str, ranks: int = 2, watch: bool = False) -> Run:
         if job.wait():
             output.seek(0)
             sys.exit(f"{line} failed:\n{output.read()}")
-        return Run(
-            time.perf_counter() - clock,
-            total / 1e9,
-            largest / 1e9,
-            fegraph.load(folder).table.get("error", np.zeros(0)),
-        )
+        seconds = time.perf_counter() - clock
+        result = fegraph.load(folder)
+        errors = result.table.get("error", np.zeros(0))
+        return Run(seconds, total / 1e9, largest / 1e9, errors, result.facts.get("estimate_seconds", 0))
 
 
 def timed(*jobs: tuple[str, int]) -> list[float]:
@@ -144,10 +146,11 @@ def options() -> None:
 
 
 def estimates() -> None:
-    """What the error estimates add to the default commands."""
+    """What the error estimates add to the default commands. Both times are of one run: the host's speed varies."""
     for line in ("ap", "solve", "solve --eps 0"):
-        bare, full = timed((f"{line} --no-estimate", 2), (line, 2))
-        print(f"  the estimates add {full / bare - 1:.0%}", flush=True)
+        run = launch(line)
+        rest = run.seconds - run.estimating
+        print(f"  {line}: {rest:.1f} s, and {run.estimating:.1f} s or {run.estimating / rest:.0%} more", flush=True)
 
 
 if __name__ == "__main__":
