@@ -47,7 +47,7 @@ def ranks():
 
 @pytest.fixture(autouse=True)
 def without_estimates(request, monkeypatch):
-    """On the small meshes of most tests, finer companions would cost several times the runs. Commands keep theirs."""
+    """On the small meshes of most tests, finer companions would cost several times the runs."""
     if not request.node.get_closest_marker("estimates"):
         monkeypatch.setattr(Job, "estimated", lambda job, result, *arguments: result)
 

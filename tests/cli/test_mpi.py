@@ -38,7 +38,7 @@ def assert_same(folder, serial, column):
 
 @pytest.fixture(scope="module")
 def serial_gap():
-    return fegraph.measure_gap(**GAP)
+    return fegraph.measure_gap(**GAP, no_estimate=True)
 
 
 @pytest.mark.slow

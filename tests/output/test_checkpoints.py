@@ -21,7 +21,9 @@ LONG = "solve --hamiltonian shear --top 6 --eps 0 --cells 8 --paths 900 --tau 2^
 
 @pytest.fixture(scope="module")
 def unbroken():
-    return fegraph.simulate("shear", top=6, eps=0, cells=8, paths=900, tau=2**-13, save_at=[0.01, 0.25])
+    return fegraph.simulate(
+        "shear", top=6, eps=0, cells=8, paths=900, tau=2**-13, save_at=[0.01, 0.25], no_estimate=True
+    )
 
 
 @pytest.mark.parametrize(

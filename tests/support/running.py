@@ -13,15 +13,17 @@ ROOT = Path(__file__).parents[2]
 MPIRUN = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
 
 
-def command_line(line, ranks=0):
+def command_line(line, ranks=0, estimates=False):
     name, *words = shlex.split(line)
+    if name in ("solve", "ap", "spectrum") and not estimates:
+        words.append("--no-estimate")
     return [*([MPIRUN, "-n", str(ranks)] if ranks else []), sys.executable, "-m", f"fegraph.{name}", *words]
 
 
-def run(line, ranks=0, code=0, **environment):
+def run(line, ranks=0, code=0, estimates=False, **environment):
     """`python -m fegraph.LINE`, under mpirun if `ranks` is given. It must end with `code`."""
     done = subprocess.run(
-        command_line(line, ranks), capture_output=True, text=True, timeout=400, env=os.environ | environment
+        command_line(line, ranks, estimates), capture_output=True, text=True, timeout=400, env=os.environ | environment
     )
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
