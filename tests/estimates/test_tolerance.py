@@ -18,7 +18,7 @@ from support.running import command_line, run
 
 GRAPH = sheared.OPTIONS | {"eps": 0, "graph": "fv", "cells": 10, "probe": PROBES}
 
-pytestmark = pytest.mark.estimates
+pytestmark = [pytest.mark.estimates, pytest.mark.slow]
 
 
 def stated(result):
