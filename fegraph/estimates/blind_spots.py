@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fegraph.estimates.companions import Companions
+from fegraph.integrators.equation import DiscreteEquation
 from fegraph.problem.problem import Problem
 from fegraph.problem.weight import Weight
 from fegraph.sampling.ensemble import System
@@ -33,13 +34,24 @@ class BlindSpot(NamedTuple):
 
 def mesh_blind_spot(system: System, end: float, source: Source, companions: Companions) -> BlindSpot | None:
     """Collective."""
-    equation = system.equation
+    blind = data_blind_spot(system.equation, end, source, companions)
+    return blind or flow_blind_spot(system, end, source, companions)
+
+
+def data_blind_spot(equation: DiscreteEquation, end: float, source: Source, companions: Companions) -> BlindSpot | None:
+    """Those that are the same at every ε. Collective."""
     problem = equation.problem
-    plane = system.operator
     if companions.warnings_of(lambda: fast_data.check_coefficients(equation, end)):
         return BlindSpot("it misses detail of --reaction or --noise", source)
     if problem.rim_varies and companions.warnings_of(lambda: fast_data.check_rim_samples(problem, end)):
         return BlindSpot("no mesh can follow --boundary", replace(source, remedy="a smoother --boundary", knob=""))
+    return None
+
+
+def flow_blind_spot(system: System, end: float, source: Source, companions: Companions) -> BlindSpot | None:
+    """Those of a plane at one ε. Collective."""
+    problem = system.equation.problem
+    plane = system.operator
     if not isinstance(plane, PlaneOperator):
         return None
     if (excess := resolution.peclet_excess(plane, system.eps, problem.diffusivity, end)) > 1:

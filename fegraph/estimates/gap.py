@@ -8,7 +8,7 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.estimates import budget
-from fegraph.estimates.blind_spots import mesh_blind_spot, weight_blind_spot
+from fegraph.estimates.blind_spots import data_blind_spot, flow_blind_spot, weight_blind_spot
 from fegraph.estimates.companions import Companions
 from fegraph.estimates.cut_off import CUT_OFF, TOO_FEW, cut_off_errors, poorer_noise
 from fegraph.estimates.graph_norm import graph_error
@@ -35,6 +35,7 @@ def with_errors(
     """The result of `studies.gap`, with `space_error`. Its rows go by graph, and then by plane and ε."""
     on_planes, on_graphs = systems_of(ensembles)
     intervals = ensembles[0].intervals
+    end = intervals[-1].end
     shares = []
 
     def add(source: Source, reason: str, errors: Array | float, graphs: int | slice, columns: Array | slice) -> None:
@@ -47,11 +48,12 @@ def with_errors(
     own = _squares(ensembles, heads) if min(each.kept for each in statistics) >= companions.paths else None
     for number, equation in enumerate(dict.fromkeys(system.equation for system in on_planes)):
         meshes = Meshes(equation.operator, companions)
+        of_data = data_blind_spot(equation, end, meshes.source, companions)
+        of_weight = weight_blind_spot(weight, equation.operator, meshes.source, companions)
         seen = []
         for column, system in enumerate(on_planes):
             if system.equation is equation:
-                blind = mesh_blind_spot(system, intervals[-1].end, meshes.source, companions)
-                if blind := blind or weight_blind_spot(weight, equation.operator, meshes.source, companions):
+                if blind := of_data or flow_blind_spot(system, end, meshes.source, companions) or of_weight:
                     add(blind.source, blind.reason, np.inf, slice(None), np.array([column]))
                 else:
                     seen.append(column)
