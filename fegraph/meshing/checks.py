@@ -45,7 +45,7 @@ def mended(path: str) -> tuple[Array, Array]:
     # A triangle that belongs to two physical groups or partitions may be listed twice.
     cells = np.unique(np.sort(cells, axis=1), axis=0)
     corners = nodes[cells]
-    areas = _signed_areas(corners)
+    areas = signed_areas(corners)
     flat = np.abs(areas) <= 1e-10 * norm(corners - np.roll(corners, 1, axis=1)).max(axis=1) ** 2
     if flat.any():
         raise FegraphError(f"{path} has a flat triangle at {place(corners[flat][0, 0])}. Remesh it.")
@@ -62,10 +62,10 @@ def outer_sides(nodes: Array, cells: Array, path: str) -> Array:
 
 
 def area_of(nodes: Array, cells: Array) -> float:
-    return float(_signed_areas(nodes[cells]).sum())
+    return float(signed_areas(nodes[cells]).sum())
 
 
-def _signed_areas(corners: Array) -> Array:
+def signed_areas(corners: Array) -> Array:
     return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from fegraph.arrays import Array, cross
+from fegraph.arrays import Array
 from fegraph.geometry.climb import settle
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.meshing.checks import signed_areas
 from fegraph.spaces.triangles import TriangleOperator
 
 #: The corners of the four quarters of a triangle with six nodes, in DOLFINx's order.
@@ -32,10 +33,6 @@ def _quartered(nodes: Array, cells: Array, graph: ReebGraph) -> tuple[Array, Arr
     nodes = np.vstack([nodes, nodes[sides].mean(axis=1)])
     moved = nodes.copy()
     moved[on_rim] = settle(graph.hamiltonian, nodes[on_rim], graph.top, 3)
-    while (flipped := ~(_areas(moved[cells]) / _areas(nodes[cells]) > 0.1)).any():
+    while (flipped := ~(signed_areas(moved[cells]) / signed_areas(nodes[cells]) > 0.1)).any():
         moved[cells[flipped]] = nodes[cells[flipped]]
     return moved, cells
-
-
-def _areas(corners: Array) -> Array:
-    return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])

@@ -11,6 +11,7 @@ from fegraph.geometry.reeb import ReebGraph
 from fegraph.runtime.collective import on_root
 from fegraph.spaces.linalg import Sparse
 from fegraph.spaces.plane import PlaneOperator, usual_spacing
+from fegraph.spaces.subdivision import QUARTERS
 from fegraph.spaces.triangles import TriangleOperator
 
 
@@ -62,7 +63,7 @@ def covers(plane: PlaneOperator, points: Array) -> Array:
 
 def _quartered(cells: Array) -> Array:
     """Triangles of three nodes, from those of three or six."""
-    return cells if cells.shape[1] == 3 else cells[:, [0, 5, 4, 1, 3, 5, 2, 4, 3, 3, 4, 5]].reshape(-1, 3)
+    return cells if cells.shape[1] == 3 else cells[:, QUARTERS].reshape(-1, 3)
 
 
 def _triangles(points: Array) -> Array:

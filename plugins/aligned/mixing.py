@@ -58,7 +58,11 @@ class Mixing:
         for edge in np.unique(edges):
             own = edges == edge
             shear[own] = _spread(depths[own], frequencies[own], reach[own]) / reach[own]
-        return np.cbrt(6) * np.cbrt(self.eps / np.maximum(shear, 1e-30 * self.frequency / depths)) ** 2
+        return self.time_under(np.maximum(shear, 1e-30 * self.frequency / depths))
+
+    def time_under(self, shear: Array) -> Array:
+        """The mixing time T of a given shear."""
+        return np.cbrt(6) * np.cbrt(self.eps / shear) ** 2
 
     def damping_rates(self, tau: float) -> Array:
         """The decay that a swirl needs besides the mesh's, if it is seen after steps τ or, for 0, at all times."""

@@ -38,5 +38,5 @@ def phase_doubts(swirls: list[Array], mixing: Mixing, time: float, area: float) 
 def mixes_falsely(mixing: Mixing, time: float) -> bool:
     """The error of the speed differs from band to band. Is that false shear the first to mix a tenth of the domain?"""
     false_shear = LEAST[mixing.degree] * mixing.frequency / mixing.depths
-    false_time = np.cbrt(6) * np.cbrt(mixing.eps / false_shear) ** 2
+    false_time = mixing.time_under(false_shear)
     return bool(mixing.areas @ (false_time < np.minimum(mixing.time(), time)) > 0.1 * mixing.areas.sum())
