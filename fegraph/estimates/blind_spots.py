@@ -54,7 +54,7 @@ def flow_blind_spot(system: System, end: float, source: Source, companions: Comp
     plane = system.operator
     if not isinstance(plane, PlaneOperator):
         return None
-    if (excess := resolution.peclet_excess(plane, system.eps, problem.diffusivity, end)) > 1:
+    if (excess := resolution.cell_peclet(plane, system.eps, problem.diffusivity, end) / resolution.MOST_PECLET) > 1:
         remedy = f"--plane aligned, or {source.remedy}"
         return BlindSpot("the flow is too fast for it", replace(source, remedy=remedy, least_factor=excess))
     if companions.warnings_of(lambda: fast_data.check_rim(problem, plane, system.eps, end)):

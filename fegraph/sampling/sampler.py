@@ -64,9 +64,10 @@ class Sampler:
             statistics.append(self._moments(ensemble, expected, checkpoints(number), label))
             seconds = time.perf_counter() - clock
             log.append({"case": ensemble.label, "seconds": seconds, "plan": expected.rows(ensemble, 1.0)})
-            needed = {system.equation for later in self._ensembles[number + 1 :] for system in later.systems}
-            # The last ones stay, for the companions of this run.
-            for equation in {system.equation for system in ensemble.systems} - needed if needed else ():
+            # The last ensemble's equations stay too, for the companions of this run.
+            staying = [*self._ensembles[number + 1 :], self._ensembles[-1]]
+            needed = {system.equation for each in staying for system in each.systems}
+            for equation in {system.equation for system in ensemble.systems} - needed:
                 equation.release()
         return statistics, log
 

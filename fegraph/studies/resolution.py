@@ -149,22 +149,21 @@ def _check_orbit_points(operator: GraphOperator, covariance: Formula) -> None:
 
 def check_shear(plane: PlaneOperator, eps: float, diffusivity: float, time: float) -> None:
     """A mesh that ignores the flow fails once the flow winds structures thinner than its cells."""
-    if (peclet := MOST_PECLET * peclet_excess(plane, eps, diffusivity, time)) > MOST_PECLET:
+    if (peclet := cell_peclet(plane, eps, diffusivity, time)) > MOST_PECLET:
         warn(
             f"At ε = {eps:g} the cell Péclet number is {peclet:.2g}, and this plane scheme is not accurate there. "
             "Use --plane aligned, or check with a smaller --spacing."
         )
 
 
-def peclet_excess(plane: PlaneOperator, eps: float, diffusivity: float, time: float) -> float:
-    """How many times too large the spacing is for that. It is 0 where the speed does not matter."""
+def cell_peclet(plane: PlaneOperator, eps: float, diffusivity: float, time: float) -> float:
+    """A cell's Péclet number, at the root mean square speed of the flow. It is 0 where the speed does not matter."""
     if plane.preserves_limit:
         return 0.0
-    # A cell's Péclet number, at the root mean square speed of the flow.
     profiles = plane.graph.profiles
     speed = np.sqrt(sum(np.trapezoid(profile.alpha, profile.level) for profile in profiles) / plane.graph.area)
     peclet = speed * plane.spacing / (2 * diffusivity * eps)
-    return float(peclet / MOST_PECLET) if speed * time / eps > plane.spacing else 0.0
+    return float(peclet) if speed * time / eps > plane.spacing else 0.0
 
 
 def check_phases(plane: PlaneOperator, arrays: Mapping[str, Array], eps: float, diffusivity: float) -> None:
