@@ -29,12 +29,21 @@ class FegraphError(Exception):
     """A run cannot give a trustworthy answer. The message names the cause and a remedy."""
 
 
+class BlowUp(FegraphError):
+    """The solution has left the finite numbers. A coarser run that misses this is wrong, whatever its error seems."""
+
+
 class Interrupted(FegraphError):
     """A signal stopped the run."""
 
 
 class StorageError(FegraphError):
     """A file could not be written or read. That says nothing about the problem that is being solved."""
+
+
+def bare(error: FegraphError) -> FegraphError:
+    """A copy without the traceback, which holds on to meshes and paths."""
+    return (type(error) if isinstance(error, BlowUp | StorageError) else FegraphError)(str(error))
 
 
 class FegraphWarning(UserWarning):

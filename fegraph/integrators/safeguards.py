@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, warn
+from fegraph.errors import BlowUp, FegraphError, warn
 from fegraph.problem.coefficient import Coefficient, Places
 
 
@@ -68,10 +68,10 @@ def require_defined(coefficient: Coefficient, u: Array, places: Places, instant:
     )
 
 
-def overflow(total: Array, instant: Instant) -> FegraphError:
+def overflow(total: Array, instant: Instant) -> BlowUp:
     """The error for a step whose block `total` has left the finite numbers."""
     column = int(np.nan_to_num(np.abs(total), nan=np.inf).max(axis=0).argmax())
-    return FegraphError(
+    return BlowUp(
         f"The solution blew up by t = {instant.time:.4g}, {instant.on_path(column)}. If a smaller --tau "
         "does not help, --reaction or --noise force a blow-up: end the run before it, with --time."
     )

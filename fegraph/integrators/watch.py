@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, warn
+from fegraph.errors import BlowUp, warn
 from fegraph.integrators import safeguards
 from fegraph.integrators.blowup import Runaway
 from fegraph.integrators.equation import DiscreteEquation
@@ -56,7 +56,7 @@ class Watch:
                 end, lag = runaway.forecast(u, time, instant.tau)
                 if end <= time:
                     column = int(np.argmax(np.max(runaway.sign * u, axis=0)))
-                    raise FegraphError(
+                    raise BlowUp(
                         f"The solution blew up near t = {end:.3g}, as seen {instant.on_path(column)}: --reaction has "
                         "no finite solution beyond. End the run before that with --time, or let the reaction "
                         "saturate. A smaller --tau finds the time more exactly."

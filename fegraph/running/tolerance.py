@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from fegraph.errors import Remarks, duration, holding_remarks, note, warn
+from fegraph.errors import BlowUp, Remarks, duration, holding_remarks, note, warn
 from fegraph.estimates import budget, refinement
 from fegraph.estimates.companions import FEWEST_PATHS
 from fegraph.estimates.ladder import FLOOR
@@ -112,6 +112,8 @@ def _next(run: Callable[[Job], StudyResult], rounds: list[Round], tolerance: flo
     seconds = _seconds(last.job, step)
     note(f"Going on{_with(job)}{f', for about {duration(seconds)}' if seconds > 60 else ''}.")
     outcome = attempt(world, partial(_round, run, job))
+    if isinstance(outcome, BlowUp):
+        raise BlowUp(f"The round{_with(job)} finds what those before it have missed. {outcome}")
     return outcome if isinstance(outcome, Round) else f"The round{_with(job)} was refused: {outcome}"
 
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fegraph.errors import FegraphError, Interrupted, StorageError, remarks, warn
+from fegraph.errors import FegraphError, Interrupted, StorageError, bare, remarks, warn
 from fegraph.runtime.stack import MPI
 
 _signals: list[int] = []
@@ -62,7 +62,7 @@ def attempt[T](comm: MPI.Comm, action: Callable[[], T]) -> T | FegraphError:
     except (Interrupted, StorageError):
         raise
     except FegraphError as error:
-        return FegraphError(str(error))
+        return bare(error)
 
 
 def known_to_all(error: Exception, comm: MPI.Comm) -> bool:

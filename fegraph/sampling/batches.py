@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fegraph.errors import FegraphError, Interrupted, StorageError
+from fegraph.errors import FegraphError, Interrupted, bare
 from fegraph.progress import progress
 from fegraph.runtime.collective import exchange, on_root, share_warnings, signalled, together
 from fegraph.runtime.ranks import Ranks
@@ -87,7 +87,7 @@ class Batches:
                 if batch.step == ensemble.steps:
                     moments = Moments.of(ensemble.measure(batch), max(0, keep - paths.start))
         except FegraphError as error:
-            failure = (StorageError if isinstance(error, StorageError) else FegraphError)(str(error))
+            failure = bare(error)
             batch = None
         stopped = failure is not None or signalled()
         alarms = [world.isend(None, rank, _ALARM) for rank in range(world.size)] if stopped else []
