@@ -80,11 +80,12 @@ def figures(result: "Result") -> dict[str, "Figure"]:
     names = ["mean"] if np.isnan(arrays["variance"]).all() else ["mean", "variance"]
     columns = {name: arrays[name] for name in names}
     columns |= {f"path {k}": path for k, path in enumerate(arrays["samples"][:2])}
-    estimated = _errors(arrays, "", "mean")[1]
+    unconverged = {name: np.isinf(_errors(arrays, "", name)[1]).any(axis=-1) for name in names}
     fields, axes = drawing.panels(len(shown), len(columns), 4.6, drawing.field_height(arrays, 4.6))
     for row, index in enumerate(shown):
         for column, (name, series) in enumerate(columns.items()):
-            title = f"{name} at t = {times[index]:g}" + ", unconverged" * bool(np.isinf(estimated[index]).any())
+            flagged = unconverged.get(name, unconverged["mean"])[index]
+            title = f"{name} at t = {times[index]:g}" + ", unconverged" * bool(flagged)
             drawing.field(axes[row * len(columns) + column], arrays, series[index], title)
     made = {"solution": fields}
 

@@ -13,11 +13,6 @@ SAMPLING = Source("the sampling", "more --paths", "paths", 0.5)
 STALLS = "runs on finer settings do not come closer together"
 
 
-def no_companion(failures: Sequence[str]) -> str:
-    """The reason for a ladder that has the run alone."""
-    return "there is no run to compare it with" + (f" ({failures[-1].rstrip('.')})" if failures else "")
-
-
 def with_columns(rows: Rows, columns: Mapping[str, Array]) -> Rows:
     return [{**row, **{name: column[index] for name, column in columns.items()}} for index, row in enumerate(rows)]
 
@@ -53,7 +48,7 @@ def facts_of(shares: Sequence[Share], noisy: bool) -> dict[str, Any]:
     return {"largest_error": line, "errors": errors}
 
 
-def warn_unconverged(shares: Sequence[Share], name: str, values: Sequence[float]) -> None:
+def warn_unconverged(shares: Sequence[Share], name: str, values: Sequence[float], numbers: str = "rows") -> None:
     """One warning for each source and reason, with the `values` that the variable of this `name` has in its rows."""
     affected: dict[tuple[str, str, str], dict[str, None]] = {}
     for share in shares:
@@ -61,4 +56,5 @@ def warn_unconverged(shares: Sequence[Share], name: str, values: Sequence[float]
             affected.setdefault((share.source.about, share.reason, share.source.remedy), {})[f"{values[row]:g}"] = None
     for (about, reason, remedy), where in affected.items():
         listed = ", ".join(list(where)[:5]) + ", …" * (len(where) > 5)
-        warn(f"For {name} = {listed}, {about} is not converging: {reason}. Those rows are unconverged. Try {remedy}.")
+        finding = f"For {name} = {listed}, {about} is not converging: {reason}."
+        warn(f"{finding} Those {numbers} are unconverged. Try {remedy}.")

@@ -1,10 +1,11 @@
 """What an estimate may ask of the run that it serves. All of it is collective on the working ranks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, holding_remarks
+from fegraph.errors import BlowUp, FegraphError, holding_remarks
+from fegraph.estimates.ladder import Rung, climb
 from fegraph.runtime.collective import attempt, exchange, together
 from fegraph.runtime.ranks import Ranks
 from fegraph.sampling.ensemble import Ensemble
@@ -43,7 +44,7 @@ class Companions:
     recipes: Mapping[Discretization, Recipe]
     sample: Callable[[str, Sequence[Ensemble], int], Sequence[Moments]]
     paths: int = 1
-    failures: list[str] = field(default_factory=list)
+    failures: list[FegraphError] = field(default_factory=list)
 
     def samples(self, name: str, ensembles: Sequence[Ensemble]) -> list[Array]:
         """The numbers (…, paths) of each ensemble."""
@@ -59,9 +60,32 @@ class Companions:
 
         outcome = attempt(self.ranks.world, on_group)
         if isinstance(outcome, FegraphError):
-            self.failures.append(str(outcome))
+            self.failures.append(outcome)
             return None
         return outcome
+
+    def ladder(
+        self, rung_at: Callable[[int], Rung | None], levels: Iterable[int], judge: Callable[..., Array]
+    ) -> list[Rung] | str:
+        """The rungs that `climb` finds, or why they cannot tell an error."""
+        of_finer: list[FegraphError] = []
+
+        def watched(level: int) -> Rung | None:
+            before = len(self.failures)
+            rung = rung_at(level)
+            if level > 0:
+                of_finer.extend(self.failures[before:])
+            return rung
+
+        rungs = climb(watched, levels, judge)
+        if any(isinstance(failure, BlowUp) for failure in of_finer):
+            return "on a finer run the solution blows up"
+        return rungs if len(rungs) > 1 else self.why_alone()
+
+    def why_alone(self) -> str:
+        """The reason for an error whose companion has just failed, or does not exist."""
+        cause = f" ({str(self.failures[-1]).rstrip('.')})" if self.failures else ""
+        return f"there is no run to compare it with{cause}"
 
     def warnings_of(self, check: Callable[[], object]) -> list[str]:
         """Those that a collective check would give."""

@@ -9,7 +9,7 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.estimates import budget
 from fegraph.estimates.companions import Companions
-from fegraph.estimates.ladder import Rung, climb, errors_of
+from fegraph.estimates.ladder import Rung, errors_of
 from fegraph.estimates.meshes import Meshes
 from fegraph.spaces.base import Discretization
 from fegraph.studies.result import Share
@@ -28,6 +28,6 @@ def mesh_share[T: Discretization](
         return None if found is None else Rung(meshes.sizes[level], found.reshape(1, -1, 1))
 
     judge = partial(errors_of, order=meshes.integral_source.order)
-    if len(rungs := climb(rung_at, meshes.levels(), judge)) < 2:
-        return Share(meshes.integral_source, np.full(len(values), np.inf), budget.no_companion(companions.failures))
+    if isinstance(rungs := companions.ladder(rung_at, meshes.levels(), judge), str):
+        return Share(meshes.integral_source, np.full(len(values), np.inf), rungs)
     return Share(meshes.integral_source, judge(rungs)[0], budget.STALLS)

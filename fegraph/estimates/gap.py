@@ -12,7 +12,7 @@ from fegraph.estimates.blind_spots import data_blind_spot, flow_blind_spot, weig
 from fegraph.estimates.companions import Companions
 from fegraph.estimates.cut_off import CUT_OFF, TOO_FEW, cut_off_errors, poorer_noise
 from fegraph.estimates.graph_norm import graph_error
-from fegraph.estimates.ladder import Rung, climb, distance, errors_of
+from fegraph.estimates.ladder import Rung, distance, errors_of
 from fegraph.estimates.meshes import DAMPING, USUAL, Meshes
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.problem.noise import NoiseField
@@ -98,13 +98,18 @@ class _GapRuns:
         source = meshes.integral_source
         scale = self.equation.problem.data_scale(self.intervals[-1].end) * np.sqrt(self.weight.integral())
         judge = partial(errors_of, order=source.order, scale=scale)
-        if len(rungs := climb(rung_at, meshes.levels(), judge)) > 1:
-            yield source, budget.STALLS, judge(rungs).reshape(shape)
+        if isinstance(rungs := self.companions.ladder(rung_at, meshes.levels(), judge), str):
+            yield source, rungs, np.inf
         else:
-            yield source, budget.no_companion(self.companions.failures), np.inf
+            yield source, budget.STALLS, judge(rungs).reshape(shape)
 
-        if meshes.has_other_damping and (usual := self._gaps(USUAL, noise)) is not None and rungs:
-            yield DAMPING, "", distance(rungs[0].samples, usual).reshape(shape)
+        if meshes.has_other_damping:
+            own = self._gaps(0, noise)
+            usual = self._gaps(USUAL, noise)
+            if own is None or usual is None:
+                yield DAMPING, self.companions.why_alone(), np.inf
+            else:
+                yield DAMPING, "", distance(own, usual).reshape(shape)
 
         if poorer := poorer_noise(noise, meshes.own.graph):
             whole = self._gaps(meshes.base, noise)

@@ -10,7 +10,7 @@ from fegraph.arrays import Array
 from fegraph.estimates import budget
 from fegraph.estimates.blind_spots import mesh_blind_spot
 from fegraph.estimates.companions import FEWEST_PATHS, Companions
-from fegraph.estimates.ladder import Rung, climb, errors_of
+from fegraph.estimates.ladder import Rung, errors_of
 from fegraph.estimates.meshes import Meshes
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.problem.weight import Weight
@@ -52,8 +52,8 @@ def graph_error(
 
     scale = system.equation.problem.data_scale(intervals[-1].end) * roots.max()
     judge = partial(errors_of, order=own.order, scale=scale)
-    if len(rungs := climb(rung_at, meshes.levels(), judge)) < 2:
-        return meshes.source, budget.no_companion(companions.failures), np.inf
+    if isinstance(rungs := companions.ladder(rung_at, meshes.levels(), judge), str):
+        return meshes.source, rungs, np.inf
     return meshes.source, budget.STALLS, float(np.linalg.norm(judge(rungs)))
 
 

@@ -12,7 +12,7 @@ from fegraph.estimates import budget
 from fegraph.estimates.blind_spots import mesh_blind_spot, steps_see
 from fegraph.estimates.companions import Companions
 from fegraph.estimates.cut_off import CUT_OFF, TOO_FEW, cut_off_errors, poorer_noise
-from fegraph.estimates.ladder import Rung, climb, distance, errors_of
+from fegraph.estimates.ladder import FLOOR, Rung, distance, errors_of
 from fegraph.estimates.meshes import DAMPING, USUAL
 from fegraph.estimates.solution_runs import SolutionRuns
 from fegraph.problem import detail
@@ -51,21 +51,26 @@ def with_errors(
     """The result of `studies.solution`, with `space_error`, `time_error` and `variance_error` in rows and arrays."""
     arrays = dict(result.arrays)
     runs = SolutionRuns(companions, ensembles[0], statistics[0].head, arrays)
-    in_space = [_of_mesh(runs, companions), *_of_damping(runs), *_of_cut_off(runs)]
+    in_space = [_of_mesh(runs, companions), *_of_damping(runs, companions), *_of_cut_off(runs)]
     in_space += _of_detail(runs, statistics[0].mean)
     steps = _of_steps(runs, companions)
+    sources = [*in_space, steps]
 
     zeros = np.zeros(statistics[0].mean.shape)
 
     def by_row(errors: Array | float) -> Array:
         return (zeros + errors)[: len(arrays["probes"])].T.ravel()
 
-    shares = [Share(each.source, by_row(each.mean), each.reason, by_row(each.noise)) for each in (*in_space, steps)]
-    budget.warn_unconverged(shares, "t", [row["time"] for row in result.rows])
+    shares = [Share(each.source, by_row(each.mean), each.reason, by_row(each.noise)) for each in sources]
+    times = [row["time"] for row in result.rows]
+    budget.warn_unconverged(shares, "t", times)
+    flagged = np.isinf(budget.total(shares))
+    of_variance = [Share(each.source, np.where(flagged, 0, by_row(each.variance)), each.reason) for each in sources]
+    budget.warn_unconverged(of_variance, "t", times, "variances")
     found = {
         "space_error": zeros + sum(each.mean for each in in_space),
         "time_error": zeros + steps.mean,
-        "variance_error": 0 * statistics[0].variance + sum(each.variance for each in (*in_space, steps)),
+        "variance_error": 0 * statistics[0].variance + sum(each.variance for each in sources),
     }
     start = 0
     for prefix in (prefix for prefix in PREFIXES if prefix + "mean" in arrays):
@@ -89,9 +94,11 @@ def _of_mesh(runs: SolutionRuns, companions: Companions) -> _Errors:
     return _by_ladder(meshes.source, rung_at, meshes.levels(), judge, companions)
 
 
-def _of_damping(runs: SolutionRuns) -> list[_Errors]:
-    if not runs.meshes.has_other_damping or (own := runs.samples(0)) is None or (usual := runs.samples(USUAL)) is None:
+def _of_damping(runs: SolutionRuns, companions: Companions) -> list[_Errors]:
+    if not runs.meshes.has_other_damping:
         return []
+    if (own := runs.samples(0)) is None or (usual := runs.samples(USUAL)) is None:
+        return [_Errors(DAMPING, np.inf, np.inf, companions.why_alone())]
     return [_Errors(DAMPING, distance(own, usual), distance(_squared_deviations(own), _squared_deviations(usual)))]
 
 
@@ -141,7 +148,7 @@ def _of_steps(runs: SolutionRuns, companions: Companions) -> _Errors:
     early = runs.samples(base)
     late = runs.delayed_samples(base)
     if early is None or late is None:
-        return errors
+        return _Errors(TIME_STEP, np.inf, np.inf, companions.why_alone())
     mean = np.maximum(errors.mean, distance(early, late))
     variance = np.maximum(errors.variance, distance(*map(_squared_deviations, (early, late))))
     return errors._replace(mean=mean, variance=variance)
@@ -154,10 +161,11 @@ def _by_ladder(
     judge: Callable[..., Array],
     companions: Companions,
 ) -> _Errors:
-    rungs = climb(rung_at, levels, judge)
-    if len(rungs) < 2:
-        return _Errors(source, np.inf, np.inf, budget.no_companion(companions.failures))
-    variance = judge([Rung(size, _squared_deviations(samples)) for size, samples in rungs], scale=0.0)
+    if isinstance(rungs := companions.ladder(rung_at, levels, judge), str):
+        return _Errors(source, np.inf, np.inf, rungs)
+    # Paths may differ by rounding alone, as where the noise cancels on each orbit.
+    rounding = FLOOR * np.abs(rungs[0].samples).max() ** 2 if companions.paths > 1 else 0.0
+    variance = judge([Rung(size, _squared_deviations(samples)) for size, samples in rungs], scale=rounding)
     mean = judge(rungs)
     by_chance = judge([Rung(size, samples - samples.mean(axis=-1, keepdims=True)) for size, samples in rungs])
     noise = np.minimum(mean, CHANCE * by_chance)

@@ -73,7 +73,8 @@ class SolutionRuns:
 
     def delayed_samples(self, level: int) -> Array | None:
         """The same with data that are taken one step later."""
-        system = System(self._equations(level, self.system.equation.field), self.system.eps)
+        equation = self._equations(level, self.system.equation.field).with_rim_held_after(self.intervals[-1].end)
+        system = System(equation, self.system.eps)
         return self._companions.attempt(lambda: self._sample("delayed", system, delayed(self.intervals), level))
 
     def _run(self, level: int, halvings: int, field: NoiseField) -> Array:

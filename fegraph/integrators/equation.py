@@ -1,5 +1,7 @@
 """A problem on one space: its initial value, reaction and noise. None of them depends on ε."""
 
+import copy
+import math
 from functools import cached_property, partial
 
 from fegraph.arrays import Array
@@ -25,6 +27,7 @@ class DiscreteEquation:
         self.field = field
         self.operator = operator
         self._features = features
+        self._rim_until = math.inf
 
     @property
     def averages_noise(self) -> bool:
@@ -63,7 +66,13 @@ class DiscreteEquation:
     def rim_values(self, time: float) -> Array:
         """The given values of this rank's unknowns on the rim."""
         with in_step(self.operator.comm):
-            return self.operator.rim_values(partial(self.problem.boundary_at, time))
+            return self.operator.rim_values(partial(self.problem.boundary_at, min(time, self._rim_until)))
+
+    def with_rim_held_after(self, time: float) -> "DiscreteEquation":
+        """For steps that go past the end of a run, where the rim may have no values."""
+        held = copy.copy(self)
+        held._rim_until = time
+        return held
 
     def release(self) -> None:
         """Free the memory of the noise."""

@@ -34,8 +34,12 @@ def halved(intervals: Sequence[Interval], times: int) -> list[Interval]:
 
 
 def delayed(intervals: Sequence[Interval]) -> list[Interval]:
-    """The same steps, each at the time of the next."""
-    return [replace(each, start=each.start + each.tau, end=each.end + each.tau) for each in intervals]
+    """The same steps, each starting just before the next did. So none starts past the end, not even by rounding."""
+    delays = [(1 - 1e-6) * each.tau for each in intervals]
+    return [
+        replace(each, start=each.start + delay, end=each.end + delay)
+        for each, delay in zip(intervals, delays, strict=True)
+    ]
 
 
 def schedule(times: Sequence[float], tau: float) -> list[Interval]:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fegraph
 from fegraph.cli.main import main
+from fegraph.estimates.meshes import USUAL, Meshes
 from fegraph.output.tables import known_digits
 from fegraph_plugins.plane_fd import FiniteDifferences
 from support.running import ROOT, run
@@ -18,6 +19,8 @@ from support.running import ROOT, run
 STORED = ROOT / "tests" / "output" / "version-1"
 SMALL = {"hamiltonian": "shear", "top": 6, "paths": 20, "time": 0.08, "tau": 0.01, "covariance": "exp(-r^2/4)"}
 FD = SMALL | {"plane": "fd", "spacing": 0.2}
+STILL = SMALL | {"noise": 0, "covariance": None}
+FV = {"eps": 0, "graph": "fv", "cells": 20}
 
 pytestmark = pytest.mark.estimates
 
@@ -144,6 +147,56 @@ def test_a_plugin_that_serves_one_spacing_only_still_runs(monkeypatch):
         result = fegraph.simulate(**FD, eps=1)
     assert np.isinf(result["space_error"]).all()
     assert np.isfinite(result["time_error"]).all()
+
+
+def test_a_companion_that_fails_leaves_its_error_unknown(monkeypatch):
+    def refuse(*arguments):
+        raise fegraph.FegraphError("No room.")
+
+    monkeypatch.setattr("fegraph.estimates.solution_runs.delayed", refuse)
+    with pytest.warns(fegraph.FegraphWarning, match="the time step is not converging.*No room"):
+        assert np.isinf(fegraph.simulate(**STILL, **FV, reaction="1 + t")["time_error"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", [fegraph.simulate, fegraph.measure_gap])
+def test_so_does_that_with_the_usual_damping(monkeypatch, study):
+    build = Meshes._build
+    monkeypatch.setattr(Meshes, "_build", lambda meshes, level: None if level == USUAL else build(meshes, level))
+    with pytest.warns(fegraph.FegraphWarning, match="the damping is not converging.*--damping 1"):
+        result = study(**STILL, eps=1, plane="aligned", spacing=0.3, damping=3)
+    assert np.isinf(result["space_error"])
+
+
+@pytest.mark.parametrize("name", ["reaction", "boundary"])
+def test_data_need_no_values_after_the_end(name):
+    result = fegraph.simulate(**STILL | {"time": 0.3, "tau": 0.3 / 37}, **FV, **{name: "sqrt(0.300000001 - t)"})
+    assert 0 < result["time_error"] < 0.01
+
+
+@pytest.mark.slow
+def test_a_variance_is_unconverged_with_a_warning_and_never_by_rounding():
+    rounding = fegraph.simulate(**SMALL | FV | {"covariance": 1}, noise="x")
+    assert rounding["variance"] <= rounding["variance_error"] < 1e-18
+    with pytest.warns(fegraph.FegraphWarning, match="Those variances are unconverged|too narrow"):
+        result = fegraph.simulate(
+            **SMALL | FV | {"covariance": "exp(-r^2/0.1)", "cells": 4, "time": 0.25, "tau": 0.125}, noise=1
+        )
+    assert np.isinf(result["variance_error"]) and np.isfinite(result["space_error"])
+    assert "Those variances are unconverged" in result.warnings[-1]
+    titles = [axes.get_title() for axes in result.figures()["solution"].axes]
+    assert [title for title in titles if "unconverged" in title] == ["variance at t = 0.25, unconverged"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:At t", "ignore:The step")
+def test_a_blow_up_that_only_a_finer_run_finds():
+    options = STILL | FV | {"initial": "8*exp(-x^2 - y^2)", "reaction": "u^2", "time": 0.25, "tau": 0.125}
+    options["cells"] = 12
+    with pytest.warns(fegraph.FegraphWarning, match="on a finer run the solution blows up"):
+        assert np.isinf(fegraph.simulate(**options)["time_error"])
+    with pytest.raises(fegraph.FegraphError, match=r"those before it have missed\. The solution blew up"):
+        fegraph.simulate(**options, tolerance=0.01)
 
 
 def test_without_reaction_and_noise_the_steps_make_no_error():
