@@ -123,6 +123,11 @@ class Problem:
         assert self.boundary is not None
         return [_finite(partial(self.boundary_at, time), points) for time in _typical_times(self.boundary, end)]
 
+    def rim_rounding(self, end: float) -> float:
+        """Given values below this may be rounding alone, as those of top − H are."""
+        inside = self.rim_snapshots(scatter(self.graph, 100), end)
+        return 1e-8 * float(np.median(np.abs(inside), axis=1).max())
+
     def typical_values(self, coefficient: Coefficient) -> tuple[float, ...]:
         """Two values of u, since a function may vanish at one. At zero, a source shows by itself."""
         return (0.83 * self.typical_size, 0.0) if coefficient.depends_on("u") else (0.0,)

@@ -34,11 +34,12 @@ def check_problem(problem: Problem, intervals: Sequence[Interval]) -> None:
 
 def check_rim_samples(problem: Problem, end: float) -> None:
     """A few jumps are harmless, and a pole is not."""
+    rounding = problem.rim_rounding(end)
     for rim in problem.graph.rims.values():
         for time in (0.38 * end, end):
             values = problem.boundary_at(time, rim.points)
             bends = np.abs(np.roll(values, 1) - 2 * values + np.roll(values, -1))
-            if rim.weights @ bends > TOLERATED * rim.weights @ np.abs(values):
+            if rim.weights @ bends > TOLERATED * rim.weights @ (np.abs(values) + rounding):
                 warn(
                     f"--boundary is singular, or extremely narrow, near {place(rim.points[bends.argmax()], 3)}. "
                     "Its average cannot be found reliably: smooth it."
@@ -69,23 +70,28 @@ def changes_within_steps(problem: Problem, intervals: Sequence[Interval]) -> lis
     for coefficient in timed:
         if coefficient is problem.boundary:
             points = np.vstack([rim.points[::32] for rim in problem.graph.rims.values()])
+            rounding = problem.rim_rounding(intervals[-1].end)
         else:
             points = scatter(problem.graph, 256)
+            rounding = 0.0
         places = places_at(problem.graph, points)
         for u in problem.typical_values(coefficient):
             with suppress(FegraphError):
-                changes.append((coefficient, _change_within_steps(coefficient, np.full(len(points), u), places, times)))
+                change = _change_within_steps(coefficient, np.full(len(points), u), places, times, rounding)
+                changes.append((coefficient, change))
     return changes
 
 
-def _change_within_steps(coefficient: Coefficient, u: Array, places: Places, times: Sequence[Array]) -> float:
+def _change_within_steps(
+    coefficient: Coefficient, u: Array, places: Places, times: Sequence[Array], rounding: float
+) -> float:
     change = 0.0
     size = 0.0
     for within in times:
         values = np.array([np.broadcast_to(coefficient(u, time, places), u.shape) for time in within])
         values = np.nan_to_num(values, posinf=0, neginf=0)
         change += np.abs(values - values[0]).sum()
-        size += np.abs(values).sum()
+        size += np.maximum(np.abs(values), rounding).sum()
     return change / size if size else 0.0
 
 
@@ -118,10 +124,13 @@ def check_rim(problem: Problem, plane: PlaneOperator, eps: float, end: float) ->
     remedy = "a finer --mesh" if plane.mesh_file else "a smaller --spacing"
     # Elements follow the rim. A lattice has a staircase there, and errs by a tenth of spacing/width.
     thinnest = plane.spacing * (0.5 if isinstance(plane, TriangleOperator) else 2.5)
+    rounding = problem.rim_rounding(end)
     for rim in problem.graph.rims.values():
         nearest = nodes[KDTree(nodes).query(rim.points)[1]]
         for time in (0.38 * end, end):
             values = problem.boundary_at(time, rim.points)
+            if np.abs(values).max() < rounding:
+                continue
             miss = rim.weights @ (problem.boundary_at(time, nearest) - values)
             if abs(miss) > TOLERATED / 2 * rim.weights @ np.abs(values):
                 warn(

@@ -134,6 +134,15 @@ def test_data_whose_averages_vanish_leave_rounding_which_is_no_failure_to_conver
     assert abs(result["mean"]) <= result["space_error"] + result["time_error"] < 1e-8
 
 
+@pytest.mark.parametrize("space", [FV, {"eps": 1, "plane": "fd", "spacing": 0.2}])
+def test_nor_are_given_values_that_vanish_on_the_rim(space):
+    """The exact solution serves as the boundary, too."""
+    data = {"initial": "4 - x^2 - y^2", "reaction": "6 + 2*t - x^2 - y^2", "boundary": "4 + 4*t - (1 + t)*(x^2 + y^2)"}
+    result = fegraph.simulate(**STILL, **space, **data, probe=(1, 0))
+    assert abs(result["mean"] - 3 * 1.08) < result["space_error"] + result["time_error"] < 0.2
+    assert not result.warnings
+
+
 def test_a_plugin_that_serves_one_spacing_only_still_runs(monkeypatch):
     discretize = FiniteDifferences.discretize
 
