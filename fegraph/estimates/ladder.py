@@ -23,6 +23,8 @@ NOTABLE = 0.05
 #: The lowest order with which to extrapolate, and the one to assume where two runs cannot show any.
 SLOWEST = 0.5
 ASSUMED = 1.0
+#: A difference shows an order if it is this many times its standard error.
+FIRM = 4.0
 
 
 class Rung(NamedTuple):
@@ -49,13 +51,15 @@ def climb(rung_at: Callable[[int], Rung | None], levels: Iterable[int], judge: C
 
 
 def errors_of(
-    rungs: Sequence[Rung], order: float, neighbours: Array | None = None, strict: bool = False, scale: float = 0.0
+    rungs: Sequence[Rung], order: float, neighbours: Array | None = None, in_time: bool = False, scale: float = 0.0
 ) -> Array:
     """The absolute errors (places, cases) of the means of the first rung. They are infinite where it is not converging.
 
     `order` is the highest to count on. Two runs may agree at a place by chance, so a difference is the largest among
-    the place's `neighbours` (places, k). If `strict`, differences that grow are not converging, however small they are.
-    Data of this `scale` may cancel, and leave values that are rounding alone.
+    the place's `neighbours` (places, k). Data of this `scale` may cancel, and leave values that are rounding alone.
+
+    Steps converge slowly at places that diffusion outruns: on a narrow source, and beside the rim. So `in_time` a place
+    may show a far lower order than the field, and differences that grow are not converging, however small they are.
     """
     own = rungs[0]
     if len(rungs) < 2:
@@ -73,7 +77,9 @@ def errors_of(
     if len(finest) == 3:
         seen = _observed_order(sizes, _norm(gaps) + floor)
         # The order at one place is much a matter of chance. That over a field is not.
-        used = np.minimum(np.maximum(_observed_order(sizes, local + floor), max(ASSUMED, order / 2)), order)
+        firm = gaps[0] > FIRM * _doubt(finest[0].samples / unit, finest[1].samples / unit)
+        least = np.where(in_time & firm, STALLED, max(ASSUMED, order / 2))
+        used = np.minimum(np.maximum(_observed_order(sizes, local + floor), least), order)
         if len(values) > 1:
             used = np.minimum(used, np.maximum(seen, SLOWEST))
     # With an error C·size^order, each of the gaps gives the finest rung's C.
@@ -86,16 +92,19 @@ def errors_of(
     errors = distance(own.samples / unit, finest[0].samples / unit) + beyond + floor
 
     stalled = (seen < STALLED) & (_norm(gaps[0]) > NOTABLE * _norm(values) + floor)
-    growing = strict & (seen < -1) & (_norm(gaps[0]) > 100 * floor)
+    growing = in_time & (seen < -1) & (_norm(gaps[0]) > 100 * floor)
     return np.where(stalled | growing, np.inf, unit * errors)
 
 
 def distance(first: Array, second: Array) -> Array:
     """How far the means of coupled samples lie apart, plus the standard error of that."""
-    differences = first - second
-    paths = differences.shape[-1]
-    spread = differences.std(axis=-1, ddof=1) / np.sqrt(paths) if paths > 1 else 0
-    return np.abs(differences.mean(axis=-1)) + spread
+    return np.abs((first - second).mean(axis=-1)) + _doubt(first, second)
+
+
+def _doubt(first: Array, second: Array) -> Array | float:
+    """The standard error of the difference between their means."""
+    paths = first.shape[-1]
+    return (first - second).std(axis=-1, ddof=1) / np.sqrt(paths) if paths > 1 else 0.0
 
 
 def _norm(values: Array) -> Array:

@@ -140,7 +140,7 @@ def _of_steps(runs: SolutionRuns, companions: Companions) -> _Errors:
         return None if samples is None else Rung(sum(counts) / halved(runs.intervals, level)[-1].steps.stop, samples)
 
     # Steps that diffusion outlasts lose what b and g add: their results are all near one another, and far off.
-    judge = partial(errors_of, order=TIME_STEP.order, neighbours=runs.neighbours, strict=True, scale=runs.scale)
+    judge = partial(errors_of, order=TIME_STEP.order, neighbours=runs.neighbours, in_time=True, scale=runs.scale)
     errors = _by_ladder(TIME_STEP, rung_at, levels, judge, companions)
     if not (rim_changes or problem.reaction.depends_on("t") or problem.noise.depends_on("t")):
         return errors

@@ -10,6 +10,7 @@ QUICK = (
     "swirl-graph=fv-cells=8",
     "swirl-eps=1-plane=fd-spacing=0.3",
     "source-1-50.26548245743669-graph=fe-tau=0.125",
+    "spot-0.01-graph=fe-tau=0.015625",
     "switch-0.1172-graph=fe-cells=4-tau=0.0078125",
     "geometric-0.00390625-graph=fv-cells=12-integrator=euler",
     "rates-harmonic-graph=fv-cells=10",

@@ -35,7 +35,7 @@ def test_runs_that_agree_at_a_place_by_chance_do_not_hide_its_error():
 def test_differences_that_do_not_fall_are_not_converging():
     assert np.isinf(errors_of(field(lambda size: 0.3 * np.log(size) + 0 * PLACES), 2, NEIGHBOURS)).all()
     growing = field(lambda size: np.exp(-10 * size) + 0 * PLACES)
-    assert np.isinf(errors_of(growing, 1, NEIGHBOURS, strict=True)).all()
+    assert np.isinf(errors_of(growing, 1, NEIGHBOURS, in_time=True)).all()
     assert np.isinf(errors_of(growing[:1], 1)).all()
 
 

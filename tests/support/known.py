@@ -61,6 +61,15 @@ def source(time, frequency=0, **options):
     return solved(exact, **DISK, initial=0, reaction=f"cos({frequency}*t)", time=time, **options)
 
 
+def spot(width, **options):
+    """A narrow source at the centre, which diffusion outruns within a step."""
+    probes = np.array([(0, 0), (0.05, 0), (1, 0), (1.97, 0)])
+    rates = ZEROS**2 / 8
+    loads = width**2 * np.exp(-rates * width**2) / (2 * j1(ZEROS) ** 2)
+    exact = j0(np.outer(probes[:, 0], ZEROS / 2)) @ (loads * (1 - np.exp(-rates / 2)) / rates)
+    return solved(exact, probes, **DISK, initial=0, reaction=f"exp(-(x^2 + y^2)/(2*{width}^2))", time=0.5, **options)
+
+
 def switch(end, **options):
     """A source that stops between two steps. Nothing leaves, so u is its integral."""
     return solved(5 * end, **DISK, initial=0, reaction=f"5*(t < {end})", boundary="reflecting", **options)
@@ -201,6 +210,8 @@ def cases():
     add(long, source, space("fe", 0.15, 1), 1, tau=0.25)
     add(long, source, space("fe", None), 1, 20, tau=0.02)
     add(long, source, space("fe", None), 1, 16 * np.pi, tau=0.125)
+    add(long, spot, space("fe", None), 0.01, tau=2**-4)
+    add(long, spot, space("fe", None), 0.01, tau=2**-6)
     add(long, logistic, space("fv", 30), tau=0.25)
     add(long, logistic, space("fe", 6), tau=0.01)
     add(long, switch, space("fe", 4), 0.1172, tau=2**-7)
