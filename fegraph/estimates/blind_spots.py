@@ -17,7 +17,7 @@ from fegraph.spaces.plane import PlaneOperator
 from fegraph.studies import fast_data, resolution
 from fegraph.studies.result import Source
 
-#: Steps see b, g and the rim's values while those change by less than this share within one.
+#: A mesh sees b and g while it misplaces less than this share, and steps see data that change by less within one.
 SEEN = 0.5
 #: A step forgets what b and g add if diffusion lowers even the slowest mode by more than this exponent.
 FORGOTTEN = 3.0
@@ -41,7 +41,7 @@ def mesh_blind_spot(system: System, end: float, source: Source, companions: Comp
 def data_blind_spot(equation: DiscreteEquation, end: float, source: Source, companions: Companions) -> BlindSpot | None:
     """Those that are the same at every ε. Collective."""
     problem = equation.problem
-    if companions.warnings_of(lambda: fast_data.check_coefficients(equation, end)):
+    if any(miss > SEEN for _, miss in fast_data.sampling_misses(equation, end)):
         return BlindSpot("it misses detail of --reaction or --noise", source)
     if problem.rim_varies and companions.warnings_of(lambda: fast_data.check_rim_samples(problem, end)):
         return BlindSpot("no mesh can follow --boundary", replace(source, remedy="a smoother --boundary", knob=""))

@@ -1,6 +1,6 @@
 """Warnings for b, g and rim values that vary faster than the mesh or the steps that sample them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -96,10 +96,21 @@ def _change_within_steps(
 
 
 def check_coefficients(equation: DiscreteEquation, time: float) -> None:
-    """Do the samples of b and g stand for them? Narrow sources have a rule of their own. Collective."""
-    problem = equation.problem
+    """Do the samples of b and g stand for them? Collective."""
     operator = equation.operator
     remedy = "a smaller --spacing" if isinstance(operator, PlaneOperator) else "more --cells and --orbit-points"
+    for coefficient, miss in sampling_misses(equation, time):
+        if miss > TOLERATED:
+            warn(
+                f"--{coefficient.name} has detail that the mesh of `{operator.plugin_name}` misses, so its "
+                f"effect may come out much too weak or too strong. Check with {remedy}."
+            )
+
+
+def sampling_misses(equation: DiscreteEquation, time: float) -> Iterator[tuple[Coefficient, float]]:
+    """The shares that sampling misplaces, of parts of b and g. Narrow sources have a rule of their own. Collective."""
+    problem = equation.problem
+    operator = equation.operator
     for coefficient in (problem.reaction, problem.noise):
         if not coefficient.depends_on(*PLACE):
             continue
@@ -108,12 +119,7 @@ def check_coefficients(equation: DiscreteEquation, time: float) -> None:
         parts = [each.shape for each in sampled] + [rest] * bool(rest)
         for part in parts:
             for snapshot in problem.snapshots(part, time) if part and part.depends_on(*PLACE) else ():
-                if sampling_miss(operator, snapshot, varies_along_orbits(coefficient, operator))[0] > TOLERATED:
-                    warn(
-                        f"--{coefficient.name} has detail that the mesh of `{operator.plugin_name}` misses, so its "
-                        f"effect may come out much too weak or too strong. Check with {remedy}."
-                    )
-                    break
+                yield coefficient, sampling_miss(operator, snapshot, varies_along_orbits(coefficient, operator))[0]
 
 
 def check_rim(problem: Problem, plane: PlaneOperator, eps: float, end: float) -> None:
