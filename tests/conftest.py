@@ -1,3 +1,4 @@
+import fcntl
 import os
 
 # Test processes run side by side, and must not fight over the cores with BLAS threads.
@@ -50,6 +51,17 @@ def without_estimates(request, monkeypatch):
     """On the small meshes of most tests, finer companions would cost several times the runs."""
     if not request.node.get_closest_marker("estimates"):
         monkeypatch.setattr(Job, "estimated", lambda job, result, *arguments: result)
+
+
+@pytest.fixture(autouse=True)
+def cores(request, tmp_path_factory):
+    """Ranks that talk much run several times slower beside another test. So one that is marked `alone` has none."""
+    if not hasattr(request.config, "workerinput"):
+        yield
+        return
+    with (tmp_path_factory.getbasetemp().parent / "cores").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX if request.node.get_closest_marker("alone") else fcntl.LOCK_SH)
+        yield
 
 
 @pytest.fixture(autouse=True)

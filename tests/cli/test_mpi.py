@@ -105,6 +105,7 @@ FOUR = {
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
 def test_four_ranks_split_in_every_way(serial_gap):
     """One launch serves all of them, because starting the ranks takes longer than the runs."""
