@@ -27,7 +27,7 @@ def mesh_share[T: Discretization](
         found = companions.attempt(partial(values_on, cast(T, other))) if level else values
         return None if found is None else Rung(meshes.sizes[level], found.reshape(1, -1, 1))
 
-    judge = partial(errors_of, order=meshes.integral_source.order)
+    judge = partial(errors_of, order=meshes.integral_source.order, mixed=meshes.mixes_orders)
     if isinstance(rungs := companions.ladder(rung_at, meshes.levels(), judge), str):
         return Share(meshes.integral_source, np.full(len(values), np.inf), rungs)
     return Share(meshes.integral_source, judge(rungs)[0], budget.STALLS)

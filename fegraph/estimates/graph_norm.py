@@ -51,7 +51,7 @@ def graph_error(
         return companions.attempt(partial(run, level)) if meshes[level] else None
 
     scale = system.equation.problem.data_scale(intervals[-1].end) * roots.max()
-    judge = partial(errors_of, order=own.order, scale=scale)
+    judge = partial(errors_of, order=own.order, scale=scale, mixed=meshes.mixes_orders)
     if isinstance(rungs := companions.ladder(rung_at, meshes.levels(), judge), str):
         return meshes.source, rungs, np.inf
     return meshes.source, budget.STALLS, float(np.linalg.norm(judge(rungs)))

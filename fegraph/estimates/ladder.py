@@ -51,7 +51,12 @@ def climb(rung_at: Callable[[int], Rung | None], levels: Iterable[int], judge: C
 
 
 def errors_of(
-    rungs: Sequence[Rung], order: float, neighbours: Array | None = None, in_time: bool = False, scale: float = 0.0
+    rungs: Sequence[Rung],
+    order: float,
+    neighbours: Array | None = None,
+    in_time: bool = False,
+    scale: float = 0.0,
+    mixed: bool = False,
 ) -> Array:
     """The absolute errors (places, cases) of the means of the first rung. They are infinite where it is not converging.
 
@@ -60,6 +65,7 @@ def errors_of(
 
     Steps converge slowly at places that diffusion outruns: on a narrow source, and beside the rim. So `in_time` a place
     may show a far lower order than the field, and differences that grow are not converging, however small they are.
+    A `mixed` error has parts of the orders 1 and 2, which may cancel in the differences.
     """
     own = rungs[0]
     if len(rungs) < 2:
@@ -89,6 +95,9 @@ def errors_of(
     else:
         safety = SAFETY if finest[0] is own else FINER_SAFETY
         beyond = safety * np.minimum(constants.mean(axis=0), OUTLIER * constants[0])
+    if mixed and len(finest) == 3:
+        limit = np.tensordot(np.linalg.inv(np.vander(sizes))[-1], [rung.samples / unit for rung in finest], axes=1)
+        beyond = np.maximum(beyond, SAFETY * distance(finest[0].samples / unit, limit))
     errors = distance(own.samples / unit, finest[0].samples / unit) + beyond + floor
 
     stalled = (seen < STALLED) & (_norm(gaps[0]) > NOTABLE * _norm(values) + floor)

@@ -62,6 +62,11 @@ class Meshes:
         return Source(about, "a smaller --spacing", self.name, order)
 
     @property
+    def mixes_orders(self) -> bool:
+        """A graph scheme of second order may have an error of first order too, from where β diverges."""
+        return isinstance(self.own, GraphOperator) and self.own.order == 2
+
+    @property
     def has_other_damping(self) -> bool:
         return isinstance(self.own, PlaneOperator) and self.own.has_damping() and self.own.damping_factor != 1
 

@@ -90,7 +90,8 @@ def _of_mesh(runs: SolutionRuns, companions: Companions) -> _Errors:
         samples = runs.samples(level)
         return None if samples is None else Rung(meshes.sizes[level], samples)
 
-    judge = partial(errors_of, order=meshes.source.order, neighbours=runs.neighbours, scale=runs.scale)
+    order = meshes.source.order
+    judge = partial(errors_of, order=order, neighbours=runs.neighbours, scale=runs.scale, mixed=meshes.mixes_orders)
     return _by_ladder(meshes.source, rung_at, meshes.levels(), judge, companions)
 
 

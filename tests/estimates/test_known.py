@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import fegraph
 from support import known
 
 CASES = {case.name: case for case in known.cases()}
@@ -24,6 +25,13 @@ def test_the_stated_error_covers_the_true_one_closely(name):
     ratios = known.ratios(CASES[name])
     assert ratios.min() > 0.9
     assert np.median(ratios) < 5
+
+
+def test_the_two_orders_of_fv_at_a_saddle_do_not_hide_each_other():
+    """They cancel in the differences of the fifth rate. Graded elements of high order are far more exact."""
+    exact = fegraph.slowest_modes("duffing", modes=5, cells=60, no_estimate=True)["rate"]
+    result = fegraph.slowest_modes("duffing", modes=5, graph="fv")
+    assert (result["space_error"] > np.abs(result["rate"] - exact)).all()
 
 
 @pytest.mark.slow

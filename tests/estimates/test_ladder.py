@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from fegraph.estimates.ladder import Rung, climb, errors_of
 
@@ -30,6 +31,14 @@ def test_runs_that_agree_at_a_place_by_chance_do_not_hide_its_error():
     assert (errors_of(field(error), 2, NEIGHBOURS)[:, 0] > np.abs(error(1))).all()
     single = [Rung(size, np.full((1, 1, 1), value)) for size, value in ((1, 1.001), (1.6, 1.001), (2.56, 1.0066))]
     assert errors_of(single, 2) > 1e-3
+
+
+def test_nor_do_parts_of_two_orders_that_cancel():
+    def error(size):
+        return 1e-3 * (size - size**2 / 4) + 0 * PLACES
+
+    assert (errors_of(field(error, (1, 2, 3)), 2, NEIGHBOURS) < 0.6 * error(1)[0]).all()
+    assert_allclose(errors_of(field(error, (1, 2, 3)), 2, NEIGHBOURS, mixed=True), 1.5 * error(1)[0], rtol=1e-6)
 
 
 def test_differences_that_do_not_fall_are_not_converging():
