@@ -77,6 +77,7 @@ def test_bad_input_gets_one_message_and_code_two(line, content, message, capsys)
     assert (output.err.count("fegraph: "), output.out) == (1, "")
 
 
+@pytest.mark.slow
 def test_run_json_repeats_the_run():
     assert main(["solve", "--hamiltonian", "shear", "--top", "6", "--eps", "0", "--seed", "4", "--paths", "3"]) == 0
     (first,) = Path("results").iterdir()
@@ -101,6 +102,7 @@ def test_reeb_prints_one_json_object(capsys):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "mpi_runs").glob("*.toml")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_the_shipped_run_files_plan(path, capsys):
     assert main([path.name.split("-")[0].removesuffix(".toml"), str(path), "--dry-run"]) == 0
     output = capsys.readouterr()

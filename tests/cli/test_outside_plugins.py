@@ -42,6 +42,7 @@ def test_the_example_keeps_the_contract(site):
     assert subprocess.run([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": site}).returncode == 0
 
 
+@pytest.mark.slow
 def test_a_broken_plugin_is_named_and_stops_no_other(site):
     rows = {tuple(line.split()[:2]): line for line in run("plugins", PYTHONPATH=site).stdout.splitlines()}
     assert "no_such_module" in rows.pop(("graph", "faulty"))

@@ -32,6 +32,7 @@ def test_a_source_enters_the_graph_by_its_time_average(space):
     ("space", "tolerance"), [("fd", 0.02), ("fe-1", 3e-3), ("fe-2", 2e-3), ("aligned-1", 5e-3), ("aligned-2", 2e-3)]
 )
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
+@pytest.mark.slow
 def test_a_manufactured_solution_on_the_plane(space, tolerance):
     x, y, t, u = sympy.symbols("x y t u")
     exact = sympy.cos(x + t) + y**2 / 4
@@ -70,6 +71,7 @@ def test_sampled_paths_have_that_variance():
     assert abs(result["variance"][0] - 0.00738708) < 3.5 * result["variance_stderr"][0] < 0.001
 
 
+@pytest.mark.slow
 def test_with_x_in_b_and_g_the_gap_closes():
     problem = {"reaction": "x*u + sin(3y + t)", "noise": "x cos(u) + sin(y*u)/2", "covariance": "exp(-r^2/2)"}
     result = fegraph.measure_gap(**DISK, **problem, plane="aligned", spacing=0.12, eps=[1, 1e-8], paths=4, tau=2**-7)
@@ -79,6 +81,7 @@ def test_with_x_in_b_and_g_the_gap_closes():
 
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
 @pytest.mark.parametrize("space", spaces(0))
+@pytest.mark.slow
 def test_the_diffusivity_changes_the_unit_of_time(space):
     """(κ, ε, t) is (½, 2κε, 2κt). The rim's values vary, and `aligned` has its damping and its layer."""
     problem = DISK | {"initial": "x + z", "boundary": "6 + x", "noise": 0, "paths": 1}

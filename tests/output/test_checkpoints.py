@@ -82,6 +82,7 @@ SHORT = {"hamiltonian": "shear", "top": 6, "paths": 310, "time": 0.04, "tau": 0.
         (fegraph.time_convergence, {"reaction": "t - x*u", "boundary": "reflecting", "integrator": "milstein"}, 2),
     ],
 )
+@pytest.mark.slow
 def test_resume_after_a_full_disk_repeats_no_saved_step(study, options, writes, monkeypatch):
     calls = []
 

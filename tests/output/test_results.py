@@ -51,6 +51,7 @@ def test_paraview_reads_the_time_series(eps):
             assert_allclose(fields["mean"], np.exp(-result.graph.hamiltonian(points)), atol=0.01)
 
 
+@pytest.mark.slow
 def test_results_are_replaced_only_on_request_and_other_files_never():
     fegraph.simulate(**QUICK, eps=0, save_at=[0.01, 0.02], out="folder")
     Path("folder/notes.txt").write_text("mine")

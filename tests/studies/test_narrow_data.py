@@ -62,6 +62,7 @@ def test_a_faint_drop_on_a_sloping_background():
 
 
 @pytest.mark.parametrize("point", [(0, 0), (0.004, 0.003), (1, 0), (-3.1, 0.6)])
+@pytest.mark.slow
 def test_the_projection_keeps_the_mass_at_a_saddle_and_in_a_well(paper, point):
     for name in ("fe", "fv"):
         operator = fegraph.graph_operator(paper, name)
