@@ -73,8 +73,9 @@ def errors_of(
     finest = sorted(rungs, key=lambda rung: rung.size)[:3]
     sizes = np.array([rung.size for rung in finest]) / finest[0].size
     unit = max(scale, *(np.abs(rung.samples).max() for rung in finest)) or 1.0
-    gaps = np.array([distance(fine.samples / unit, coarse.samples / unit) for fine, coarse in pairwise(finest)])
-    values = np.max([np.sqrt(np.mean((rung.samples / unit) ** 2, axis=-1)) for rung in finest], axis=0)
+    samples = [rung.samples / unit for rung in finest]
+    gaps = np.array([distance(fine, coarse) for fine, coarse in pairwise(samples)])
+    values = np.max([np.sqrt(np.mean(each**2, axis=-1)) for each in samples], axis=0)
     floor = FLOOR * np.maximum(values.max(axis=0), scale / unit / 10)
     local = gaps if neighbours is None else np.maximum.reduce([gaps[:, column] for column in neighbours.T])
 
@@ -83,8 +84,10 @@ def errors_of(
     if len(finest) == 3:
         seen = _observed_order(sizes, _norm(gaps) + floor)
         # The order at one place is much a matter of chance. That over a field is not.
-        firm = gaps[0] > FIRM * _doubt(finest[0].samples / unit, finest[1].samples / unit)
-        least = np.where(in_time & firm, STALLED, max(ASSUMED, order / 2))
+        least: Array | float = max(ASSUMED, order / 2)
+        if in_time:
+            firm = gaps[0] > FIRM * _stderr(samples[0] - samples[1])
+            least = np.where(firm, STALLED, least)
         used = np.minimum(np.maximum(_observed_order(sizes, local + floor), least), order)
         if len(values) > 1:
             used = np.minimum(used, np.maximum(seen, SLOWEST))
@@ -96,9 +99,9 @@ def errors_of(
         safety = SAFETY if finest[0] is own else FINER_SAFETY
         beyond = safety * np.minimum(constants.mean(axis=0), OUTLIER * constants[0])
     if mixed and len(finest) == 3:
-        limit = np.tensordot(np.linalg.inv(np.vander(sizes))[-1], [rung.samples / unit for rung in finest], axes=1)
-        beyond = np.maximum(beyond, SAFETY * distance(finest[0].samples / unit, limit))
-    errors = distance(own.samples / unit, finest[0].samples / unit) + beyond + floor
+        limit = np.tensordot(np.linalg.inv(np.vander(sizes))[-1], samples, axes=1)
+        beyond = np.maximum(beyond, SAFETY * distance(samples[0], limit))
+    errors = distance(own.samples / unit, samples[0]) + beyond + floor
 
     stalled = (seen < STALLED) & (_norm(gaps[0]) > NOTABLE * _norm(values) + floor)
     growing = in_time & (seen < -1) & (_norm(gaps[0]) > 100 * floor)
@@ -107,13 +110,14 @@ def errors_of(
 
 def distance(first: Array, second: Array) -> Array:
     """How far the means of coupled samples lie apart, plus the standard error of that."""
-    return np.abs((first - second).mean(axis=-1)) + _doubt(first, second)
+    differences = first - second
+    return np.abs(differences.mean(axis=-1)) + _stderr(differences)
 
 
-def _doubt(first: Array, second: Array) -> Array | float:
-    """The standard error of the difference between their means."""
-    paths = first.shape[-1]
-    return (first - second).std(axis=-1, ddof=1) / np.sqrt(paths) if paths > 1 else 0.0
+def _stderr(samples: Array) -> Array | float:
+    """That of the mean over the paths. A single path counts as exact."""
+    paths = samples.shape[-1]
+    return samples.std(axis=-1, ddof=1) / np.sqrt(paths) if paths > 1 else 0.0
 
 
 def _norm(values: Array) -> Array:

@@ -30,11 +30,10 @@ def stated(result):
     [
         ({}, ["--cells"], ["--tau", "--paths"]),
         ({"reaction": "-3*u", "tau": 0.125, "cells": 200}, ["--tau"], ["--cells", "--paths"]),
-        pytest.param(
+        (
             {"reaction": "-3*u", "tau": 0.125, "eps": 0.1, "plane": "fe", "spacing": 0.3, "graph": None, "cells": None},
             ["--tau", "--spacing"],
             ["--paths"],
-            marks=pytest.mark.slow,
         ),
     ],
 )
@@ -50,7 +49,6 @@ def test_it_refines_what_is_needed_until_the_true_error_is_below_it(options, ref
     assert not result.warnings
 
 
-@pytest.mark.slow
 def test_one_path_grows_to_many_and_the_steps_stay():
     result = fegraph.simulate(**GRAPH | {"noise": 1, "covariance": 1, "cells": 100, "tau": 2**-6}, tolerance=0.02)
     assert stated(result).max() < 0.02
@@ -58,13 +56,11 @@ def test_one_path_grows_to_many_and_the_steps_stay():
     assert_allclose(result["mean"], sheared.exact(PROBES, 0), atol=0.05)
 
 
-@pytest.mark.slow
 def test_rates():
     result = fegraph.slowest_modes("shear", top=6, modes=3, cells=2, tolerance=1e-4)
     assert np.abs(result["rate"] - jn_zeros(0, 3) ** 2 / 8).max() < result["space_error"].max() < 1e-4
 
 
-@pytest.mark.slow
 def test_each_plane_of_a_gap_is_refined_for_itself():
     options = {"plane": "fd aligned", "spacing": 0.2, "eps": 1, "weight": 1, "time": 0.125, "tau": 0.125}
     result = fegraph.measure_gap(**sheared.OPTIONS, **options, tolerance=4e-3)
@@ -112,7 +108,6 @@ def test_it_needs_the_estimates():
         fegraph.simulate(tolerance=0.1, no_estimate=True)
 
 
-@pytest.mark.slow
 def test_it_resumes_after_a_kill_on_other_ranks():
     line = "solve --hamiltonian shear --top 6 --eps 0 --cells 2 --reaction=-2*u --tau 2^-4 --tolerance 8e-3"
     run(f"{line} --out unbroken", estimates=True)
