@@ -23,9 +23,11 @@ def reeb_graph(
     height: float | None = None,
     top: float | None = None,
     box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
 ) -> "ReebGraph":
     """The checked Reeb graph of a `Domain`, or of the one with these fields: see `help(fegraph.Domain)`."""
-    given = read_options({"height": height, "top": top, "box": box})
+    given = read_options({"height": height, "top": top, "box": box, "around": around, "sides": sides})
     if not isinstance(hamiltonian, Domain):
         return Domain(hamiltonian, **given).reeb_graph()
     if given:

@@ -3,9 +3,10 @@
 from fegraph.arrays import Array, cross, dot, gauss, norm
 from fegraph.errors import FegraphError, note, place, warn
 from fegraph.geometry.build import with_tied_levels
-from fegraph.geometry.climb import climb
+from fegraph.geometry.climb import climb, round_metric
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.geometry.stretches import Stretch
 from fegraph.integrators.base import Integrator, Step
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.meshing.checks import read_mesh
@@ -31,6 +32,7 @@ __all__ = [
     "ReebGraph",
     "Sparse",
     "Step",
+    "Stretch",
     "TriangleOperator",
     "assemble_form",
     "climb",
@@ -43,6 +45,7 @@ __all__ = [
     "note",
     "place",
     "read_mesh",
+    "round_metric",
     "shape_functions",
     "warn",
     "with_tied_levels",

@@ -22,7 +22,7 @@ class FiniteElements(GraphOperator):
         return self.degree + 1
 
     def nodes(self, edge: int, count: int) -> Array:
-        """Heights that grow like a power of the index away from a saddle.
+        """Heights that grow like a power of the index away from a separatrix.
 
         Solutions behave like z² log z there, which needs a power above (degree + 1)/2.5; more than 3
         would only add rounding. Cells also shrink toward an extremum, where z is the square of the
@@ -30,10 +30,12 @@ class FiniteElements(GraphOperator):
         """
         span = self.graph.edges[edge]
         power = np.clip((self.degree + 1) / 2, 1.5, 3)
+        highest = max(point.level for point in self.graph.critical_points)
         # A very short edge is graded less: tiny cells would drown its neighbours in rounding.
-        smallest = max(1e4 * span.margin, 1e-8 * (self.graph.critical_points[-1].level - self.graph.bottom))
+        smallest = max(1e4 * span.margin, 1e-8 * (highest - self.graph.bottom))
         limit = max(1.0, np.log(span.length / smallest) / np.log(count + 1))
-        powers = {"saddle": power, "minimum": 1.5, "maximum": 1.5, "boundary": min(power - 0.5, 2)}
+        at_rim = power if span.approach else min(power - 0.5, 2)
+        powers = {"saddle": power, "minimum": 1.5, "maximum": 1.5, "boundary": at_rim}
         lower, upper = (min(limit, powers[self.graph.vertices[end].kind]) for end in span.ends)
         return span.length * betainc(lower, upper, np.linspace(0, 1, count + 1))
 
@@ -72,9 +74,9 @@ class FiniteElements(GraphOperator):
     def _quadrature(self, edge: EdgeMesh) -> tuple[Array, Array, Array]:
         """For each point: its local cell, and its place and weight in [0, 1].
 
-        Beside a saddle, a substitution that is flat at the ends absorbs the logarithm of β.
+        Beside a separatrix, a substitution that is flat at the ends absorbs the logarithm of β.
         """
-        singular = [cell for cell, kind in zip((0, edge.count - 1), edge.kinds, strict=True) if kind == "saddle"]
+        singular = [cell for cell, diverges in zip((0, edge.count - 1), edge.diverges, strict=True) if diverges]
         smooth = gauss(self.degree + 3)
         s, w = gauss(5 * self.degree + 15)
         rough = betainc(4, 4, s), w * (s * (1 - s)) ** 3 / beta(4, 4)

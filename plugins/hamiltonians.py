@@ -1,5 +1,7 @@
 """The named Hamiltonians."""
 
+from math import pi
+
 from fegraph import Preset
 
 _POTENTIAL = "(2/5*{x}^2 + 4/5*{x} - 3/2*log(1 + {x}^2) - 11/10*arctan({x}) + (3*{x} - 9)/(10*(1 + {x}^2)))"
@@ -18,3 +20,7 @@ SHEAR = "(x^2 + y^2)/2 + (x^2 + y^2)^2/4"
 DUFFING = "y^2/2 - x^2/2 + x^4/4"
 TILTED_HAT = "(x^2 + y^2 - 1)^2/4 + x/10"
 HIMMELBLAU = "(x^2 + y - 11)^2 + (x + y^2 - 7)^2"
+CELL = Preset("sin(x)*sin(y)", (0, pi, 0, pi), sides="wall")
+DOUBLE_GYRE = Preset("sin(x)*sin(y)", (0, 2 * pi, 0, pi), sides="wall")
+#: The orbits of CELL, between no-slip walls.
+CAVITY = Preset("sin(x)^2*sin(y)^2", (0, pi, 0, pi), sides="wall")

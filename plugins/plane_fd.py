@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from fegraph.toolkit import Array, PlaneOperator, PlaneScheme, Sparse
+from fegraph.toolkit import Array, PlaneOperator, PlaneScheme, Sparse, norm
 
 #: A grid index (i, j) is stored as the one number i·_ROW + j.
 _ROW = 2**31
@@ -15,12 +15,13 @@ class FiniteDifferences(PlaneOperator):
     """The grid points (ih, jh) in the domain, with the rim's values outside: the paper's scheme.
 
     The velocity between two neighbours is the mean of its values at both. That is the paper's
-    stencil when H is a sum f(x) + g(y), and it keeps the advection skew for every H.
+    stencil when H is a sum f(x) + g(y), and it keeps the advection skew for every H. Between walls the grid is
+    fitted to the box: a wall lies on a grid line, or halfway between two if it reflects.
     """
 
     def discretize(self) -> PlaneScheme:
-        h = self.spacing
-        self._inside = self._keys_inside()
+        self._inside = self._fit_to_walls() if self.graph.walls else self._keys_inside()
+        area = self._steps.prod()
         self._keys = self._inside
         if self.boundary_kind == "given":
             self._keys = np.unique(self._inside[:, None] + (0, 1, -1, _ROW, -_ROW))
@@ -31,28 +32,31 @@ class FiniteDifferences(PlaneOperator):
 
         neighbours = sp.csr_array((size, size))
         flow = sp.csr_array((size, size))
-        for step in np.eye(2, dtype=int):
-            ahead = self._select(indices + step)
-            neighbours += own.T @ ahead
+        conductances = self._steps[::-1] / self._steps
+        for step, conductance in zip(np.eye(2, dtype=int), conductances, strict=True):
+            ahead = self._joined(indices, indices + step)[:, None] * self._select(indices + step)
+            neighbours += conductance * own.T @ ahead
             flow += own.T @ (self._flux(indices, step)[:, None] / 2 * ahead)
         neighbours += neighbours.T
         # A node exchanges with four others, or with those that exist if nothing crosses the rim.
-        centres = sp.diags_array(neighbours.sum(axis=1)) if self.boundary_kind == "reflecting" else 4 * own.T @ own
+        centres = 2 * conductances.sum() * own.T @ own
+        if self.boundary_kind == "reflecting":
+            centres = sp.diags_array(neighbours.sum(axis=1))
 
         nodes = self._points(indices)
         on_rim = ~np.isin(keys, self._inside)
-        if on_rim.any():
+        if on_rim.any() and not self.graph.walls:
             # A node outside stands for the nearest point of the rim.
             rim = np.vstack([rim.points for rim in self.graph.rims.values()])
             nodes[on_rim] = rim[KDTree(rim).query(nodes[on_rim])[1]]
         inner = np.flatnonzero(~on_rim)
         return PlaneScheme(
             nodes=nodes,
-            mass=h**2 * own.T @ own,
+            mass=area * own.T @ own,
             diffusion=(centres - neighbours) / 2,
             advection=flow - flow.T,
             points=nodes[inner],
-            weights=np.full(len(inner), h**2),
+            weights=np.full(len(inner), area),
             basis=own[inner],
             on_rim=on_rim,
         )
@@ -63,7 +67,7 @@ class FiniteDifferences(PlaneOperator):
         if self.comm.rank:
             return matrix
         inside = self.graph.contains(points)
-        corner, part = np.divmod(points / self.spacing - self._origin, 1)
+        corner, part = np.divmod((points - self._anchor) / self._steps - self._origin, 1)
         for shift in _CORNERS:
             weights = np.where(shift, part, 1 - part).prod(axis=1) * inside
             matrix += weights[:, None] * self._select(corner.astype(int) + shift)
@@ -78,6 +82,8 @@ class FiniteDifferences(PlaneOperator):
 
     def _keys_inside(self) -> Array:
         """The grid points in the domain, sorted. They are searched in strips, to save memory."""
+        self._steps = np.full(2, self.spacing)
+        self._anchor = np.zeros(2)
         left, right, low, high = np.array(self.graph.bounds) / self.spacing
         self._origin = np.floor([left, low]).astype(int) - 1
         heights = np.arange(int(high - low) + 4)
@@ -87,12 +93,35 @@ class FiniteDifferences(PlaneOperator):
             strips.append(indices[self.graph.contains(self._points(indices))] @ (_ROW, 1))
         return np.concatenate(strips)
 
+    def _fit_to_walls(self) -> Array:
+        """The same for a grid that divides the box evenly."""
+        low, high = np.reshape(self.graph.bounds, (2, 2)).T
+        counts = np.maximum(np.rint((high - low) / self.spacing), 2).astype(int)
+        self._steps = (high - low) / counts
+        reflects = self.boundary_kind == "reflecting"
+        self._anchor = low + self._steps * (0.5 if reflects else 1)
+        self._origin = np.array([-2, -2])
+        columns, rows = (2 + np.arange(count if reflects else count - 1) for count in counts)
+        return (_ROW * columns[:, None] + rows).ravel()
+
     def _points(self, indices: Array) -> Array:
-        return (indices + self._origin) * self.spacing
+        points = self._anchor + (indices + self._origin) * self._steps
+        return np.clip(points, self.graph.walls[::2], self.graph.walls[1::2]) if self.graph.walls else points
+
+    def _joined(self, first: Array, second: Array) -> Array:
+        """Which pairs of grid points do not lie on the two sides of a pinch, if that reflects."""
+        joined = np.ones(len(first), dtype=bool)
+        for pinch in self.graph.pinches if self.boundary_kind == "reflecting" else ():
+            axes = np.linalg.eigh(self.graph.hamiltonian.hessian(pinch.point))[1]
+            along = axes[:, int(self.graph.top == self.graph.bottom)]
+            here, there = (self._points(indices) - pinch.point for indices in (first, second))
+            is_near = norm(here) < pinch.radius + 2 * self.spacing
+            joined &= ~(is_near & ((here @ along > 0) != (there @ along > 0)))
+        return joined
 
     def _flux(self, indices: Array, step: Array) -> Array:
         """The flow through the side between the square around each grid point and the next one."""
-        if self.boundary_kind == "zero":
+        if self.boundary_kind == "zero" and not self.graph.walls:
             here, there = (self.graph.hamiltonian.velocity(self._points(at)) for at in (indices, indices + step))
             return self.spacing * (here + there) @ step / 2
         # No flow may cross the staircase, and each square's flows must add up to zero: they are differences of H.
@@ -102,6 +131,9 @@ class FiniteDifferences(PlaneOperator):
     def _stream(self, indices: Array) -> Array:
         """H at the upper right corner of the square around each grid point. On the staircase it is top."""
         inner = np.isin((indices[:, None] + _CORNERS) @ (_ROW, 1), self._inside).all(axis=1)
+        inner &= self._joined(indices, indices + 1) & self._joined(indices + _CORNERS[1], indices + _CORNERS[2])
+        # A wall on a grid line makes no staircase.
+        inner |= bool(self.graph.walls) and self.boundary_kind != "reflecting"
         return np.where(inner, self.graph.hamiltonian.excess(self._points(indices + 0.5), self.graph.top), 0)
 
     def _select(self, indices: Array) -> Sparse:

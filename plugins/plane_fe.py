@@ -1,6 +1,7 @@
 """Lagrange elements on an unstructured triangulation, made by gmsh or read from the user's file."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
@@ -24,12 +25,30 @@ class Unstructured(TriangleOperator):
 def _generate(graph: ReebGraph, size: float) -> tuple[Array, Array]:
     # gmsh's tolerances are absolute, so it gets a centred domain in units of the cell size.
     origin = graph.boundary[0].mean(axis=0)
-    rings = []
-    for polyline in graph.boundary:
-        curve = LevelCurve(graph.hamiltonian, graph.top, polyline)
-        cuts = curve.divide(np.minimum(size, 0.4 * np.divide(*curve.slope_and_bend)), 8)
-        rings.append(shapely.Polygon((curve.at(cuts[:-1]) - origin) / size))
+    rings = [shapely.Polygon((ring - origin) / size) for ring in _rings(graph, size)]
     if not all(ring.is_valid for ring in rings):
         raise FegraphError("The boundary has a neck too narrow for this --spacing. Lower it, or change --top.")
     nodes, cells = mesh_polygons(functools.reduce(shapely.symmetric_difference, rings))
     return origin + size * nodes, cells
+
+
+def _rings(graph: ReebGraph, size: float) -> Iterator[Array]:
+    """The nodes on each curve of the boundary, its corners among them."""
+    if graph.walls:
+        yield shapely.get_coordinates(shapely.box(*np.array(graph.walls)[[0, 2, 1, 3]]).segmentize(size))[:-1]
+        return
+    for edge, polyline in zip(graph.rim_edges, graph.boundary, strict=True):
+        curves = [stretch.curve for stretch in graph.stretches.get(edge, ())]
+        curves = curves or [LevelCurve(graph.hamiltonian, graph.top, polyline)]
+        parts = []
+        for curve in curves:
+            cuts = curve.divide(np.minimum(size, 0.4 * np.divide(*curve.slope_and_bend)), max(2, 8 // len(curves)))
+            parts.append(curve.at(cuts[:-1]))
+            if edge in graph.stretches:
+                parts[-1][0] = curve.polyline[0]
+        ring = np.vstack(parts)
+        # Where two parts of the domain touch, each draws back a little.
+        for pinch in graph.pinches:
+            for index in np.flatnonzero((ring == pinch.point).all(axis=1)):
+                ring[index] += 0.01 * ((ring[index - 1] + ring[index + 1]) / 2 - ring[index])
+        yield ring

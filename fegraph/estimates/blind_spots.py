@@ -70,7 +70,7 @@ def weight_blind_spot(
     weight: Weight, plane: Discretization, source: Source, companions: Companions
 ) -> BlindSpot | None:
     """Collective."""
-    levels = np.minimum(plane.graph.hamiltonian(plane.quadrature.points[:, 0]), plane.graph.top)
+    levels = np.clip(plane.graph.hamiltonian(plane.quadrature.points[:, 0]), plane.graph.bottom, plane.graph.summit)
     if companions.warnings_of(lambda: resolution.norm_weights(weight, plane, levels)):
         return BlindSpot("it is too coarse for --weight", source)
     return None

@@ -62,7 +62,7 @@ def _rule(operator: GraphOperator) -> tuple[Array, Array, Array]:
     parts = []
     for mesh, edge, profile in zip(operator.edges, operator.graph.edges, operator.graph.profiles, strict=True):
         counted = np.linspace(0, mesh.count, POINTS * max(operator.degree, 1) * mesh.count + 1)
-        cuts = edge.lower + np.interp(counted, np.arange(mesh.count + 1), mesh.nodes)
+        cuts = edge.level_at(np.interp(counted, np.arange(mesh.count + 1), mesh.nodes))
         areas = np.abs(np.diff(np.interp(cuts, profile.level, profile.area)))
         parts.append((np.full(len(areas), mesh.index), (cuts[:-1] + cuts[1:]) / 2, areas))
     edges, levels, areas = map(np.concatenate, zip(*parts, strict=True))

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from fegraph.arrays import Array
 from fegraph.estimates.companions import Companions
 from fegraph.estimates.meshes import Meshes
+from fegraph.geometry.reeb import ReebGraph
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.problem.noise import NoiseField
 from fegraph.sampling.ensemble import Ensemble, System
@@ -47,13 +48,13 @@ class SolutionRuns:
         if isinstance(self.system.operator, GraphOperator):
             edges, levels = graph.locate_nearest(self._points)
             self._places = np.r_[edges, arrays["edge"]], np.r_[levels, arrays["level"]]
-            heights = (self._places[1] - graph.bottom) / (graph.top - graph.bottom)
+            heights = (self._places[1] - graph.bottom) / (graph.summit - graph.bottom)
             self._compared = np.ones(len(heights), dtype=bool)
             along = np.arange(len(self._points), len(heights))
             self.neighbours = _nearest(np.column_stack([self._places[0], heights]), along, NEIGHBOURS_ON_GRAPH)
         else:
             # Points of the rim may lie outside another mesh. They take the errors of their neighbours.
-            self._compared = graph.hamiltonian(self._points) < graph.top - RIM * (graph.top - graph.bottom)
+            self._compared = _off_the_rim(graph, self._points)
             self._compared[: len(arrays["probes"])] = True
             inner = np.flatnonzero(self._compared)[len(arrays["probes"]) :]
             self.neighbours = _nearest(self._points, inner if len(inner) else np.arange(1), NEIGHBOURS_ON_PLANE)
@@ -99,6 +100,15 @@ class SolutionRuns:
             return operator.at(*self._places)
         assert isinstance(operator, PlaneOperator)
         return operator.comm.allreduce(operator.interpolate(self._points))
+
+
+def _off_the_rim(graph: ReebGraph, points: Array) -> Array:
+    """Every mesh has the whole of a wall."""
+    if graph.walls:
+        return np.ones(len(points), dtype=bool)
+    return graph.edges[graph.rim_edges[0]].rim * (graph.top - graph.hamiltonian(points)) > RIM * (
+        graph.summit - graph.bottom
+    )
 
 
 def _nearest(places: Array, among: Array, count: int) -> Array:

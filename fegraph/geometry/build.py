@@ -1,37 +1,69 @@
 """Building a Reeb graph that is right, or saying why not."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fegraph.arrays import Array
 from fegraph.errors import FegraphError, place
-from fegraph.geometry import checks
-from fegraph.geometry.hamiltonian import Box, hamiltonian_of, preset_of
+from fegraph.geometry import checks, walls
+from fegraph.geometry.advice import other_domains
+from fegraph.geometry.basin import Basin
+from fegraph.geometry.boxes import Box, box_around, overlap
+from fegraph.geometry.differences import difference_size
+from fegraph.geometry.hamiltonian import Hamiltonian
+from fegraph.geometry.landscape import Landscape
 from fegraph.geometry.orbits import OpenOrbit
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.geometry.search import survey
+from fegraph.geometry.search import NotClosed, survey
+from fegraph.geometry.shore import with_shore
 from fegraph.geometry.topology import Inconsistent, connect
 
 ATTEMPTS = 3
 
 
-def build_graph(source: Any, height: float, top: float | None, box: Box | None) -> ReebGraph:
-    """The checked graph of a Hamiltonian. After a failed check the search is repeated more finely."""
-    preset = preset_of(source)
-    hamiltonian = hamiltonian_of(preset.source)
-    box = _common_box(box or preset.box, hamiltonian.box)
+@dataclass(frozen=True)
+class Extent:
+    """Which part of the plane is asked for. `sides` has a word for x and one for y."""
+
+    height: float
+    top: float | None
+    box: Box | None
+    around: Array | None
+    sides: Sequence[str]
+
+    @property
+    def fills_box(self) -> bool:
+        return self.around is None and set(self.sides) == {"wall"}
+
+
+def build_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
+    """The checked graph of a Hamiltonian."""
+    extent = replace(extent, box=_common_box(extent.box, hamiltonian.box))
+    if "wall" in extent.sides:
+        if extent.box is None:
+            raise FegraphError("--sides wall needs the box whose sides they are. Add --box XMIN XMAX YMIN YMAX.")
+        walls.require_tight(_fitted(hamiltonian, extent, 0), extent.box, extent.sides)
+    try:
+        return _checked_graph(hamiltonian, extent)
+    except NotClosed as refusal:
+        raise FegraphError(f"{refusal}{other_domains(_fitted(hamiltonian, extent, 0), extent.box)}") from None
+
+
+def _checked_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
+    """After a failed check the search is repeated more finely."""
     hints = np.empty((0, 2))
     for effort in range(ATTEMPTS):
-        landscape = survey(hamiltonian, height, top, box, effort, hints)
+        landscape = _landscape(_fitted(hamiltonian, extent, effort), extent, effort, hints)
         try:
-            graph = ReebGraph(landscape, *connect(landscape))
-            checks.check_count(graph)
-            graph = replace(graph, profiles=checks.checked_profiles(graph))
+            graph = _graph_of(landscape)
             checks.check_balance(graph)
+            checks.check_walls(graph)
         except OpenOrbit as failure:
-            if failure.escaped and (box or effort == ATTEMPTS - 1):
-                raise FegraphError(
+            is_found = extent.fills_box or extent.around is not None
+            if failure.escaped and not is_found and (extent.box or effort == ATTEMPTS - 1):
+                raise NotClosed(
                     f"The level curves do not close below top = {landscape.top:.7g}: the curve H = "
                     f"{failure.level:.7g} leaves the box at {place(failure.point)}. Lower --top, or widen --box."
                 ) from None
@@ -42,21 +74,45 @@ def build_graph(source: Any, height: float, top: float | None, box: Box | None) 
             point = failure.point
         else:
             checks.report_shear(graph)
+            checks.report_slivers(graph)
             return graph
         hints = np.vstack([hints, point])
     raise FegraphError(
         f"The Reeb graph failed its self-check near {place(point)}: {problem}. H may be degenerate, not smooth "
-        "or not finite there. Smooth or tilt it, or leave the place out with --top or --box."
+        "or not finite there. Smooth or tilt it, or leave the place out with --top, --around or --box."
     )
 
 
+def _fitted(hamiltonian: Hamiltonian, extent: Extent, effort: int) -> Hamiltonian:
+    """A callable gets difference quotients that suit the size of its features."""
+    if not hamiltonian.rescaled:
+        return hamiltonian
+    box = extent.box
+    if box is None and extent.around is not None:
+        box = box_around(extent.around[None], 2 * (np.abs(extent.around).max() or 1.0))
+    return hamiltonian.rescaled(difference_size(hamiltonian, extent.height, extent.top, box) / 2**effort)
+
+
+def _landscape(hamiltonian: Hamiltonian, extent: Extent, effort: int, hints: Array) -> Landscape:
+    if extent.around is not None:
+        basin = Basin.around(hamiltonian, extent.around, extent.top, extent.box)
+        return basin.landscape(extent.height, extent.top, effort, hints)
+    if extent.fills_box:
+        assert extent.box
+        return walls.walled_box(hamiltonian, extent.box, effort, hints)
+    return survey(hamiltonian, extent.height, extent.top, extent.box, effort, hints)
+
+
+def _graph_of(landscape: Landscape) -> ReebGraph:
+    graph = ReebGraph(landscape, *with_shore(landscape, *connect(landscape)))
+    checks.check_count(graph)
+    return replace(graph, profiles=checks.checked_profiles(graph))
+
+
 def with_tied_levels(graph: ReebGraph, tie: float) -> ReebGraph:
-    """The graph in which critical levels count as equal if they differ by `tie` or less."""
-    landscape = replace(graph.landscape, tie=tie)
+    """The graph in which critical levels inside the domain count as equal if they differ by `tie` or less."""
     try:
-        tied = ReebGraph(landscape, *connect(landscape))
-        checks.check_count(tied)
-        return replace(tied, profiles=checks.checked_profiles(tied))
+        return _graph_of(replace(graph.landscape, tie=tie))
     except Inconsistent:
         return graph
 
@@ -65,7 +121,7 @@ def _common_box(asked: Box | None, known: Box | None) -> Box | None:
     """The search box, cut down to where H is known."""
     if not (asked and known):
         return asked or known
-    box = (max(asked[0], known[0]), min(asked[1], known[1]), max(asked[2], known[2]), min(asked[3], known[3]))
+    box = overlap(asked, known)
     if box[0] >= box[1] or box[2] >= box[3]:
         raise FegraphError(f"--box lies outside the grid, which covers {known}. Move it.")
     return box

@@ -4,12 +4,15 @@ from itertools import pairwise
 
 import networkx as nx
 import numpy as np
+import shapely
 from numpy.polynomial import legendre
 from scipy.special import expit, logit
 
-from fegraph.arrays import Array
+from fegraph.arrays import Array, dot, gauss
 from fegraph.errors import note, warn
-from fegraph.geometry.reeb import Profile, ReebGraph
+from fegraph.geometry.boxes import INWARD, along_sides, corners_of
+from fegraph.geometry.profile import Profile
+from fegraph.geometry.reeb import ReebGraph
 from fegraph.geometry.topology import Edge, Inconsistent
 
 TOLERANCE = 1e-6
@@ -19,13 +22,14 @@ _CUTS = np.array([-17, -11, -7, -4, -2, 0, 2, 4, 7, 11, 17.0])
 
 
 def check_count(graph: ReebGraph) -> None:
-    """minima − saddles + maxima is the number of pieces of the domain less its holes."""
-    index = sum(-1 if point.kind == "saddle" else 1 for point in graph.critical_points)
-    euler = sum(edge.sense for edge in graph.edges if edge.upper == graph.top)
+    """minima − saddles + maxima is the number of the domain's pieces or cells, less its holes."""
+    inner = [vertex for vertex in graph.vertices if vertex.kind != "boundary"]
+    index = sum(-1 if point.kind == "saddle" else 1 for vertex in inner for point in vertex.points)
+    euler = sum(edge.sense * edge.rim for edge in graph.edges)
     tree = graph.to_networkx()
     degrees = all(
         tree.degree(number) == (len(vertex.points) + 2 if vertex.kind == "saddle" else 1)
-        for number, vertex in enumerate(graph.vertices)
+        for number, vertex in enumerate(inner)
     )
     if index != euler or not degrees or not nx.is_forest(tree):
         raise Inconsistent("minima − saddles + maxima does not match the domain", graph.critical_points[-1].point)
@@ -39,8 +43,8 @@ def checked_profiles(graph: ReebGraph) -> list[Profile]:
     """
     panels = []
     for index, edge in enumerate(graph.edges):
-        end = -logit(edge.margin / edge.length)
-        cuts = np.r_[-end, _CUTS[np.abs(_CUTS) < end - 0.5], end]
+        below, above = (-logit((margin or edge.margin) / edge.length) for margin in edge.margins)
+        cuts = np.r_[-below, _CUTS[(0.5 - below < _CUTS) & (above - 0.5 > _CUTS)], above]
         panels += [(index, start, stop) for start, stop in pairwise(cuts)]
     owners = []
     samples = []
@@ -90,6 +94,46 @@ def check_balance(graph: ReebGraph) -> None:
             offset = max(graph.edges[index].margin for index in shares) / min(p.depth for p in vertex.points)
             if abs(above - 0.5) > TOLERANCE + offset:
                 raise Inconsistent("α does not balance at a saddle", vertex.points[0].point)
+
+
+def check_walls(graph: ReebGraph) -> None:
+    """The cells fill the box. At its vertex, the α above less those below are the flux of ∇H off the walls."""
+    box = graph.walls
+    if box is None:
+        return
+    width, height = np.ptp(corners_of(box), axis=0)
+    if abs(graph.edge_areas.sum() - width * height) > TOLERANCE * width * height + graph.slivers.sum() / 2:
+        raise Inconsistent("the cells do not fill the box", _farthest_from_cells(graph))
+
+    where, weights = gauss(8)
+    points = along_sides(box, ((np.arange(256)[:, None] + where) / 256).ravel())
+    slopes = dot(graph.hamiltonian.gradient(points), INWARD[:, None])
+    flux = (slopes @ np.tile(weights / 256, 256)) @ (height, height, width, width)
+    rims = [(edge, profile) for edge, profile in zip(graph.edges, graph.profiles, strict=True) if edge.rim]
+    balance = sum(-edge.rim * profile.alpha[-1 if edge.rim > 0 else 0] for edge, profile in rims)
+    # The last orbits are not quite the rim, and α changes on the way by about the share of area that lies between.
+    shares = TOLERANCE + 10 * graph.slivers / graph.edge_areas
+    allowed = sum(share * profile.alpha.max() for share, profile in zip(shares, graph.profiles, strict=True))
+    if abs(balance - flux) > allowed:
+        raise Inconsistent("α does not balance at the walls", _farthest_from_cells(graph))
+
+
+def _farthest_from_cells(graph: ReebGraph) -> Array:
+    """Where a cell may have been missed: the point of the walls that no last orbit comes near."""
+    assert graph.walls
+    orbits = graph.orbits(graph.rim_edges, graph.top)
+    outlines = shapely.MultiLineString([orbits.outline(index) for index in range(len(orbits.level))])
+    points = along_sides(graph.walls, np.linspace(0, 1, 1025)).reshape(-1, 2)
+    return points[shapely.distance(outlines, shapely.points(points)).argmax()]
+
+
+def report_slivers(graph: ReebGraph) -> None:
+    """Between a rim and the last orbit that can be traced, α and β are extrapolated."""
+    if (share := graph.slivers.sum() / graph.area) > 5e-3:
+        warn(
+            f"The orbits next to the rim, which hold {100 * share:.2g}% of the area, cannot be traced: the flow is "
+            "too slow there, or the rim too rough. Results may be off by a part of that share."
+        )
 
 
 def has_constant_period(edge: Edge, profile: Profile) -> bool:

@@ -17,19 +17,31 @@ def settle(hamiltonian: Hamiltonian, points: Array, levels: Array | float, itera
     return points
 
 
+def round_metric(hamiltonian: Hamiltonian, size: float) -> Callable[[Array], Array]:
+    """|Hess H|, in which long wells and narrow valleys are round, plus a little of the plain metric."""
+
+    def metric(points: Array) -> Array:
+        values, vectors = np.linalg.eigh(np.nan_to_num(hamiltonian.hessian(points)))
+        values = np.abs(values) + norm(hamiltonian.gradient(points))[:, None] / size
+        return (vectors * values[:, None]) @ vectors.transpose(0, 2, 1)
+
+    return metric
+
+
 def climb(
     hamiltonian: Hamiltonian,
     points: Array,
     levels: Array | float,
     care: float = 0.3,
     metric: Callable[[Array], Array] | None = None,
+    until: Callable[[Array], Array] | None = None,
 ) -> Array:
     """Follow the gradient up or down from `points` (n, 2) to `levels`.
 
     A step is taken only if the gradient changes along it by less than the share `care`. So H is
     monotone on the way, and a point stays on its edge unless it passes that edge's end level.
     A point that runs into a critical point stays there. With a `metric`, a function from points
-    to matrices (n, 2, 2), the gradient is the one in that metric.
+    to matrices (n, 2, 2), the gradient is the one in that metric. `until` tells which points may stop early.
     """
     points = np.array(points, dtype=float)
     levels = np.broadcast_to(levels, len(points))
@@ -38,6 +50,8 @@ def climb(
     reach = np.full(len(points), np.inf)
     active = np.flatnonzero(norm(gradient) > 0)
     for _ in range(2000):
+        if until:
+            active = active[~until(points[active])]
         if not active.size:
             break
         start = points[active]

@@ -1,13 +1,15 @@
 """Finding and classifying the critical points of H."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from scipy.ndimage import minimum_filter
 
 from fegraph.arrays import Array, dot, norm
-from fegraph.geometry.hamiltonian import Box, Hamiltonian, inside
+from fegraph.errors import FegraphError, place
+from fegraph.geometry.boxes import Box, inside
+from fegraph.geometry.hamiltonian import Hamiltonian
 
 MAX_POINTS = 400
 
@@ -26,6 +28,20 @@ class CriticalPoint:
     @property
     def point(self) -> Array:
         return np.array([self.x, self.y])
+
+    def negated(self) -> "CriticalPoint":
+        """As one of −H."""
+        kind = self.kind if self.kind == "saddle" else "minimum" if self.kind == "maximum" else "maximum"
+        return replace(self, kind=kind, level=0.0 - self.level)
+
+
+def degenerate(point: Array, level: float, options: str) -> FegraphError:
+    """The refusal of a critical point in the domain. The `options` could leave it out."""
+    return FegraphError(
+        f"The critical point at {place(point)}, level {round(level, 14):.7g}, is degenerate: "
+        "its Hessian is singular to working precision, as at a monkey saddle or on a ring of minima. "
+        f"Break the degeneracy with a small tilt such as + x/100, or leave it out with {options}."
+    )
 
 
 def halo(centres: Array, radii: Array, rays: int) -> Array:
@@ -117,7 +133,7 @@ def merge(hamiltonian: Hamiltonian, known: list[CriticalPoint], zeros: Array) ->
     for point in known:
         zeros = zeros[norm(zeros - point.point) > _blur(point)]
     while len(zeros) and len(found) <= MAX_POINTS:
-        point = _classify(hamiltonian, zeros[0])
+        point = classify(hamiltonian, zeros[0])
         found.append(point)
         zeros = zeros[norm(zeros - point.point) > _blur(point)]
     return found
@@ -128,7 +144,8 @@ def _blur(point: CriticalPoint) -> float:
     return max(point.radius / 2, 1e-12 * float(norm(point.point)), 1e-14)
 
 
-def _classify(hamiltonian: Hamiltonian, point: Array) -> CriticalPoint:
+def classify(hamiltonian: Hamiltonian, point: Array) -> CriticalPoint:
+    """By the Hessian alone."""
     hessian = hamiltonian.hessian(point)
     level = float(hamiltonian.excess(point, 0.0))
     values, vectors = np.linalg.eigh(np.nan_to_num(hessian))

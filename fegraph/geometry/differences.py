@@ -4,7 +4,8 @@ import numpy as np
 
 from fegraph.arrays import Array, norm
 from fegraph.geometry import critical
-from fegraph.geometry.hamiltonian import Box, Hamiltonian
+from fegraph.geometry.boxes import Box
+from fegraph.geometry.hamiltonian import Hamiltonian
 
 _ORIGIN = np.zeros((1, 2))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,9 @@ from fegraph.arrays import Array
 from fegraph.errors import FegraphError, suggest
 from fegraph.formula.evaluate import Formula, compile_expression, require_affordable
 from fegraph.formula.parser import symbol
+from fegraph.geometry.boxes import Box
 
-type Box = tuple[float, float, float, float]
 type Partials = Callable[[Array, Array], Sequence[Any]]
-
-
-def inside(box: Box, points: Array) -> Array:
-    return ((points >= box[::2]) & (points <= box[1::2])).all(axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +32,13 @@ class Preset:
     """A named Hamiltonian that brings defaults of its own.
 
     `meshes` maps a command to its default graph meshes, each (cells per edge, orbit points).
+    `sides` are those of the `box`, as `--sides` takes them.
     """
 
     source: Any
     box: Box | None = None
     meshes: Mapping[str, Sequence[tuple[tuple[int, ...], int]]] = field(default_factory=dict)
+    sides: str | Sequence[str] = "open"
 
 
 @dataclass(frozen=True)
@@ -80,6 +78,20 @@ class Hamiltonian:
     def hessian(self, points: Array) -> Array:
         entries = self._stacked(self._second, np.asarray(points, dtype=float))
         return entries[..., [[0, 1], [1, 2]]]
+
+    def negated(self) -> "Hamiltonian":
+        """−H, whose wells are the hills of H."""
+
+        def minus(partials: Partials) -> Partials:
+            return lambda x, y: [-part for part in partials(x, y)]
+
+        return replace(
+            self,
+            _value=lambda x, y: -self._value(x, y),
+            _first=minus(self._first),
+            _second=minus(self._second),
+            rescaled=None,
+        )
 
     @staticmethod
     def _stacked(function: Partials, points: Array) -> Array:

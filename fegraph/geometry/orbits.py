@@ -11,8 +11,9 @@ from scipy.integrate import DOP853
 
 from fegraph.arrays import Array, cross, dot, norm
 from fegraph.errors import FegraphError, place
+from fegraph.geometry.boxes import Box, inside
 from fegraph.geometry.climb import settle
-from fegraph.geometry.hamiltonian import Box, Hamiltonian, inside
+from fegraph.geometry.hamiltonian import Hamiltonian
 
 TOLERANCE = 2e-11
 MAX_STEPS = 6000
@@ -37,7 +38,7 @@ class Orbits:
     """n closed orbits: α = ∮|∇H| dl, the period β = ∮dl/|∇H|, their lengths and enclosed areas.
 
     `sense` is +1 where H grows outward and −1 around a hill. `times[i]` and `nodes[i]` are the
-    integrator's steps along orbit i, from time 0 to β.
+    integrator's steps along orbit i, from time 0 to its period.
     """
 
     hamiltonian: Hamiltonian
@@ -50,9 +51,14 @@ class Orbits:
     times: list[Array]
     nodes: list[Array]
 
+    @property
+    def period(self) -> Array:
+        """It differs from β only where that refers to another coordinate than H."""
+        return np.array([times[-1] for times in self.times])
+
     def at(self, times: Array) -> Array:
         """The points (n, m, 2) that the flow reaches after `times` (n, m)."""
-        times = times % self.beta[:, None]
+        times = times % self.period[:, None]
         starts = np.empty((*times.shape, 2))
         rest = np.empty(times.shape)
         for index, (known, nodes) in enumerate(zip(self.times, self.nodes, strict=True)):
@@ -68,13 +74,14 @@ class Orbits:
         """
         pairs = zip(self.times, self.nodes, strict=True)
         origin = np.array([times[np.argmax(nodes[:, 0])] for times, nodes in pairs]).reshape(-1, 1)
-        limit = self.beta[:, None] / 50
+        period = self.period[:, None]
+        limit = period / 50
         for _ in range(4):
             point = self.at(origin)
             velocity = self.hamiltonian.velocity(point)
             braking = dot(self.hamiltonian.hessian(point)[..., 1, :], velocity)
             origin += np.clip(velocity[..., 0] / np.where(braking > 0, braking, np.inf), -limit, limit)
-        return self.at(origin + self.beta[:, None] * (np.arange(count) + 0.5) / count)
+        return self.at(origin + period * (np.arange(count) + 0.5) / count)
 
     def outline(self, index: int, pieces: int = 4) -> Array:
         """One orbit as a closed polyline, with `pieces` segments for each integrator step."""
@@ -124,7 +131,9 @@ class _Step:
         return (self.size * (DOP853.B @ rates)).T
 
 
-def trace(hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size: float) -> Orbits:
+def trace(
+    hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size: float, most_steps: int = MAX_STEPS
+) -> Orbits:
     """Follow the flow from `seeds` (n, 2), which lie on `levels`, until each orbit closes.
 
     `size` is the size of the features of H, which sets the rounding floor of the error control.
@@ -139,7 +148,7 @@ def trace(hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size:
     turned = np.zeros(count)
     history = [(np.arange(count), np.zeros(count), seeds)]
     active = np.arange(count)
-    for _ in range(MAX_STEPS):
+    for _ in range(most_steps):
         if not active.size:
             break
         start = points[active]

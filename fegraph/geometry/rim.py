@@ -1,19 +1,25 @@
-"""A boundary curve H = top, sampled for averages along it."""
+"""The boundary, sampled for averages along it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fegraph.arrays import Array, dot
+from fegraph.arrays import Array, dot, norm
+from fegraph.geometry.exchange import Leg, wall_weights
 from fegraph.geometry.orbits import Orbits
+from fegraph.geometry.stretches import Stretch
 
 POINTS = 8192
 
 
 @dataclass(frozen=True, eq=False)
 class Rim:
-    """The orbit at the top of an `edge`, with its α and β. `weights` are |∇H| dl/α at its `points` (n, 2)."""
+    """The boundary as one `edge` sees it, with the α, β and length of an orbit at or near it.
+
+    The edge's end takes the average of given values at the `points` (n, 2), with the `weights`. Those are |∇H| dl/α,
+    unless several cells share the boundary.
+    """
 
     edge: int
     alpha: float
@@ -21,9 +27,13 @@ class Rim:
     length: float
     points: Array
     weights: Array
+    #: That orbit's distance from the rim's level. Toward a no-slip wall, α falls and β grows with its power `fading`.
+    depth: float = 1.0
+    fading: float = 0.0
 
     @classmethod
     def of(cls, edge: int, orbit: Orbits) -> "Rim":
+        """A smooth one."""
         points = orbit.points(POINTS)[0]
         gradient = orbit.hamiltonian.gradient(points)
         # The points are equally far apart in time, and |∇H| dl = |∇H|² dt.
@@ -37,8 +47,49 @@ class Rim:
 
     def layer_depth(self, eps: float) -> float:
         """The change of H over which values that vary along the rim fade by 1/e, for the diffusivity ½."""
-        return float(np.sqrt(eps * self.alpha / (2 * np.pi)))
+        return float((eps * self.alpha / self.depth**self.fading / (2 * np.pi)) ** (1 / (2 - self.fading)))
 
     def layer_width(self, eps: float) -> float:
         """The same as a mean distance."""
-        return self.layer_depth(eps) * self.beta / self.length
+        depth = self.layer_depth(eps)
+        return depth * self.beta * (self.depth / depth) ** self.fading / self.length
+
+
+def corner_rule(cells: Sequence[Sequence[Stretch]], exchange: bool) -> tuple[Array, Array]:
+    """The points (n, 2) and the weights (cells, n) of the rims that meet at one vertex, from their stretches.
+
+    Without `exchange` across the separatrices, all take the flux average over all walls.
+    """
+    stretches = [stretch for cell in cells for stretch in cell]
+    outer = [stretch for stretch in stretches if stretch.is_wall or len(cells) == 1]
+    spacing = sum(stretch.curve.length for stretch in outer) / POINTS
+    samples = {stretch: _samples(stretch, spacing) for stretch in stretches}
+    points = np.vstack([samples[stretch][0] for stretch in outer])
+    if exchange and len(cells) > 1:
+        numbers = _separatrix_numbers([stretch for stretch in stretches if not stretch.is_wall])
+        weights = wall_weights([[Leg(samples[each][1], numbers.get(each)) for each in cell] for cell in cells])
+    else:
+        weights = np.tile(np.concatenate([samples[stretch][1] for stretch in outer]), (len(cells), 1))
+    if len(cells) > 1:
+        around = np.argsort(np.arctan2(*(points - points.mean(axis=0)).T))
+        points = points[around]
+        weights = weights[:, around]
+    return points, weights / weights.sum(axis=1, keepdims=True)
+
+
+def _samples(stretch: Stretch, spacing: float) -> tuple[Array, Array]:
+    """A midpoint rule for ∫|∇H| dl. The last orbit gives the weights, since ∇H may vanish on the stretch itself."""
+    count = int(np.ceil(stretch.curve.length / spacing))
+    ends = stretch.curve.at(np.linspace(0, stretch.curve.length, count + 1))
+    points = stretch.curve.at((np.arange(count) + 0.5) / count * stretch.curve.length)
+    beside = stretch.beside.at(stretch.beside.arc_of(points))
+    return points, norm(stretch.curve.hamiltonian.gradient(beside)) * norm(np.diff(ends, axis=0))
+
+
+def _separatrix_numbers(sides: Sequence[Stretch]) -> dict[Stretch, int]:
+    """The same number for the two sides of each."""
+    numbers: dict[Stretch, int] = {}
+    for side in sides:
+        twin = next((other for other in numbers if side.faces(other)), None)
+        numbers[side] = numbers[twin] if twin else len(set(numbers.values()))
+    return numbers

@@ -1,6 +1,5 @@
 """Finding the region {H < top} and all critical points in it, with nothing known beforehand."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,60 +7,62 @@ import numpy as np
 from fegraph.arrays import Array, norm
 from fegraph.errors import FegraphError, place
 from fegraph.geometry import critical
+from fegraph.geometry.boxes import Box, box_around, corners_of, span_of
 from fegraph.geometry.critical import CriticalPoint
-from fegraph.geometry.differences import difference_size
-from fegraph.geometry.hamiltonian import Box, Hamiltonian
+from fegraph.geometry.hamiltonian import Hamiltonian
+from fegraph.geometry.landscape import Landscape, Shore, by_level, feature_size, tie_of
 
 FAR = 1e8
 _EVERYWHERE = (-FAR, FAR, -FAR, FAR)
 
 
-@dataclass(frozen=True)
-class Landscape:
-    """H with its critical points by level, those above `top` included, in a box around {H < top}.
-
-    Levels closer than `tie` are equal to rounding. `size` is the size of the features of H.
-    """
-
-    hamiltonian: Hamiltonian
-    points: list[CriticalPoint]
-    top: float
-    box: Box
-    size: float
-    tie: float
+class NotClosed(FegraphError):
+    """The level curves do not close around the domain that was asked for. Some basin may yet serve."""
 
 
 def survey(
     hamiltonian: Hamiltonian, height: float, top: float | None, box: Box | None, effort: int, hints: Array
 ) -> Landscape:
     """Search on grids of about 2^(7 + effort) points a side, and near `hints` (n, 2)."""
-    if hamiltonian.rescaled:
-        hamiltonian = hamiltonian.rescaled(difference_size(hamiltonian, height, top, box) / 2**effort)
     count = 2 ** (7 + effort) + 1
-    found = critical.merge(hamiltonian, [], _first_zeros(hamiltonian, box, count))
+    found = critical.merge(hamiltonian, [], first_zeros(hamiltonian, box, count))
     explored = 0
     for _ in range(12):
         _require_a_well(hamiltonian, found, box)
         level = top if top is not None else max(point.level for point in found) + height
         _require_nondegenerate(hamiltonian, found, level)
         region = box or _enclosure(hamiltonian, found, level)
-        span = max(region[1] - region[0], region[3] - region[2])
+        span = span_of(region)
         centres = np.vstack([hints, *(point.point for point in found[explored:])])
         seeds = [
             critical.grid_seeds(hamiltonian, region, count),
-            critical.grid_seeds(hamiltonian, _around(found, _feature_size(found, span)), count),
+            critical.grid_seeds(hamiltonian, _around(found, feature_size(found, span)), count),
             critical.halo(centres, span * np.geomspace(1e-6, 0.5, 24 * (1 + effort)), 6 * (1 + effort)),
         ]
         explored = len(found)
         found = critical.merge(hamiltonian, found, critical.newton(hamiltonian, np.vstack(seeds), region))
         if len(found) == explored:
             _require_finite(hamiltonian, region, level)
-            ordered = sorted(found, key=lambda point: point.level)
-            return Landscape(hamiltonian, ordered, level, region, _feature_size(found, span), _tie(hamiltonian, found))
+            return _below(hamiltonian, by_level(found), level, region)
     raise _endless(found)
 
 
-def _first_zeros(hamiltonian: Hamiltonian, box: Box | None, count: int) -> Array:
+def _below(hamiltonian: Hamiltonian, points: list[CriticalPoint], top: float, box: Box) -> Landscape:
+    """A saddle at the top is a corner of the rim. A maximum there is a mere point, and counts as inside."""
+    tie = tie_of(hamiltonian, [point.level for point in points])
+    at_top = [point for point in points if abs(point.level - top) <= 8 * tie]
+    inner = [point for point in points if point.level < top and point not in at_top]
+    if not inner:
+        raise _empty(points[0], top)
+    inner += [point for point in at_top if point.kind == "maximum" and point.depth]
+    saddles = tuple(point for point in at_top if point.kind == "saddle")
+    blur = max((abs(point.level - top) for point in at_top), default=0.0)
+    shore = Shore(saddles, not all(point.depth for point in at_top), None, blur)
+    return Landscape(hamiltonian, points, inner, top, box, feature_size(points, span_of(box)), tie, "well", shore)
+
+
+def first_zeros(hamiltonian: Hamiltonian, box: Box | None, count: int) -> Array:
+    """From a grid of `count` points a side over the box, or else from all scales about the origin."""
     if box:
         grids = [critical.lattice(box, 20).reshape(-1, 2), critical.grid_seeds(hamiltonian, box, count)]
         return critical.newton(hamiltonian, np.vstack(grids), box)
@@ -71,21 +72,7 @@ def _first_zeros(hamiltonian: Hamiltonian, box: Box | None, count: int) -> Array
 
 
 def _around(points: list[CriticalPoint], margin: float) -> Box:
-    places = np.array([point.point for point in points])
-    low = places.min(axis=0) - margin
-    high = places.max(axis=0) + margin
-    return float(low[0]), float(high[0]), float(low[1]), float(high[1])
-
-
-def _feature_size(points: list[CriticalPoint], span: float) -> float:
-    spread = float(np.ptp([point.point for point in points], axis=0).max())
-    return min(span, max(spread, 4 * max(point.radius for point in points))) or span
-
-
-def _tie(hamiltonian: Hamiltonian, points: list[CriticalPoint]) -> float:
-    levels = np.array([point.level for point in points])
-    spread = 1e-13 if hamiltonian.extended else 1e-12
-    return float(max(spread * np.ptp(levels), 8 * np.spacing(np.abs(levels).max())))
+    return box_around(np.array([point.point for point in points]), margin)
 
 
 def _enclosure(hamiltonian: Hamiltonian, points: list[CriticalPoint], top: float) -> Box:
@@ -102,20 +89,20 @@ def _enclosure(hamiltonian: Hamiltonian, points: list[CriticalPoint], top: float
         corner = corner - margin
         far_corner = far_corner + margin
         box = (float(corner[0]), float(far_corner[0]), float(corner[1]), float(far_corner[1]))
-        exit_point, exit_level = _lowest_on_sides(hamiltonian, box)
+        exit_point, exit_level = lowest_on_sides(hamiltonian, box)
         if exit_level >= top:
             return box
         low = exit_point[None]
     distant = low[np.argmax(norm(low - centre))]
-    raise FegraphError(
+    raise NotClosed(
         f"The level curves do not close below top = {top:.7g}: H is still {float(hamiltonian(distant)):.7g} "
-        f"at {place(distant)}. Lower --top, or choose one basin with --box; for a hill, use −H."
+        f"at {place(distant)}. Lower --top, or choose one basin with --around X Y."
     )
 
 
-def _lowest_on_sides(hamiltonian: Hamiltonian, box: Box) -> tuple[Array, float]:
+def lowest_on_sides(hamiltonian: Hamiltonian, box: Box) -> tuple[Array, float]:
     """The lowest point on the sides of a box, zoomed in on so that narrow valleys are seen."""
-    corners = np.array([(box[0], box[2]), (box[1], box[2]), (box[1], box[3]), (box[0], box[3])])
+    corners = corners_of(box)
     start = corners
     end = np.roll(corners, 1, axis=0)
     for _ in range(3):
@@ -159,14 +146,16 @@ def _require_a_well(hamiltonian: Hamiltonian, points: list[CriticalPoint], box: 
         return
     _require_finite(hamiltonian, box or (_around(points[:1], 2) if points else (-2, 2, -2, 2)))
     if not points:
-        raise FegraphError(
+        raise NotClosed(
             "No smooth minimum of H was found, so no level curves close around one. If H has one, "
             "point at it with --box; a cusp, a pole or a flat bottom needs rounding off."
         )
     if all(point.depth > 0 for point in points) or not any(point.depth > 0 for point in points):
         nearest = min(points, key=lambda point: (point.kind != "maximum", float(norm(point.point))))
-        remedy = "For a hill, use −H." if nearest.kind == "maximum" else "Add a term that confines the flow."
-        raise FegraphError(
+        remedy = (
+            "Choose a hill with --around X Y." if nearest.kind == "maximum" else "Add a term that confines the flow."
+        )
+        raise NotClosed(
             f"H has a {nearest.kind} at {place(nearest.point)} but no minimum was found, so its level "
             f"curves do not close below top. {remedy} If there is a well elsewhere, point at it with --box."
         )
@@ -175,24 +164,24 @@ def _require_a_well(hamiltonian: Hamiltonian, points: list[CriticalPoint], box: 
 def _require_nondegenerate(hamiltonian: Hamiltonian, points: list[CriticalPoint], top: float) -> None:
     lowest = min(points, key=lambda point: point.level)
     if top <= lowest.level:
-        raise FegraphError(
-            f"top = {top:.12g} is not above the lowest level of H, {lowest.level:.12g} at "
-            f"{place(lowest.point)}, so the domain is empty. Raise --top or --height."
-        )
-    threshold = max(8 * _tie(hamiltonian, points), 1e-18 * (top - lowest.level))
+        raise _empty(lowest, top)
+    threshold = max(8 * tie_of(hamiltonian, [point.level for point in points]), 1e-18 * (top - lowest.level))
     flat = [point for point in points if point.level < top and point.depth <= threshold]
     if flat:
         point = min(flat, key=lambda point: float(norm(point.point - lowest.point)))
         _require_finite(hamiltonian, _around([point], 1e-6 * (1 + float(norm(point.point)))), top)
-        raise FegraphError(
-            f"The critical point at {place(point.point)}, level {round(point.level, 14):.7g}, is degenerate: "
-            "its Hessian is singular to working precision, as at a monkey saddle or on a ring of minima. "
-            "Break the degeneracy with a small tilt such as + x/100, or leave it out with --top or --box."
-        )
+        raise NotClosed(str(critical.degenerate(point.point, point.level, "--top or --box")))
+
+
+def _empty(lowest: CriticalPoint, top: float) -> FegraphError:
+    return FegraphError(
+        f"top = {top:.12g} is not above the lowest level of H, {lowest.level:.12g} at "
+        f"{place(lowest.point)}, so the domain is empty. Raise --top or --height."
+    )
 
 
 def _endless(points: list[CriticalPoint]) -> FegraphError:
-    return FegraphError(
+    return NotClosed(
         f"H has too many critical points (the limit is {critical.MAX_POINTS}); the last found is at "
-        f"{place(points[-1].point)}. Choose one basin with --box and --top."
+        f"{place(points[-1].point)}. Choose one basin with --around X Y."
     )

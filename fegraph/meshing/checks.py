@@ -120,16 +120,18 @@ def _require_fit(graph: ReebGraph, rim: Array, area: float, path: str) -> None:
     else:
         if strays.max() > EXACT * radius or abs(area / graph.area - 1) > NEAR:
             warn(
-                f"{path} follows the domain only roughly: its area is {area:.4g}, and that of {{H < top}} is "
+                f"{path} follows the domain only roughly: its area is {area:.4g}, and that of the domain is "
                 f"{graph.area:.4g}. --boundary holds on the mesh's own boundary; refine it there."
             )
         return
     levels = graph.hamiltonian(rim[:, 0])
     remedy = "Mesh that domain, without holes or cracks and in the units of H, or leave out --mesh."
-    if np.isfinite(levels).all() and np.ptp(levels) < EXACT * abs(levels.max() - graph.bottom):
+    if not graph.walls and np.isfinite(levels).all() and np.ptp(levels) < EXACT * abs(graph.heights(levels).max()):
         remedy = f"Its boundary is the level of --top {np.median(levels):.6g}. Give that, or check the mesh's units."
+    side = {"well": "<", "hill": ">"}.get(graph.landscape.shape)
+    domain = f"{{H {side} {graph.top:.6g}}}" if side else "within the walls"
     raise FegraphError(
-        f"The mesh {path} does not fit the domain {{H < {graph.top:.6g}}}: {cause}. Its area is {area:.4g}, "
+        f"The mesh {path} does not fit the domain {domain}: {cause}. Its area is {area:.4g}, "
         f"and the domain's is {graph.area:.4g}. {remedy}"
     )
 

@@ -114,6 +114,13 @@ def points(value: Any) -> tuple[tuple[float, float], ...]:
 
 
 @_reader(Iterable[float])
+def point(value: Any) -> tuple[float, float]:
+    if len(found := points(value)) != 1:
+        raise ValueError("it must be one point, X Y")
+    return found[0]
+
+
+@_reader(Iterable[float])
 def box(value: Any) -> tuple[float, ...]:
     sides = tuple(side for pair in points(value) for side in pair)
     if len(sides) != 4 or sides[0] >= sides[1] or sides[2] >= sides[3]:
@@ -144,6 +151,15 @@ def choice(*names: str) -> Reader:
         return chosen
 
     return Reader(read, str)
+
+
+@_reader(str | Iterable[str])
+def sides(value: Any) -> tuple[str, ...]:
+    """A word for the sides in x, and one for those in y."""
+    words = several(choice("open", "wall"), distinct=False)(value)
+    if len(words) > 2:
+        raise ValueError("it takes one word, or one for x and one for y")
+    return words[0], words[-1]
 
 
 @_reader(str | os.PathLike[str])

@@ -88,7 +88,7 @@ def _fingerprint(name: str, settings: Mapping[str, Any], problem: Problem) -> li
     if name in ("covariance", "weight"):
         left, right, low, high = graph.bounds
         function = problem.covariance if name == "covariance" else Weight.of(settings[name], graph).formula
-        end = np.hypot(right - left, high - low) if name == "covariance" else graph.top - graph.bottom
+        end = np.hypot(right - left, high - low) if name == "covariance" else graph.summit - graph.bottom
         arguments = np.r_[0, shares * _binary(end)]
         return _sums(_wherever_defined(function, arguments[arguments <= end]))
     # u may take any value. Its unit is that of the initial value.

@@ -64,7 +64,7 @@ def narrower(ranges: Array, lower: float, upper: float) -> Array:
 
 
 def _cuts(graph: ReebGraph, index: int, ranges: Array) -> Array:
-    """Pieces of an edge no longer than any range that they meet, and graded toward the logarithm of β at a saddle."""
+    """Pieces of an edge no longer than any range that they meet, and graded toward an end where β diverges."""
     edge = graph.edges[index]
 
     def starts(lower: float, upper: float, ranges: Array) -> list[float]:
@@ -78,7 +78,7 @@ def _cuts(graph: ReebGraph, index: int, ranges: Array) -> Array:
     # Halving makes a piece at least as far from an end as it is long, except the one that touches the end.
     steps = edge.length * 0.25 ** np.arange(1, 13)
     steps = steps[steps > 100 * edge.margin]
-    first, last = (graph.vertices[end].kind == "saddle" for end in edge.ends)
+    first, last = graph.diverges(index)
     near_first = steps[first & (steps < 0.9 * (cuts[1] - cuts[0]))]
     near_last = steps[last & (steps < 0.9 * (cuts[-1] - cuts[-2]))]
     return np.sort(np.r_[cuts, edge.lower + near_first, edge.upper - near_last])

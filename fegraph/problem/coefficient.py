@@ -30,9 +30,11 @@ def places_at(graph: ReebGraph, points: Array) -> dict[str, Array]:
 
 def places_on(graph: ReebGraph, levels: Array) -> dict[str, Array]:
     """H and z on the orbits at these levels. Rounding does not take them out of the domain's range."""
-    rounded = levels < graph.top + 1e-9 * (graph.top - graph.bottom)
-    levels = np.where(rounded, np.clip(levels, graph.bottom, graph.top), levels)
-    return {"H": levels, "z": levels - graph.bottom}
+    clipped = np.clip(levels, graph.bottom, graph.summit)
+    # Only beyond the rim can a level be truly out of range.
+    beyond = (clipped == graph.top) & (np.abs(levels - clipped) >= 1e-9 * (graph.summit - graph.bottom))
+    levels = np.where(beyond & (not graph.walls), levels, clipped)
+    return {"H": levels, "z": graph.heights(levels)}
 
 
 @dataclass(frozen=True)

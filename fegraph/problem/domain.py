@@ -1,10 +1,11 @@
 """Where the equation is solved."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fegraph.errors import FegraphError
+from fegraph.errors import FegraphError, warn
 from fegraph.options import values
 from fegraph.options.option import documented, option, read_fields
 
@@ -19,7 +20,7 @@ _STREAM_FUNCTION = values.Reader(values.formula, Any)
 @documented
 @dataclass(frozen=True)
 class Domain:
-    """The region {H < top} of the flow with the stream function H.
+    """A region of the flow with the stream function H: {H < top}, the basin `around` a point, or a box with walls.
 
     In Python, H may also be a SymPy expression, a callable H(x, y) or a `Grid`.
     """
@@ -30,7 +31,19 @@ class Domain:
     )
     top: float | None = option(values.number(), "Z", "truncate at this level instead", default=None)
     box: Sequence[float] | None = option(
-        values.box, "XMIN XMAX YMIN YMAX", "look for the basin in this box only", default=None
+        values.box, "XMIN XMAX YMIN YMAX", "look for the domain in this box only", default=None
+    )
+    around: Sequence[float] | None = option(
+        values.point,
+        "X Y",
+        "take the well or hill that holds this point, out to --top or its last closed curve",
+        default=None,
+    )
+    sides: str | Sequence[str] | None = option(
+        values.sides,
+        "WORD...",
+        "of the box: open, unless the named H has walls, or wall; or one for x, one for y",
+        default=None,
     )
 
     def __post_init__(self) -> None:
@@ -42,7 +55,28 @@ class Domain:
 
     def reeb_graph(self) -> "ReebGraph":
         """Find the checked Reeb graph."""
-        from fegraph.geometry.build import build_graph
+        import numpy as np
 
-        box: Any = self.box
-        return build_graph(self.hamiltonian, self.height or 0.0, self.top, box)
+        from fegraph.geometry.build import Extent, build_graph
+        from fegraph.geometry.hamiltonian import hamiltonian_of, preset_of
+
+        preset = preset_of(self.hamiltonian)
+        box: Any = self.box or preset.box
+        around = None if self.around is None else np.array(self.around)
+        extent = Extent(self.height or 0.0, self.top, box, around, values.sides(self.sides or preset.sides))
+        if extent.fills_box and self.height != _HEIGHT:
+            raise FegraphError(
+                f"The walls bound this domain, so it has no --{'height' if self.top is None else 'top'}. Leave that "
+                "out, or take one basin out to a --top with --around X Y."
+            )
+        graph = build_graph(hamiltonian_of(preset.source), extent)
+        if around is not None and self.height not in (None, _HEIGHT) and not _ends_at_height(graph, extent.height):
+            warn(
+                "This run does not use --height: the basin has a last closed level curve. Give --top to end it sooner."
+            )
+        return graph
+
+
+def _ends_at_height(graph: "ReebGraph", height: float) -> bool:
+    nearest = min(abs(point.level - graph.top) for point in graph.critical_points)
+    return math.isclose(nearest, height, rel_tol=1e-6)

@@ -31,7 +31,9 @@ class Equation:
     A reaction or noise of one argument gets u, whatever it calls it.
     """
 
-    initial: Function = option(formula, "F", "the initial value χ, in x, y, H and z = H − min H", default="exp(-z)")
+    initial: Function = option(
+        formula, "F", "the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H)", default="exp(-z)"
+    )
     reaction: Function = option(formula, "F", "the reaction b, in u, x, y, t, H and z", default="0")
     noise: Function = option(formula, "F", "the noise coefficient g, in u, x, y, t, H and z", default="cos(u)")
     covariance: Function = option(formula, "F", "the covariance Λ, in r; or matern(NU, LENGTH)", default="exp(-r^2)/pi")

@@ -66,6 +66,14 @@ class Problem:
         """Do the given values depend on the place?"""
         return self.boundary is not None and self.boundary.depends_on("x", "y")
 
+    def require_limit(self) -> None:
+        """Refuse a problem for which no equation on the graph is known."""
+        if self.rim_varies and not self.graph.takes_varying_values:
+            raise FegraphError(
+                "A --boundary in x or y has no known limit on the graph where several cells share no-slip walls. "
+                "Solve on the plane, with an --eps above 0, or give values that do not vary along the walls."
+            )
+
     def with_zero_rim(self) -> "Problem":
         return replace(self, boundary=Coefficient.of("boundary", 0))
 

@@ -22,7 +22,7 @@ class Weight:
 
     def __call__(self, levels: Array) -> Array:
         """γ at levels of H."""
-        heights = np.maximum(levels - self.graph.bottom, 0)
+        heights = np.maximum(self.graph.heights(levels), 0)
         values = self.formula(heights)
         if (bad := ~(np.isfinite(values) & (values >= 0))).any():
             raise FegraphError(

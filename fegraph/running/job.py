@@ -96,6 +96,7 @@ class Job:
 
     def graphs(self, choices: Sequence[GraphChoice] = ()) -> list[GraphOperator]:
         """Those of the settings, by default."""
+        self.problem.require_limit()
         graphs = []
         for index, asked in enumerate(choices or self.graph_choices()):
             name = f"graph{index}"

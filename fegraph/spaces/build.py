@@ -170,7 +170,7 @@ def _accepts(plugin: type, argument: str) -> bool:
 def _keeps_constants(operator: Discretization) -> bool:
     matrices: list[PETSc.Mat]
     if isinstance(operator, GraphOperator):
-        edges = np.array([rim.edge for rim in operator.graph.rims.values()])
+        edges = np.array(operator.graph.rim_edges)
         at_top = operator.at(edges, np.full(len(edges), operator.graph.top))
         if not np.allclose(at_top.sum(axis=1), 1):
             return False

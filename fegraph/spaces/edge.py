@@ -1,6 +1,6 @@
 """One edge of the graph, as a graph plugin sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import dolfinx
@@ -16,7 +16,7 @@ from fegraph.spaces.linalg import Sparse
 
 @dataclass(frozen=True, eq=False)
 class EdgeMesh:
-    """Cells along edge `index`. Its coordinate is the *height* above the edge's lower end.
+    """Cells along edge `index`. Its coordinate is the *height* above the edge's lower end: see `Edge.level_at`.
 
     Cell i lies between `nodes[i]` and `nodes[i + 1]`.
     """
@@ -37,6 +37,11 @@ class EdgeMesh:
         lower, upper = self.graph.edges[self.index].ends
         return self.graph.vertices[lower].kind, self.graph.vertices[upper].kind
 
+    @property
+    def diverges(self) -> tuple[bool, bool]:
+        """Whether β is infinite at the lower and at the upper end."""
+        return self.graph.diverges(self.index)
+
     @cached_property
     def mesh(self) -> dolfinx.mesh.Mesh:
         """The DOLFINx interval mesh, partitioned over the communicator."""
@@ -50,8 +55,18 @@ class EdgeMesh:
         return np.array(topology.original_cell_index[: topology.index_map(1).size_local], dtype=int)
 
     def orbits(self, heights: Array) -> Orbits:
-        """The orbits at these heights, with their α and β."""
-        return self.graph.orbits(self.index, self.graph.edges[self.index].lower + np.ravel(heights))
+        """The orbits at these heights, with the α and β of the equation in that coordinate."""
+        edge = self.graph.edges[self.index]
+        heights = np.ravel(heights)
+        orbits = self.graph.orbits(self.index, edge.level_at(heights))
+        if not edge.approach:
+            return orbits
+        slope = edge.slope_at(orbits.level)
+        # Beyond the last orbit that can be traced, β goes on growing.
+        from_rim = np.maximum(heights if edge.rim < 0 else edge.length - heights, 1e-16 * edge.length)
+        beyond = np.log(np.maximum(edge.height_from_rim(orbits.level) / from_rim, 1))
+        beta = orbits.beta * slope + max(0.0, self.graph.profiles[self.index].growth(edge)) * beyond
+        return replace(orbits, alpha=orbits.alpha / slope, beta=beta)
 
 
 @dataclass(frozen=True)

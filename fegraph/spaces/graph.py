@@ -62,7 +62,7 @@ class GraphOperator(Discretization):
         mass = self.kirchhoff.mass_of_unknowns()
         self.mass = mass.convert("aij", PETSc.Mat())
         mass.destroy()
-        given = [boundary_kind == "given" and graph.vertices[k].kind == "boundary" for k in self.kirchhoff.vertices]
+        given = [vertex in self.kirchhoff.rim_edges for vertex in self.kirchhoff.vertices]
         self.on_rim = np.array([False] * (self.owned - len(given)) + given, dtype=bool)
         self._check_rounding()
         self.quadrature = Quadrature(
@@ -113,7 +113,7 @@ class GraphOperator(Discretization):
         """The matrix from the unknowns to values at points of the graph; zero where the edge is −1."""
         members = [np.flatnonzero(edges == edge.index) for edge in self.edges]
         matrices = [
-            self.interpolate(edge, np.clip(levels[chosen] - self.graph.edges[edge.index].lower, 0, edge.nodes[-1]))
+            self.interpolate(edge, np.clip(self.graph.edges[edge.index].height_of(levels[chosen]), 0, edge.nodes[-1]))
             for edge, chosen in zip(self.edges, members, strict=True)
         ]
         rows = np.concatenate(members)
@@ -144,12 +144,11 @@ class GraphOperator(Discretization):
     def unknown_levels(self) -> Array:
         """The level of each of this rank's unknowns: the projection of H, which is exact for a linear function."""
         below_top = self.project_samples(self.places[1][:, None] - self.graph.top)[:, 0]
-        return np.clip(self.graph.top + below_top, self.graph.bottom, self.graph.top)
+        return np.clip(self.graph.top + below_top, self.graph.bottom, self.graph.summit)
 
     def rim_values(self, function: Callable[[Array], Array]) -> Array:
         """The flux average over each rim: weighted by |∇H| dl, and not by time."""
-        rules = self.graph.rims
-        return np.array([rules[k].average(function) for k in self.kirchhoff.vertices if k in rules])
+        return np.array([self.graph.rims[edge].average(function) for edge in self.kirchhoff.rim_edges.values()])
 
     def close(self) -> None:
         super().close()
@@ -178,7 +177,7 @@ class GraphOperator(Discretization):
 
     def _load_between_levels(self, averages: OrbitAverages, stops: Sequence[Array]) -> Array:
         """The load from the averages on all orbits. `stops` are the ends and the scheme's own levels on each edge."""
-        nodes = (edge.lower + mesh.nodes for edge, mesh in zip(self.graph.edges, self.edges, strict=True))
+        nodes = (edge.level_at(mesh.nodes) for edge, mesh in zip(self.graph.edges, self.edges, strict=True))
         cuts = [np.unique(np.concatenate(parts)) for parts in zip(averages.cuts, stops, nodes, strict=True)]
         edges, levels, weights = refinement.edge_rule(cuts)
         period, means, _ = averages.at(edges, levels)
@@ -191,7 +190,7 @@ class GraphOperator(Discretization):
 
     def _check_rounding(self) -> None:
         """Rounding in a huge conductance acts like a leak, which matters against a typical conductance."""
-        typical = max(profile.alpha.max() for profile in self.graph.profiles) / (self.graph.top - self.graph.bottom)
+        typical = max(profile.alpha.max() for profile in self.graph.profiles) / (self.graph.summit - self.graph.bottom)
         largest = self.comm.allreduce(np.abs(owned_rows(self.stiffness).data).max(initial=0), MPI.MAX)
         if (leak := 1e-16 * largest / typical) > 1e-5:
             shortest = min(self.edges, key=lambda edge: np.diff(edge.nodes).min()).index

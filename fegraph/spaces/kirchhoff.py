@@ -22,6 +22,7 @@ import scipy.sparse as sp
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
+from fegraph.geometry.reeb import ReebGraph
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces.edge import EdgeMesh, EdgeScheme
 from fegraph.spaces.linalg import Sparse, assemble, owned_rows
@@ -43,6 +44,7 @@ class Kirchhoff:
 
     The unknowns are ordered as PETSc orders a nest: by owning rank, then by field. `spread[k]` maps
     them to the values along edge k. The last of each rank's are those of its `vertices`.
+    Given values end each edge by itself: `rim_edges` has the edge for each such vertex of this rank.
     """
 
     def __init__(self, comm: MPI.Comm, edges: Sequence[EdgeMesh], schemes: Sequence[EdgeScheme], boundary: str) -> None:
@@ -54,16 +56,18 @@ class Kirchhoff:
 
         # ends[k] maps the values at all vertices to the two ends of edge k.
         ends = []
-        vertex_owners = np.zeros(len(graph.vertices), dtype=int)
-        for edge, along in zip(graph.edges, owners, strict=True):
-            shape = (len(along), len(graph.vertices))
-            ends.append(sp.csr_array(([1.0, 1.0], ([0, len(along) - 1], edge.ends)), shape=shape))
-            vertex_owners[list(edge.ends)] = along[[0, -1]]
+        numbers = _end_numbers(graph, apart=boundary == "given")
+        vertex_owners = np.zeros(numbers.max() + 1, dtype=int)
+        for pair, along in zip(numbers, owners, strict=True):
+            shape = (len(along), len(vertex_owners))
+            ends.append(sp.csr_array(([1.0, 1.0], ([0, len(along) - 1], pair)), shape=shape))
+            vertex_owners[pair] = along[[0, -1]]
         has_mass, conducts = (
             sum(end.T @ diagonal for end, diagonal in zip(ends, diagonals, strict=True)) > 0
             for diagonals in (masses, conductances)
         )
-        on_rim = np.array([vertex.kind == "boundary" for vertex in graph.vertices])
+        rim_edge = {numbers[k, int(graph.edges[k].rim > 0)]: k for k in graph.rim_edges}
+        on_rim = np.isin(np.arange(len(vertex_owners)), list(rim_edge))
         held = on_rim & (boundary == "given")
         absent = on_rim & (boundary == "zero")
         unknown = _by_owner((has_mass | held) & ~absent, vertex_owners)
@@ -78,6 +82,7 @@ class Kirchhoff:
             raise FegraphError("The graph's mesh has no unknowns. Raise --cells.")
         self._fields += _vertex_fields(massless, vertex_owners, ends)
         self.vertices = unknown[vertex_owners[unknown] == comm.rank]
+        self.rim_edges = {vertex: rim_edge[vertex] for vertex in self.vertices if held[vertex]}
         self._held = held[np.r_[unknown, massless]]
 
         # A given value without mass gets some, which no quadrature sees, so that the mass can be inverted.
@@ -191,6 +196,15 @@ class Kirchhoff:
             for k, select in field.select.items():
                 spread[k] += select @ values
         return spread
+
+
+def _end_numbers(graph: ReebGraph, apart: bool) -> Array:
+    """The vertices (edges, 2). To keep them `apart`, the cells that meet at walls each get one of their own."""
+    numbers = np.array([edge.ends for edge in graph.edges])
+    if apart and graph.walls:
+        for extra, index in enumerate(graph.rim_edges[1:]):
+            numbers[index, int(graph.edges[index].rim > 0)] = len(graph.vertices) + extra
+    return numbers
 
 
 def _owners(edge: EdgeMesh, size: int) -> Array:

@@ -47,7 +47,7 @@ def usual_spacing(graph: ReebGraph) -> float:
 
 
 class PlaneOperator(Discretization):
-    """A discretization of ½Δ + ε⁻¹∇⊥H·∇ on {H < top}, with about area/spacing² unknowns."""
+    """A discretization of ½Δ + ε⁻¹∇⊥H·∇ on the domain, with about area/spacing² unknowns."""
 
     #: The element degrees on offer, the default first.
     degrees: ClassVar[tuple[int, ...]] = (1,)

@@ -25,12 +25,14 @@ def subdivided(plugin: type[TriangleOperator], times: int) -> type[TriangleOpera
 
 
 def _quartered(nodes: Array, cells: Array, graph: ReebGraph) -> tuple[Array, Array]:
-    """Nodes of the boundary move onto H = top, unless that would turn a triangle over."""
+    """Nodes of a curved boundary move onto H = top, unless that would turn a triangle over."""
     opposite = np.sort(cells[:, [(1, 2), (0, 2), (0, 1)]], axis=-1).reshape(-1, 2)
     sides, numbers, counts = np.unique(opposite, axis=0, return_inverse=True, return_counts=True)
     on_rim = np.union1d(sides[counts == 1], len(nodes) + np.flatnonzero(counts == 1))
     cells = np.hstack([cells, len(nodes) + numbers.reshape(-1, 3)])[:, QUARTERS].reshape(-1, 3)
     nodes = np.vstack([nodes, nodes[sides].mean(axis=1)])
+    if graph.walls:
+        return nodes, cells
     moved = nodes.copy()
     moved[on_rim] = settle(graph.hamiltonian, nodes[on_rim], graph.top, 3)
     while (flipped := ~(signed_areas(moved[cells]) / signed_areas(nodes[cells]) > 0.1)).any():

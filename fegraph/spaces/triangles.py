@@ -158,7 +158,7 @@ class TriangleOperator(PlaneOperator):
         """Make the mesh's boundary a streamline, so that the flow carries nothing across it."""
         on_rim = self._rim_dofs(stream.function_space)
         levels = self.gather(stream.x.array[on_rim])
-        if np.ptp(levels) < 1e-12 * np.abs(levels).max():
+        if np.ptp(levels) < 1e-12 * (self.graph.summit - self.graph.bottom):
             # It is one already. The slightest shift would change the speed in the cells of a thin layer.
             return
         points = stream.function_space.tabulate_dof_coordinates()[on_rim, :2]

@@ -16,8 +16,8 @@ def describe(graph: ReebGraph, levels: tuple[float, ...]) -> StudyResult:
     rows = [
         {"edge": index, "lower": edge.lower, "upper": edge.upper}
         | {"start": graph.vertices[edge.ends[0]].kind, "end": graph.vertices[edge.ends[1]].kind}
-        | {"area": abs(profile.area[-1] - profile.area[0])}
-        for index, (edge, profile) in enumerate(zip(graph.edges, graph.profiles, strict=True))
+        | {"area": graph.edge_areas[index]}
+        for index, edge in enumerate(graph.edges)
     ]
     return StudyResult(rows, _drawing(graph), {"reeb": _description(graph, levels)})
 
@@ -28,12 +28,12 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
         edges = [
             k
             for k, edge in enumerate(graph.edges)
-            if edge.lower < level < edge.upper or level == edge.upper == graph.top
+            if edge.lower < level < edge.upper or (level == graph.top and edge.rim and not edge.approach)
         ]
         if not edges:
             warn(
                 f"No edge crosses the level {level:g}: it is a critical level, "
-                f"or not between {graph.bottom:.7g} and {graph.top:.7g}."
+                f"or not between {graph.bottom:.7g} and {graph.summit:.7g}."
             )
         crossings += [(index, level) for index in edges]
     found = []
@@ -54,11 +54,7 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
                 "level": vertex.level,
                 "critical_points": [points.index(p) for p in vertex.points],
             }
-            | {
-                "branching": [
-                    {"edge": k, "probability": p} for k, p in graph.branching(index).items() if vertex.kind == "saddle"
-                ]
-            }
+            | {"branching": [{"edge": k, "probability": p} for k, p in graph.branching(index).items() if p < 1]}
             for index, vertex in enumerate(graph.vertices)
         ],
         "edges": [{"lower": edge.lower, "upper": edge.upper, "vertices": edge.ends} for edge in graph.edges],

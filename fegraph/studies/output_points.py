@@ -20,7 +20,10 @@ def graph_points(graph: ReebGraph) -> dict[str, Array]:
     left, right, low, high = graph.bounds
     step = max(usual_spacing(graph) / 1.5, np.sqrt((right - left) * (high - low) / 1e6))
     points = np.stack(np.meshgrid(np.arange(left, right, step), np.arange(low, high, step)), axis=-1).reshape(-1, 2)
-    points = np.vstack([points[graph.contains(points)], *(curve[:-1:2] for curve in graph.boundary)])
+    points = points[graph.contains(points)]
+    if graph.walls:
+        points = points[graph.rim_distance(points) > step / 10]
+    points = np.vstack([points, *(curve[:-1:2] for curve in graph.boundary)])
     triangles = _triangles(points)
     share = (1 - np.cos(np.linspace(0, np.pi, 101))) / 2
     return {
@@ -57,7 +60,7 @@ class PlanePoints:
 
 
 def covers(plane: PlaneOperator, points: Array) -> Array:
-    """Which points lie in the plane's domain: the user's own mesh, or else {H < top}."""
+    """Which points lie in the plane's domain: the user's own mesh, or else the graph's."""
     return plane.evaluate(np.ones(plane.owned), points) != 0 if plane.mesh_file else plane.graph.contains(points)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dnrm2
 from scipy.spatial.distance import cdist
 
-from fegraph.arrays import Array, norm
+from fegraph.arrays import Array
 from fegraph.errors import note, warn
 from fegraph.formula.evaluate import Formula
 from fegraph.integrators.equation import DiscreteEquation
@@ -90,8 +90,7 @@ def _plane_miss(plane: PlaneOperator, exact: PlaneFunction, coefficients: Array)
     narrow = exact.detail.finer_than(plane.spacing / 2)
     points = scatter(graph, 4000)
     areas = np.full(len(points), graph.area / len(points))
-    depth = (graph.top - graph.hamiltonian(points)) / (norm(graph.hamiltonian.gradient(points)) + 1e-300)
-    kept = (depth > 4 * plane.spacing) & (narrow.scale(points) > plane.spacing / 2)
+    kept = (graph.rim_distance(points) > 4 * plane.spacing) & (narrow.scale(points) > plane.spacing / 2)
     # Patches are nested. Those that no smaller one is near stand for the rest, and some of them for all.
     finest = np.flatnonzero((narrow.scale(narrow.centres) > 0.9 * narrow.widths) & graph.contains(narrow.centres))
     stride = 1 + len(finest) // 2000
@@ -118,11 +117,14 @@ def _blurred_width(operator: GraphOperator, exact: PlaneFunction, coefficients: 
     widest = 0.0
     for mesh, edge, profile in zip(operator.edges, graph.edges, graph.profiles, strict=True):
         own = edges == mesh.index
-        nodes = edge.lower + mesh.nodes
+        nodes = edge.level_at(mesh.nodes)
         cells = np.clip(np.searchsorted(nodes, levels[own]) - 1, 0, mesh.count - 1)
         # The cell at the boundary cannot follow a value that differs from the rim's, and need not.
-        at_top = (operator.at(edges[own][-1:], np.array([edge.upper])) @ everything)[0]
-        excused = np.where((cells == mesh.count - 1) & (edge.upper == graph.top), 1.3 * abs(means[own][-1] - at_top), 0)
+        excused = np.zeros(len(cells))
+        if edge.rim:
+            last = -1 if edge.rim > 0 else 0
+            at_top = (operator.at(np.array([mesh.index]), np.array([graph.top])) @ everything)[0]
+            excused[cells == cells[last]] = 1.3 * abs(means[own][last] - at_top)
         missed = np.unique(cells[misses[own] - excused > TOLERATED * sizes.max()])
         areas, lengths = (np.interp(nodes, profile.level, along) for along in (profile.area, profile.length))
         widths = 2 * np.abs(np.diff(areas)) / (lengths[:-1] + lengths[1:]) / max(operator.degree, 1)

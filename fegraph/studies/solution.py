@@ -36,10 +36,9 @@ def solution(
     probes: Sequence[tuple[float, float]],
     samples: int,
 ) -> Experiment:
-    """The solution at the end of each interval, and so many sample paths. The probes default to the minima of H."""
+    """The solution at the end of each interval, and so many sample paths. The probes default to the centres."""
     operator = equation.operator
-    minima = [(point.x, point.y) for point in operator.graph.critical_points if point.kind == "minimum"]
-    points = np.array(probes or minima)
+    points = np.array(probes or _centres(operator.graph))
     if isinstance(operator, PlaneOperator):
         if probes:
             _require_inside(operator.graph, points, lambda points: covers(operator, points))
@@ -94,12 +93,21 @@ def ensemble_for(system: System, intervals: Sequence[Interval], readout: Sparse)
     return Ensemble(label, [system], intervals, measure, outputs=readout.shape[0] * len(intervals))
 
 
+def _centres(graph: ReebGraph) -> list[tuple[float, float]]:
+    """The minima of a well, the maxima of a hill, and both between walls."""
+    kinds = {"minimum" if graph.edges[index].rim > 0 else "maximum" for index in graph.rim_edges}
+    return [(point.x, point.y) for point in graph.critical_points if point.kind in kinds]
+
+
 def _require_inside(graph: ReebGraph, probes: Array, inside: Callable[[Array], Array]) -> None:
     if not (within := inside(probes)).all():
         point = probes[~within][0]
+        left, right, low, high = graph.bounds
+        reason = f"H is {float(graph.hamiltonian(point)):.6g} there, and top is {graph.top:.6g}"
+        if graph.walls or graph.bottom < graph.hamiltonian(point) < graph.summit:
+            reason = f"that spans x from {left:.7g} to {right:.7g}, and y from {low:.7g} to {high:.7g}"
         raise FegraphError(
-            f"The probe {place(point)} lies outside the domain: H is {float(graph.hamiltonian(point)):.6g} "
-            f"there, and top is {graph.top:.6g}. Move the probe, or enlarge the domain."
+            f"The probe {place(point)} lies outside the domain: {reason}. Move the probe, or enlarge the domain."
         )
 
 

@@ -16,7 +16,7 @@ from .separatrix import Arc
 from .sizing import Sizing, graded
 
 _ASPECT = 7.0
-_FIRST_BAND = {"saddle": 0.3, "boundary": 0.5}
+_FIRST_BAND = {"saddle": 0.3, "wall": 0.3, "boundary": 0.5}
 
 
 class FirstSizing(Sizing):

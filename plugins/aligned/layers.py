@@ -14,17 +14,17 @@ THINNEST = 1e-8
 
 
 def layer_levels(graph: ReebGraph, eps: float, thickest: float, count: int) -> dict[int, Array]:
-    """For each edge that needs them, the rising levels of the rings of at most `count` bands. The last is top.
+    """For each edge that needs them, the levels of the rings of at most `count` bands, toward the rim. The last is top.
 
     The bands widen inward. Those that would exceed `thickest` are left to the usual ones.
     """
     widths = np.diff(REACH * np.expm1(np.linspace(0, 3, count + 1)) / np.expm1(3))
     levels = {}
     for rim in graph.rims.values():
-        length = graph.edges[rim.edge].length
+        edge = graph.edges[rim.edge]
         thin = widths[widths * rim.layer_width(eps) < thickest]
-        depths = np.cumsum(thin) * max(rim.layer_depth(eps), THINNEST * length)
-        depths = depths[depths < length / 2]
+        depths = np.cumsum(thin) * max(rim.layer_depth(eps), THINNEST * edge.length)
+        depths = depths[depths < edge.length / 2]
         if len(depths):
-            levels[rim.edge] = graph.top - np.r_[depths[::-1], 0]
+            levels[rim.edge] = graph.top - edge.rim * np.r_[depths[::-1], 0]
     return levels

@@ -18,10 +18,10 @@ _SAMPLES = np.array([(i, j) for i in range(7) for j in range(7 - i)]) / 6
 
 def without_slivers(graph: ReebGraph, spacing: float) -> ReebGraph:
     """The graph in which saddles share one separatrix if theirs lie closer together than the mesh can follow them."""
-    shallowest = min(point.depth for point in graph.critical_points)
-    highest = max(point.level for point in graph.critical_points)
-    limit = min(shallowest, graph.top - highest) * min(5e-3, 500 * (spacing**2 / graph.area) ** 1.5)
-    slivers = [edge.length for edge in graph.edges if edge.length < limit]
+    inner = [point for vertex in graph.vertices if vertex.kind != "boundary" for point in vertex.points]
+    shallowest = min(min(point.depth, abs(graph.top - point.level)) for point in inner)
+    limit = shallowest * min(5e-3, 500 * (spacing**2 / graph.area) ** 1.5)
+    slivers = [edge.length for edge in graph.edges if edge.length < limit and not edge.rim]
     return with_tied_levels(graph, 1.01 * max(slivers)) if slivers else graph
 
 
@@ -46,9 +46,9 @@ def aligned_mesh(sizing: Sizing, layer_eps: float | None, thicker: float | None)
         sizing = sizing.thicker(unknowns / target)
     for _ in range(40):
         stitcher = Stitcher(graph, bands)
-        outermost = {band.place[0]: band.upper for band in bands}
-        for edge, levels in layers.items():
-            stitcher.add_layers(outermost[edge], levels)
+        for edge in sorted(layers.keys() - graph.stretches.keys()):
+            own = [band for band in bands if band.flow.edge == edge]
+            stitcher.add_layers(own[-1].upper if graph.edges[edge].rim > 0 else own[0].lower, layers[edge])
         mesh = stitcher.mesh(degree)
         determinants = jacobians(mesh.nodes[mesh.cells], _SAMPLES)
         bad = np.flatnonzero(~(determinants.min(axis=1) > QUALITY * np.abs(determinants).max(axis=1)))

@@ -9,7 +9,7 @@ true orbit that encloses as much as it does.
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from fegraph.toolkit import Array, cross
+from fegraph.toolkit import Array, ReebGraph, cross
 
 from .rings import Band
 from .stitcher import AlignedMesh
@@ -18,26 +18,35 @@ from .stitcher import AlignedMesh
 LINES = np.linspace(0, 1, 5)
 
 
-def interpolated_levels(mesh: AlignedMesh) -> Array:
-    """The interpolant of H on the LINES of each cell."""
-    levels = mesh.levels[mesh.cells]
+def interpolated_levels(mesh: AlignedMesh, graph: ReebGraph) -> Array:
+    """The interpolant of H on the LINES of each cell. Toward a no-slip wall it is that of the edge's height."""
+    levels = _on_lines(mesh.levels[mesh.cells])
+    for number, band in enumerate(mesh.bands):
+        if (edge := graph.edges[band.flow.edge]).power > 1:
+            own = mesh.cell_band == number
+            levels[own] = edge.level_at(_on_lines(edge.height_of(mesh.levels[mesh.cells[own]])))
+    return levels
+
+
+def _on_lines(levels: Array) -> Array:
+    """From the values at the nodes of each cell."""
     lower = levels.min(axis=1, keepdims=True)
     upper = levels.max(axis=1, keepdims=True)
     sag = levels[:, 5:] - (lower + upper) / 2 if levels.shape[1] == 6 else 0
     return lower * (1 - LINES) + upper * LINES + 4 * sag * LINES * (1 - LINES)
 
 
-def matched_levels(mesh: AlignedMesh) -> Array:
+def matched_levels(mesh: AlignedMesh, graph: ReebGraph) -> Array:
     """The same with true periods, for cells of degree 2. The ends of the graph's edges keep their levels."""
-    levels = interpolated_levels(mesh)
+    levels = interpolated_levels(mesh, graph)
     below = 0.0
     for number, band in enumerate(mesh.bands):
         own = mesh.cell_band == number
         shifts = np.zeros(len(LINES))
-        if not (band.lower.is_separatrix or band.upper.is_separatrix):
+        if not (band.lower.is_separatrix or band.upper.is_separatrix or band.in_layer):
             shifts = _matched(band, _enclosed(mesh, own)) - levels[own][0]
         is_last = number + 1 == len(mesh.bands) or mesh.bands[number + 1].flow.edge != band.flow.edge
-        ends = np.array([below, 0 if is_last else shifts[-1]])
+        ends = np.array([below, 0 if is_last or mesh.bands[number + 1].in_layer else shifts[-1]])
         levels[own] += shifts + np.interp(LINES, (0, 1), ends - shifts[[0, -1]])
         below = ends[1]
     return levels

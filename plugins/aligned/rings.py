@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from fegraph.toolkit import Array, LevelCurve
 
-from .separatrix import Arc, Ring, separatrix_rings
+from .separatrix import Arc, Ring, rim_rings, separatrix_rings
 from .sizing import Sizing
 
 
@@ -41,33 +41,38 @@ class Band:
     upper: Ring
     middle: LevelCurve
     flow: Flow
+    #: Whether it lies in the layer of values that vary along the rim.
+    in_layer: bool = False
 
 
 def bands_of(sizing: Sizing, extra: Sequence[tuple[int, float]], layers: Mapping[int, Array]) -> list[Band]:
     """Bands with `extra` rings at some (edge, distance). Arcs have no vertices yet.
 
-    An edge that has `layers` leaves room for them: it ends at the first of their levels.
+    An edge with a smooth rim leaves room for its `layers`: it ends at the first of their levels. Along any other rim,
+    they are bands like the rest.
     """
     graph = sizing.graph
-    plans = [_levels(sizing, index, extra) for index in range(len(graph.edges))]
-    for index, above in layers.items():
+    plans = [_levels(sizing, index, extra, layers.get(index)) for index in range(len(graph.edges))]
+    for index in layers.keys() - graph.stretches.keys():
         levels = plans[index][0]
-        levels[:] = np.interp(levels, levels[[0, -1]], [levels[0], above[0]])
+        room = [levels[0], layers[index][0]] if graph.edges[index].rim > 0 else [layers[index][0], levels[-1]]
+        levels[:] = np.interp(levels, levels[[0, -1]], room)
     owners = np.repeat(np.arange(len(plans)), [len(levels) for levels, _ in plans])
     orbits = graph.orbits(owners, np.concatenate([levels for levels, _ in plans]))
     starts = np.searchsorted(owners, np.arange(len(plans) + 1))
-    at_saddles = separatrix_rings(graph, [orbits.outline(last, 8) for last in starts[1:] - 1])
+    given = separatrix_rings(graph, [orbits.outline(last, 8) for last in starts[1:] - 1]) | rim_rings(graph)
 
     bands = []
     for index, (edge, (levels, distances)) in enumerate(zip(graph.edges, plans, strict=True)):
         own = range(starts[index], starts[index + 1])
         curves = [LevelCurve(graph.hamiltonian, z, orbits.outline(k, 8)) for z, k in zip(levels, own, strict=True)]
-        ends = np.array([edge.lower, np.inf if edge.upper == graph.top else edge.upper])
+        is_smooth = [graph.vertices[end].kind == "boundary" and not edge.approach for end in edge.ends]
+        ends = np.where(is_smooth, np.inf, [edge.lower, edge.upper])
         rings = [Ring(curve.level, [Arc(curve, depth=np.abs(ends - curve.level).min())]) for curve in curves[::2]]
         for side, end in zip((0, -1), edge.ends, strict=True):
             vertex = graph.vertices[end]
-            if vertex.kind == "saddle":
-                rings[side] = at_saddles[index, end]
+            if (index, end) in given:
+                rings[side] = given[index, end]
             elif vertex.kind != "boundary":
                 rings[side] = Ring(vertex.level, [], centre=vertex.points[0].point)
         frequencies = 2 * np.pi / orbits.beta[own]
@@ -78,11 +83,12 @@ def bands_of(sizing: Sizing, extra: Sequence[tuple[int, float]], layers: Mapping
             width = distances[2 * k + 2] - distances[2 * k]
             three = slice(2 * k, 2 * k + 3)
             flow = Flow(index, frequencies[three], enclosed[three], width, width * evenness[middle])
-            bands.append(Band((index, distances[middle]), lower, upper, curves[middle], flow))
+            in_layer = index in layers and edge.rim * (levels[middle] - layers[index][0]) > 0
+            bands.append(Band((index, distances[middle]), lower, upper, curves[middle], flow, in_layer))
     return bands
 
 
-def _levels(sizing: Sizing, index: int, extra: Sequence[tuple[int, float]]) -> tuple[Array, Array]:
+def _levels(sizing: Sizing, index: int, extra: Sequence[tuple[int, float]], layer: Array | None) -> tuple[Array, Array]:
     """Levels of rings and middle orbits in turn along an edge, and their mean distances from its lower end.
 
     The area between two levels is β dz, so their mean distance is β dz / length.
@@ -94,15 +100,21 @@ def _levels(sizing: Sizing, index: int, extra: Sequence[tuple[int, float]]) -> t
     s = np.linspace(known[0], known[-1], 4001)
     slope = np.exp(np.interp(s, known, np.log(profile.beta / profile.length))) * edge.length * expit(s) * expit(-s)
     distance = cumulative_trapezoid(slope, s, initial=0)
-    kinds = [graph.vertices[end].kind for end in edge.ends]
+    vertices = [graph.vertices[end] for end in edge.ends]
+    kinds = ["wall" if vertex.kind == "boundary" and edge.approach else str(vertex.kind) for vertex in vertices]
     measure = cumulative_trapezoid(1 / sizing.band_widths(kinds, distance), distance, initial=0)
     count = max(2, round(measure[-1]))
     rings = np.interp(np.linspace(0, measure[-1], count + 1), measure, distance)
+    if layer is not None and edge.approach:
+        thin = np.interp(logit((layer[:-1] - edge.lower) / edge.length), s, distance)
+        rim = distance[-1] * (edge.rim > 0)
+        is_kept = (np.abs(rings - rim) > 1.5 * abs(thin[0] - rim)) | np.isin(rings, rings[[0, -1]])
+        rings = np.r_[rings[is_kept], thin]
     rings = np.sort([*rings, *(distance for owner, distance in extra if owner == index)])
     distances = np.interp(np.arange(2 * len(rings) - 1) / 2, np.arange(len(rings)), rings)
     # At the saddle itself the distance grows like √z. This middle keeps the cells sound there and elsewhere.
     for kind, end, step in zip(kinds, (0, -1), (1, -1), strict=True):
-        if kind == "saddle":
+        if kind in ("saddle", "wall"):
             distances[end + step] = 0.63 * distances[end] + 0.37 * distances[end + 2 * step]
     levels = edge.lower + edge.length * expit(np.interp(distances, distance, s))
     levels[[0, -1]] = edge.lower, edge.upper

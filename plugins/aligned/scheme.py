@@ -70,10 +70,17 @@ class Aligned(TriangleOperator):
 
     def triangulate(self) -> tuple[Array, Array]:
         thicker = self.companion_of._thicker if isinstance(self.companion_of, Aligned) else None
-        mesh, self._thicker = aligned_mesh(self._sizing(self._meshed_graph()), self.layer_eps, thicker)
+        graph = self._meshed_graph()
+        mesh, self._thicker = aligned_mesh(self._sizing(graph), self.layer_eps, thicker)
         self._aligned = mesh
-        line_levels = matched_levels(mesh) if self._is_refined() else interpolated_levels(mesh)
-        self._layout = mesh.levels, line_levels, [band.flow for band in mesh.bands], mesh.cell_band
+        line_levels = (matched_levels if self._is_refined() else interpolated_levels)(mesh, graph)
+        in_layer = np.isin(mesh.cell_band, [number for number, band in enumerate(mesh.bands) if band.in_layer])
+        self._layout = (
+            mesh.levels,
+            line_levels,
+            [band.flow for band in mesh.bands],
+            np.where(in_layer, -1, mesh.cell_band),
+        )
         return mesh.nodes, mesh.cells
 
     def dependence(self) -> Sparse | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fegraph.toolkit import Array, LevelCurve, ReebGraph, climb, norm
+from fegraph.toolkit import Array, FegraphError, LevelCurve, ReebGraph, Stretch, climb, norm, place
 
 
 @dataclass(eq=False)
@@ -17,6 +17,8 @@ class Arc:
     #: How far its level is from the nearest critical end of its edge.
     depth: float = 0.0
     cuts: Array = field(default_factory=lambda: np.zeros(0))
+    #: On a rim where the flow stops, the last orbit. ∇H may vanish on the arc itself.
+    beside: LevelCurve | None = None
 
     def radius(self) -> Array:
         """Of curvature, on each segment of the curve. At the tip of a long orbit, that in a frame where it is round."""
@@ -42,7 +44,7 @@ class Ring:
 
     @property
     def is_separatrix(self) -> bool:
-        return any(arc.ends for arc in self.arcs)
+        return any(arc.ends or arc.beside for arc in self.arcs)
 
 
 def separatrix_rings(graph: ReebGraph, highest: Sequence[Array]) -> dict[tuple[int, int], Ring]:
@@ -74,6 +76,25 @@ def separatrix_rings(graph: ReebGraph, highest: Sequence[Array]) -> dict[tuple[i
             beside = climb(graph.hamiltonian, curve.at(np.array([curve.length / 2])), vertex.level + min(rising) / 2)
             rings[int(graph.locate(beside)[0][0]), number] = Ring(vertex.level, arcs)
     return rings
+
+
+def rim_rings(graph: ReebGraph) -> dict[tuple[int, int], Ring]:
+    """The same for the boundary vertices at which the flow stops. Neighbouring cells share their separatrices."""
+    arcs: dict[Stretch | None, Arc] = {}
+    stretches = [stretch for own in graph.stretches.values() for stretch in own]
+    for stretch in stretches:
+        twin = next((other for other in stretches if stretch.faces(other)), None)
+        if graph.walls and not stretch.is_wall and (twin is None or twin.ends != stretch.ends):
+            raise FegraphError(
+                f"`aligned` cannot join the cells that meet near {place(stretch.middle, 4)}: the flow stops all along "
+                "the line between them, or they are too small. Use --plane fe or --plane fd."
+            )
+        ends = stretch.ends if stretch.has_corners else None
+        arcs[stretch] = arcs.get(twin) or Arc(stretch.curve, ends, beside=stretch.beside)
+    return {
+        (index, graph.edges[index].ends[graph.edges[index].rim > 0]): Ring(graph.top, [arcs[each] for each in own])
+        for index, own in graph.stretches.items()
+    }
 
 
 def _start(arc: Arc) -> tuple[float, float] | None:

@@ -19,7 +19,7 @@ SHARPEST = 0.72
 #: A well or a hill has at least this many bands per √area/spacing, however small it is.
 WELL_BANDS = 0.12
 #: The first band at a vertex of the graph, as a share of the usual one.
-FIRST_BAND = {"saddle": 0.6, "boundary": 0.7}
+FIRST_BAND = {"saddle": 0.6, "wall": 0.6, "boundary": 0.7}
 
 
 @dataclass(frozen=True)

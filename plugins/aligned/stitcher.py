@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fegraph.toolkit import Array, ReebGraph, climb, norm
+from fegraph.toolkit import Array, ReebGraph, climb, norm, round_metric
 
 from .rings import Band
 from .separatrix import Arc, Ring
@@ -49,7 +49,9 @@ class Stitcher:
     def __init__(self, graph: ReebGraph, bands: list[Band]) -> None:
         self.hamiltonian = graph.hamiltonian
         self.bands = bands
-        self._size = np.ptp(np.reshape(graph.bounds, (2, 2)), axis=1).max()
+        self._edges = graph.edges
+        self._metric = round_metric(graph.hamiltonian, np.ptp(np.reshape(graph.bounds, (2, 2)), axis=1).max())
+        self._pinches = [(point.x, point.y) for point in graph.pinches]
         self.nodes: list[Array] = []
         self.levels: list[float] = []
         self._saddles: dict[tuple[float, float], int] = {}
@@ -68,9 +70,9 @@ class Stitcher:
         ]
 
     def add_layers(self, ring: Ring, levels: Array) -> None:
-        """Cover the outermost ring, at the first of the levels, with a band up to each of the others.
+        """Cover the outermost ring, at the first of the levels, with a band out to each of the others.
 
-        Its nodes climb straight up. The curved sides of such cells match, so they may be as thin as they like.
+        Its nodes climb straight across. The curved sides of such cells match, so they may be as thin as they like.
         """
         (arc,) = ring.arcs
         here, here_middles = self._chain(ring)
@@ -78,14 +80,16 @@ class Stitcher:
         def climbed(numbers: Array, level: float) -> Array:
             return self._add(climb(self.hamiltonian, np.array([self.nodes[k] for k in numbers]), level, 0.05), level)
 
-        for lower, upper in pairwise(levels):
-            crossings = climbed(here, (lower + upper) / 2)
-            diagonals = climbed(here_middles, (lower + upper) / 2)
-            there = climbed(crossings, upper)
-            there_middles = climbed(diagonals, upper)
-            ahead = np.roll(there, -1)
-            on_upper = [here, there, ahead, there_middles, diagonals, crossings]
-            on_lower = [here, ahead, np.roll(here, -1), np.roll(crossings, -1), here_middles, diagonals]
+        for inner, outer in pairwise(levels):
+            crossings = climbed(here, (inner + outer) / 2)
+            diagonals = climbed(here_middles, (inner + outer) / 2)
+            there = climbed(crossings, outer)
+            there_middles = climbed(diagonals, outer)
+            rings = [(here, here_middles), (there, there_middles)]
+            (low, low_middles), (high, high_middles) = rings if inner < outer else rings[::-1]
+            ahead = np.roll(high, -1)
+            on_upper = [low, high, ahead, high_middles, diagonals, crossings]
+            on_lower = [low, ahead, np.roll(low, -1), np.roll(crossings, -1), low_middles, diagonals]
             self._triangles.append(np.column_stack(on_upper + on_lower).reshape(-1, 6))
             self._bases += [(arc, k) for k in range(len(here)) for _ in range(2)]
             self._orbits += [_in_turn(crossings, diagonals), _in_turn(there, there_middles)]
@@ -119,12 +123,6 @@ class Stitcher:
             arc.cuts = np.sort(np.r_[arc.cuts, list(added)])
         return needles
 
-    def _metric(self, points: Array) -> Array:
-        """|Hess H|, in which long wells and narrow valleys are round, plus a little of the plain metric."""
-        values, vectors = np.linalg.eigh(self.hamiltonian.hessian(points))
-        values = np.abs(values) + norm(self.hamiltonian.gradient(points))[:, None] / self._size
-        return (vectors * values[:, None]) @ vectors.transpose(0, 2, 1)
-
     def _add(self, points: Array, level: float) -> Array:
         self.nodes.extend(points)
         self.levels.extend([level] * len(points))
@@ -138,7 +136,7 @@ class Stitcher:
             if arc not in self._arcs:
                 vertices = self._add(arc.curve.at(arc.cuts[bool(arc.ends) : -1]), ring.level)
                 if arc.ends:
-                    if arc.ends[0] not in self._saddles:
+                    if arc.ends[0] not in self._saddles or arc.ends[0] in self._pinches:
                         self._saddles[arc.ends[0]] = self._add(np.array(arc.ends[:1]), ring.level)[0]
                     vertices = np.r_[self._saddles[arc.ends[0]], vertices]
                 self._arcs[arc] = (
@@ -151,13 +149,19 @@ class Stitcher:
         return corners, middles
 
     def _starts(self, band: Band, ring: Ring, vertices: Array) -> Array:
-        """Where each vertex starts to climb. A saddle first steps into the band, between its two arcs."""
+        """Where each vertex starts to climb. A saddle first steps into the band, between its two arcs.
+
+        On a no-slip wall nothing points the way, and a vertex starts from the last orbit.
+        """
         points = np.array([self.nodes[vertex] for vertex in vertices])
         first = 0
         for before, arc in zip(ring.arcs[-1:] + ring.arcs, ring.arcs, strict=False):
+            if arc.beside and self._edges[band.flow.edge].power > 1:
+                own = slice(first + bool(arc.ends), first + len(arc.cuts) - 1)
+                points[own] = arc.beside.at(arc.beside.arc_of(points[own]))
             if arc.ends:
                 arms = np.array([before.curve.polyline[-2], arc.curve.polyline[1]]) - points[first]
-                curvature = np.abs(np.linalg.eigvalsh(self.hamiltonian.hessian(points[first]))).max()
+                curvature = np.abs(np.linalg.eigvalsh(self.hamiltonian.hessian(points[first]))).max() + 1e-300
                 step = min(norm(arms).min(), np.sqrt(abs(band.middle.level - ring.level) / curvature)) / 2
                 points[first] += step * (arms / norm(arms)[:, None]).sum(axis=0)
             first += len(arc.cuts) - 1

@@ -1,0 +1,47 @@
+"""α, β and the size of the orbits along one edge."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.geometry.topology import Edge
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Samples along one edge, by rising level, from just above its lower end to just below its upper."""
+
+    level: Array
+    alpha: Array
+    beta: Array
+    length: Array
+    area: Array
+
+    def admits(self, levels: Array, areas: Array) -> Array:
+        """Which orbits could be on this edge: their areas lie between those of the samples around their levels."""
+        above = np.searchsorted(self.level, levels)
+        around = self.area[np.clip([above - 1, above], 0, len(self.area) - 1)]
+        slack = 1e-4 * self.area.max()
+        return (around.min(axis=0) - slack <= areas) & (areas <= around.max(axis=0) + slack)
+
+    def growth(self, edge: Edge) -> float:
+        """Toward a rim where the flow stops, β in the edge's height grows like −log of the height's distance from it.
+
+        This is the factor of that logarithm, from the last orbits.
+        """
+        distances, periods = self._toward_rim(edge)
+        farther = int(np.argmax(distances > min(3 * distances[0], (distances[0] + distances[-1]) / 2)))
+        return float((periods[0] - periods[farther]) / np.log(distances[farther] / distances[0]))
+
+    def sliver(self, edge: Edge) -> float:
+        """The area between the last orbit and the rim."""
+        if not edge.approach:
+            return 0.0
+        distances, periods = self._toward_rim(edge)
+        return float(distances[0] * (periods[0] + self.growth(edge)))
+
+    def _toward_rim(self, edge: Edge) -> tuple[Array, Array]:
+        """The distances of the samples from the rim, rising, and their β, both in the edge's height."""
+        levels = self.level[:: -edge.rim]
+        return edge.height_from_rim(levels), self.beta[:: -edge.rim] * edge.slope_at(levels)

@@ -1,0 +1,101 @@
+"""A box whose sides are walls: level curves of H."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fegraph.arrays import Array, dot, norm
+from fegraph.errors import FegraphError, place, warn
+from fegraph.geometry import critical
+from fegraph.geometry.boxes import INWARD, Box, along_sides, inside, span_of, widened
+from fegraph.geometry.census import take_census
+from fegraph.geometry.critical import CriticalPoint
+from fegraph.geometry.hamiltonian import Hamiltonian
+from fegraph.geometry.landscape import Landscape, Shore, by_level, tie_of
+
+#: H may vary along the walls by this share of its range: without a word, and with a warning.
+TIGHT = 1e-9
+LEAKY = 1e-4
+_SHARES = np.linspace(0, 1, 1025)
+
+
+def are_walls(hamiltonian: Hamiltonian, box: Box) -> bool:
+    """Could all four sides be walls?"""
+    return bool(np.ptp(hamiltonian(along_sides(box, _SHARES))) < LEAKY * _range(hamiltonian, box))
+
+
+def require_tight(hamiltonian: Hamiltonian, box: Box, sides: Sequence[str]) -> None:
+    """The flow through a stretch of wall is the change of H along it. `sides` has a word for x and one for y."""
+    walls = np.flatnonzero(np.repeat(sides, 2) == "wall")
+    points = along_sides(box, _SHARES)[walls]
+    levels = hamiltonian(points)
+    if not np.isfinite(levels).all():
+        point = points[~np.isfinite(levels)][0]
+        raise FegraphError(f"H is not finite at {place(point)}, on a wall. Mend the formula there, or move the --box.")
+    if not (scale := _range(hamiltonian, box)) > 0:
+        raise FegraphError("H is constant in the --box, so there is no flow. Give another H.")
+    worst = int(np.argmax(np.ptp(levels, axis=1)))
+    leak = float(np.ptp(levels[worst]))
+    if leak <= TIGHT * scale:
+        return
+    side = walls[worst]
+    speeds = np.nan_to_num(np.abs(dot(hamiltonian.velocity(points[worst]), INWARD[side])))
+    crossing = (
+        f"The flow crosses the wall {'xxyy'[side]} = {box[side]:.10g}, fastest at "
+        f"{place(points[worst, speeds.argmax()], 4)} with the speed {speeds.max():.3g}. H varies by {leak:.3g} "
+        f"along it, which is {100 * leak / scale:.3g}% of its range in the box"
+    )
+    if leak > LEAKY * scale:
+        raise FegraphError(
+            f"{crossing}. Put the sides of --box where H is constant (numbers such as 2*pi are allowed), "
+            "or take one basin with --sides open and --around X Y."
+        )
+    warn(f"{crossing}. That flow is left out. Give --box more digits, or a number such as 2*pi.")
+
+
+def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) -> Landscape:
+    """The landscape of a box with four walls. All that is degenerate at their level counts as a part of them."""
+    scale = _range(hamiltonian, box)
+    on_walls = along_sides(box, _SHARES)
+    levels = hamiltonian(on_walls)
+    top = float(np.median(levels))
+    leak = float(np.abs(levels - top).max())
+    top = top if abs(top) > leak + 1e-14 * scale else 0.0
+    tolerance = max(4 * leak, 1e-10 * scale)
+
+    # The saddles on a wall may lie beyond it by rounding, or by its leak.
+    census = take_census(hamiltonian, widened(box, 1e-3), effort, hints)
+    if census.is_crowded:
+        raise FegraphError(
+            f"H has too many critical points in the box (the limit is {critical.MAX_POINTS}). "
+            "Smooth it, or take one basin with --around X Y."
+        )
+    flats = census.flats[inside(box, census.flats)]
+    for point in flats[np.abs(hamiltonian(flats) - top) > tolerance]:
+        raise critical.degenerate(point, float(hamiltonian(point)), "--around")
+
+    def is_shore(point: CriticalPoint) -> bool:
+        return abs(point.level - top) <= tolerance and (point.kind == "saddle" or point.depth <= tolerance)
+
+    shore = [point for point in census.points if is_shore(point)]
+    inner = [point for point in census.points if not is_shore(point) and inside(box, point.point)]
+    if all(point.kind == "saddle" for point in inner):
+        raise FegraphError(
+            "No smooth minimum or maximum of H was found within the walls. Round off its cusps or poles."
+        )
+    saddles = tuple(point for point in shore if point.depth > tolerance)
+    still = norm(hamiltonian.gradient(on_walls)) < 1e-4 * scale / span_of(box)
+    stagnant = bool(len(census.flats) or len(saddles) < len(shore) or still.mean() > 0.02)
+    blur = max(np.abs(levels - top).max(), *(abs(point.level - top) for point in shore), 0.0)
+    tie = max(tie_of(hamiltonian, [point.level for point in inner]), 1e-13 * scale)
+    found = Shore(saddles, stagnant, box, float(blur))
+    return Landscape(
+        hamiltonian, by_level(inner), by_level(inner), top, widened(box, 1e-3), span_of(box), tie, "box", found
+    )
+
+
+def _range(hamiltonian: Hamiltonian, box: Box) -> float:
+    # A prime number of steps keeps the lattice off the zeros of a periodic H.
+    levels = hamiltonian(critical.lattice(box, 102))
+    levels = levels[np.isfinite(levels)]
+    return float(np.ptp(levels)) if levels.size else 0.0
