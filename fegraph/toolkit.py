@@ -6,6 +6,7 @@ from fegraph.geometry.build import with_tied_levels
 from fegraph.geometry.climb import climb, round_metric
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.geometry.shore import vanishing_powers
 from fegraph.geometry.stretches import Stretch
 from fegraph.integrators.base import Integrator, Step
 from fegraph.integrators.equation import DiscreteEquation
@@ -47,6 +48,7 @@ __all__ = [
     "read_mesh",
     "round_metric",
     "shape_functions",
+    "vanishing_powers",
     "warn",
     "with_tied_levels",
 ]

@@ -7,12 +7,10 @@ import numpy as np
 from fegraph.arrays import Array, dot, norm
 from fegraph.geometry.climb import climb
 from fegraph.geometry.critical import CriticalPoint
+from fegraph.geometry.hamiltonian import Hamiltonian
 from fegraph.geometry.landscape import Landscape
-from fegraph.geometry.orbits import MAX_STEPS, OpenOrbit, Orbits, trace
+from fegraph.geometry.orbits import MAX_STEPS, TOLERANCE, OpenOrbit, Orbits, trace
 from fegraph.geometry.topology import Approach, Edge, Vertex
-
-#: Orbits come this near to a rim that is stagnant, as a share of the way from the edge's other end.
-NEAREST = 1e-5
 
 
 def with_shore(landscape: Landscape, vertices: list[Vertex], edges: list[Edge]) -> tuple[list[Vertex], list[Edge]]:
@@ -20,59 +18,22 @@ def with_shore(landscape: Landscape, vertices: list[Vertex], edges: list[Edge]) 
     shore = landscape.shore
     if not (shore.saddles or shore.stagnant or shore.walls):
         return vertices, edges
+    numbers = [index for index, edge in enumerate(edges) if edge.rim]
+    outer = [edges[index] for index in numbers]
+    if shore.stagnant:
+        gaps, powers = _last_clear_orbits(landscape, outer)
+    else:
+        gaps = np.array([_usual_gap(landscape, edge) for edge in outer])
+        powers = np.ones(len(outer))
+
     vertices = list(vertices)
     edges = list(edges)
-    for index, edge in enumerate(edges):
-        if not edge.rim:
-            continue
-        approach, orbit = _approach(landscape, edge)
-        corners = [saddle for saddle in shore.saddles if _passes(orbit, saddle, approach.gap)]
+    for index, gap, power, corners in zip(numbers, gaps, powers, _corners(landscape, outer, gaps), strict=True):
         if corners or shore.stagnant or shore.walls:
-            edges[index] = replace(edge, approach=approach)
-            end = edge.ends[edge.rim > 0]
-            points = sorted({*vertices[end].points, *corners}, key=lambda point: (point.x, point.y))
-            vertices[end] = replace(vertices[end], points=tuple(points))
+            edges[index] = replace(edges[index], approach=Approach(float(gap), float(power)))
+            end = edges[index].ends[edges[index].rim > 0]
+            vertices[end] = replace(vertices[end], points=tuple(sorted(corners, key=lambda point: (point.x, point.y))))
     return vertices, edges
-
-
-def _approach(landscape: Landscape, edge: Edge) -> tuple[Approach, Orbits]:
-    """With the last orbit. Beside a stagnant rim rounding blurs the flow, and that orbit is the last that is clear."""
-    shore = landscape.shore
-    rounding = 4 * np.spacing(abs(landscape.top)) if landscape.hamiltonian.extended else 1e-13 * abs(landscape.top)
-    least = min(edge.length / 4, max(4 * shore.blur, rounding, 1e-13 * edge.length))
-    if not shore.stagnant:
-        depth = min([edge.length, *(100 * saddle.depth for saddle in shore.saddles)])
-        gap = min(
-            edge.length / 4, max(least, 1e-11 * depth, 0 if landscape.hamiltonian.extended else 1e-11 * edge.length)
-        )
-        return Approach(gap, 1.0), _orbit(landscape, edge, gap, MAX_STEPS)
-    gap = max(least, 1e-4 * edge.length)
-    orbit = _orbit(landscape, edge, gap, MAX_STEPS)
-    most_steps = 300 + 4 * len(orbit.times[0])
-    while gap > max(least, 1.01 * edge.length * min(1e-10, NEAREST ** _power(orbit, landscape.top))):
-        try:
-            orbit = _orbit(landscape, edge, max(least, gap / 100), most_steps)
-        except OpenOrbit:
-            break
-        gap = max(least, gap / 100)
-    return Approach(gap, _power(orbit, landscape.top)), orbit
-
-
-def _orbit(landscape: Landscape, edge: Edge, gap: float, most_steps: int) -> Orbits:
-    level = np.array([landscape.top - edge.rim * gap])
-    seed = climb(landscape.hamiltonian, np.array([edge.seed]), level)
-    return trace(landscape.hamiltonian, seed, level, landscape.box, landscape.size, most_steps)
-
-
-def _power(orbit: Orbits, top: float) -> float:
-    """If H − top is the distance to the power m, then (H − top) H″/H′² is 1 − 1/m. The highest on a fiftieth counts."""
-    points = orbit.nodes[0][:-1]
-    gradient = orbit.hamiltonian.gradient(points)
-    bend = np.einsum("ni,nij,nj->n", gradient, orbit.hamiltonian.hessian(points), gradient)
-    ratios = (orbit.level[0] - top) * bend / dot(gradient, gradient) ** 2
-    lengths = norm(np.diff(orbit.nodes[0], axis=0))
-    ratio = np.quantile(ratios, 0.98, weights=lengths, method="inverted_cdf")
-    return float(np.round(1 / (1 - np.clip(ratio, 0, 0.9))))
 
 
 def corner_reach(saddle: CriticalPoint, gap: float) -> float:
@@ -80,5 +41,74 @@ def corner_reach(saddle: CriticalPoint, gap: float) -> float:
     return saddle.radius * max(0.2, 3 * np.sqrt(gap / saddle.depth))
 
 
-def _passes(orbit: Orbits, saddle: CriticalPoint, gap: float) -> Array:
-    return norm(orbit.nodes[0] - saddle.point).min() < corner_reach(saddle, gap)
+def vanishing_powers(hamiltonian: Hamiltonian, points: Array, top: float) -> Array:
+    """The power m of the distance by which H leaves the rim, at `points` near it: (H − top) H″/H′² is 1 − 1/m."""
+    gradient = hamiltonian.gradient(points)
+    ratios = hamiltonian.excess(points, top) * _normal_bend(hamiltonian, points) / dot(gradient, gradient)
+    return 1 / (1 - np.clip(ratios, 0, 0.9))
+
+
+def _corners(landscape: Landscape, edges: list[Edge], gaps: Array) -> list[list[CriticalPoint]]:
+    """The saddles of the vertex at which each edge ends."""
+    saddles = [saddle for saddle in landscape.shore.saddles if saddle not in landscape.inner]
+    if landscape.shape == "box" or not saddles:
+        return [saddles] * len(edges)
+    orbits = _orbits(landscape, edges, gaps, MAX_STEPS)
+    return [
+        [saddle for saddle in saddles if norm(nodes - saddle.point).min() < corner_reach(saddle, gap)]
+        for nodes, gap in zip(orbits.nodes, gaps, strict=True)
+    ]
+
+
+def _least_gap(landscape: Landscape, edge: Edge) -> float:
+    """Nearer than this, the rim's level is not defined."""
+    rounding = 4 * np.spacing(abs(landscape.top)) if landscape.hamiltonian.extended else 1e-13 * abs(landscape.top)
+    return min(edge.length / 4, max(4 * landscape.shore.blur, rounding, 1e-13 * edge.length))
+
+
+def _usual_gap(landscape: Landscape, edge: Edge) -> float:
+    """As toward any separatrix."""
+    depths = [100 * saddle.depth for saddle in landscape.shore.saddles if landscape.hamiltonian.extended]
+    return max(_least_gap(landscape, edge), 1e-11 * min([edge.length, *depths]))
+
+
+def _last_clear_orbits(landscape: Landscape, edges: list[Edge]) -> tuple[Array, Array]:
+    """The gaps and powers toward a stagnant rim. Rounding blurs the flow beside it, so orbits feel their way there."""
+    lengths = np.array([edge.length for edge in edges])
+    least = np.array([_least_gap(landscape, edge) for edge in edges])
+    gaps = np.maximum(least, 1e-4 * lengths)
+    orbits = _orbits(landscape, edges, gaps, MAX_STEPS)
+    while True:
+        powers, blurs = np.transpose([_power_and_blur(orbits, k, landscape.top) for k in range(len(edges))])
+        is_near = gaps <= 1.01 * lengths * np.minimum(1e-8, 1e-3**powers)
+        goes_on = (gaps > least) & ~is_near & (blurs * 100 ** (1 / powers) < TOLERANCE)
+        if not goes_on.any():
+            return gaps, powers
+        nearer = np.where(goes_on, np.maximum(least, gaps / 100), gaps)
+        try:
+            orbits = _orbits(landscape, edges, nearer, 1000 + 2 * max(map(len, orbits.times)))
+        except OpenOrbit:
+            return gaps, powers
+        gaps = nearer
+
+
+def _orbits(landscape: Landscape, edges: list[Edge], gaps: Array, most_steps: int) -> Orbits:
+    levels = landscape.top - gaps * [edge.rim for edge in edges]
+    seeds = climb(landscape.hamiltonian, np.array([edge.seed for edge in edges]), levels)
+    return trace(landscape.hamiltonian, seeds, levels, landscape.box, landscape.size, most_steps)
+
+
+def _power_and_blur(orbits: Orbits, index: int, top: float) -> tuple[float, float]:
+    """Of each, the highest that holds on a twentieth of an orbit. Rounding changes the speed by the share `blur`."""
+    hamiltonian = orbits.hamiltonian
+    points = orbits.nodes[index][:-1]
+    powers = vanishing_powers(hamiltonian, points, top)
+    blurs = 4e-16 * norm(points) * np.abs(_normal_bend(hamiltonian, points)) / norm(hamiltonian.gradient(points))
+    lengths = norm(np.diff(orbits.nodes[index], axis=0))
+    power, blur = (np.quantile(each, 0.95, weights=lengths, method="inverted_cdf") for each in (powers, blurs))
+    return float(np.round(power)), float(blur)
+
+
+def _normal_bend(hamiltonian: Hamiltonian, points: Array) -> Array:
+    gradient = hamiltonian.gradient(points)
+    return np.einsum("ni,nij,nj->n", gradient, hamiltonian.hessian(points), gradient) / dot(gradient, gradient)

@@ -1,22 +1,18 @@
 """The outline of a cell whose rim is not smooth, cut at its corners. A stretch is a wall, or a separatrix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from fegraph.arrays import Array, dot, norm
-from fegraph.geometry.boxes import Box, side_distances
+from fegraph.geometry.boxes import side_distances
 from fegraph.geometry.climb import settle
-from fegraph.geometry.critical import CriticalPoint
+from fegraph.geometry.corners import agreed_corners, turns_of
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.landscape import Landscape
-from fegraph.geometry.shore import corner_reach
-
-#: An orbit turns a corner where its distance from the rim exceeds this share of its radius of curvature.
-_SHARP = 0.02
+from fegraph.geometry.shore import vanishing_powers
 
 
 class Wall(LevelCurve):
@@ -32,19 +28,44 @@ class Wall(LevelCurve):
 
 
 @dataclass(frozen=True, eq=False)
+class StillLine(LevelCurve):
+    """A curve on which ∇H vanishes, to this `power`. It is found from a level curve `near` it."""
+
+    near: LevelCurve
+    power: float
+
+    @classmethod
+    def beyond(cls, near: LevelCurve, level: float, power: float, keeps_ends: bool) -> "StillLine":
+        line = cls(near.hamiltonian, level, near.polyline.copy(), near, power)
+        moved = slice(1, -1) if keeps_ends else slice(None)
+        line.polyline[moved] = line._across(near.polyline[moved])
+        return line
+
+    def at(self, arc: Array) -> Array:
+        return self._across(self.near.at(np.interp(arc, self.arc, self.near.arc)))
+
+    @cached_property
+    def slope_and_bend(self) -> tuple[Array, Array]:
+        return self.near.slope_and_bend
+
+    def _across(self, points: Array) -> Array:
+        """Newton's step toward a multiple root."""
+        gradient = self.hamiltonian.gradient(points)
+        scale = self.power * self.hamiltonian.excess(points, self.level) / np.maximum(dot(gradient, gradient), 1e-300)
+        return points - scale[:, None] * gradient
+
+
+@dataclass(frozen=True, eq=False)
 class Stretch:
     """The `curve` from one corner to the next along the flow, or a closed one, and the last orbit `beside` it."""
 
     curve: LevelCurve
     beside: LevelCurve
+    has_corners: bool = True
 
     @property
     def is_wall(self) -> bool:
         return isinstance(self.curve, Wall)
-
-    @property
-    def has_corners(self) -> bool:
-        return self.curve is not self.beside
 
     @property
     def ends(self) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -61,29 +82,18 @@ class Stretch:
         return same_ends and bool(norm(self.middle - other.middle) < 0.01 * self.curve.length)
 
 
-@dataclass(frozen=True, eq=False)
-class _Turn:
-    """The points `first` to `last` of an outline turn around a `corner`, which is known to within `doubt`."""
-
-    first: int
-    sharpest: int
-    last: int
-    corner: Array
-    doubt: float
-
-
 def cut_at_corners(landscape: Landscape, last_orbits: Mapping[int, LevelCurve]) -> dict[int, list[Stretch]]:
     """The stretches around each of some edges, from their last orbits. Neighbours get the very same corners."""
     rolled = {}
     turns = {}
     for edge, orbit in last_orbits.items():
-        rolled[edge], turns[edge] = _turns(landscape, orbit)
-    corners = _agreed([turn for own in turns.values() for turn in own], landscape.shore.walls)
+        rolled[edge], turns[edge] = turns_of(landscape, orbit)
+    corners = agreed_corners([turn for own in turns.values() for turn in own], landscape.shore.walls)
     stretches = {}
     for edge, own in turns.items():
         orbit = last_orbits[edge]
         if not own:
-            stretches[edge] = [Stretch(orbit, orbit)]
+            stretches[edge] = [Stretch(_rim_curve(landscape, orbit, None), orbit, has_corners=False)]
             continue
         laps = np.vstack([rolled[edge]] * 2)
         stretches[edge] = []
@@ -96,67 +106,19 @@ def cut_at_corners(landscape: Landscape, last_orbits: Mapping[int, LevelCurve]) 
     return stretches
 
 
-def _turns(landscape: Landscape, orbit: LevelCurve) -> tuple[Array, list[_Turn]]:
-    """The orbit's points, beginning between two corners, and its turns."""
-    points = orbit.polyline[:-1]
-    gap = abs(orbit.level - landscape.top)
-    slope, bend = orbit.slope_and_bend
-    sharpness = gap * bend / slope**2
-    turning = (sharpness > _SHARP) & landscape.shore.stagnant
-    for saddle in landscape.shore.saddles:
-        turning |= norm(points - saddle.point) < corner_reach(saddle, gap)
-    if turning.all() or not turning.any():
-        return points, []
-    shift = -int(np.argmax(~turning & np.roll(turning, 1)))
-    points, turning, slope, sharpness = (np.roll(each, shift, axis=0) for each in (points, turning, slope, sharpness))
-    changes = np.r_[np.flatnonzero(np.diff(turning)) + 1, len(points)].reshape(-1, 2)
-    turns = []
-    for first, stop in changes:
-        sharpest = first + int(np.argmax(sharpness[first:stop]))
-        if known := _saddle_at(landscape.shore.saddles, points[sharpest], gap):
-            turns.append(_Turn(first, sharpest, stop - 1, known.point, 0.1 * corner_reach(known, gap)))
-        elif landscape.shore.stagnant:
-            doubt = float(norm(points[first:stop] - points[sharpest]).max() + 5 * gap / slope[sharpest])
-            turns.append(_Turn(first, sharpest, stop - 1, points[sharpest], doubt))
-    return points, turns
-
-
-def _saddle_at(saddles: Sequence[CriticalPoint], point: Array, gap: float) -> CriticalPoint | None:
-    near = [saddle for saddle in saddles if norm(point - saddle.point) < corner_reach(saddle, gap)]
-    return min(near, key=lambda saddle: float(norm(point - saddle.point)), default=None)
-
-
-def _agreed(turns: list[_Turn], walls: Box | None) -> dict[_Turn, Array]:
-    """One place for the turns at each corner: on a wall, if they are at one."""
-    groups = DisjointSet(turns)
-    for index, turn in enumerate(turns):
-        for other in turns[:index]:
-            if norm(turn.corner - other.corner) <= turn.doubt + other.doubt:
-                groups.merge(turn, other)
-    corners: dict[_Turn, Array] = {}
-    for group in groups.subsets():
-        places = np.unique([turn.corner for turn in group], axis=0)
-        corner = places.mean(axis=0)
-        if walls:
-            for side in np.flatnonzero(side_distances(walls, corner) <= max(turn.doubt for turn in group)):
-                corner[side // 2] = walls[side]
-        corners |= dict.fromkeys(group, corner)
-    return corners
-
-
-def _rim_curve(landscape: Landscape, beside: LevelCurve, polyline: Array) -> LevelCurve:
-    """A wall or a separatrix. A line on which ∇H vanishes cannot be settled on, and the last orbit stands for it."""
+def _rim_curve(landscape: Landscape, beside: LevelCurve, between_corners: Array | None) -> LevelCurve:
+    """A wall, a separatrix or a line on which the flow stops, from the last orbit's points between two corners."""
     hamiltonian = landscape.hamiltonian
     middle = beside.at(np.array([beside.length / 2]))
-    gradient = hamiltonian.gradient(middle)
-    distance = float(abs(beside.level - landscape.top) / norm(gradient)[0])
-    if walls := landscape.shore.walls:
-        distances = side_distances(walls, np.vstack([polyline[[0, -1]], middle]))
-        if ((distances[:2] == 0).all(axis=0) & (distances[2] < 12 * distance + 1e-9 * beside.length)).any():
-            return Wall(hamiltonian, landscape.top, np.linspace(polyline[0], polyline[-1], 129))
-    landed = hamiltonian.gradient(settle(hamiltonian, middle, landscape.top, 3))
-    is_regular = dot(landed, gradient)[0] > dot(gradient, gradient)[0] / 2
-    if not is_regular:
-        return LevelCurve(hamiltonian, beside.level, polyline)
+    power = float(np.round(vanishing_powers(hamiltonian, middle, landscape.top)[0]))
+    distance = power * abs(beside.level - landscape.top) / float(norm(hamiltonian.gradient(middle))[0])
+    if (walls := landscape.shore.walls) and between_corners is not None:
+        ends = between_corners[[0, -1]]
+        is_near = side_distances(walls, middle[0]) < 3 * distance + 1e-9 * beside.length
+        if (is_near & (side_distances(walls, ends) == 0).all(axis=0)).any():
+            return Wall(hamiltonian, landscape.top, np.linspace(ends[0], ends[1], 129))
+    polyline = beside.polyline.copy() if between_corners is None else between_corners
+    if power > 1:
+        return StillLine.beyond(replace(beside, polyline=polyline), landscape.top, power, between_corners is not None)
     polyline[1:-1] = settle(hamiltonian, polyline[1:-1], landscape.top)
     return LevelCurve(hamiltonian, landscape.top, polyline)

@@ -19,6 +19,8 @@ class Arc:
     cuts: Array = field(default_factory=lambda: np.zeros(0))
     #: On a rim where the flow stops, the last orbit. ∇H may vanish on the arc itself.
     beside: LevelCurve | None = None
+    #: Whether it is a separatrix between two cells that meet at walls.
+    parts_cells: bool = False
 
     def radius(self) -> Array:
         """Of curvature, on each segment of the curve. At the tip of a long orbit, that in a frame where it is round."""
@@ -90,7 +92,9 @@ def rim_rings(graph: ReebGraph) -> dict[tuple[int, int], Ring]:
                 "the line between them, or they are too small. Use --plane fe or --plane fd."
             )
         ends = stretch.ends if stretch.has_corners else None
-        arcs[stretch] = arcs.get(twin) or Arc(stretch.curve, ends, beside=stretch.beside)
+        arcs[stretch] = arcs.get(twin) or Arc(
+            stretch.curve, ends, beside=stretch.beside, parts_cells=bool(graph.walls and twin)
+        )
     return {
         (index, graph.edges[index].ends[graph.edges[index].rim > 0]): Ring(graph.top, [arcs[each] for each in own])
         for index, own in graph.stretches.items()

@@ -69,6 +69,10 @@ class Sizing:
     def cuts(self, arc: Arc) -> Array:
         """The arc lengths of its vertices. They crowd toward the saddles at its ends."""
         wanted = self.cell_length(arc.radius())
+        if arc.ends and arc.parts_cells:
+            # The bands on its two sides are thinnest here, most of all between no-slip walls.
+            power = max(edge.power for edge in self.graph.edges)
+            return arc.divide(wanted / power, self.longest * self.spacing / 2)
         if arc.ends:
             return arc.divide(2 * wanted, self.longest * self.spacing / 2)
         # An odd count lets every other node be an unknown: see `smoothing`.

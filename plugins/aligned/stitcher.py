@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fegraph.toolkit import Array, ReebGraph, climb, norm, round_metric
+from fegraph.toolkit import Array, ReebGraph, climb, norm, round_metric, vanishing_powers
 
 from .rings import Band
 from .separatrix import Arc, Ring
@@ -51,6 +51,9 @@ class Stitcher:
         self.bands = bands
         self._edges = graph.edges
         self._metric = round_metric(graph.hamiltonian, np.ptp(np.reshape(graph.bounds, (2, 2)), axis=1).max())
+        if any(edge.power > 1 for edge in graph.edges):
+            # Beside a no-slip wall the Hessian says nothing about the shape of the orbits.
+            self._metric = lambda points: np.tile(np.eye(2), (len(points), 1, 1))
         self._pinches = [(point.x, point.y) for point in graph.pinches]
         self.nodes: list[Array] = []
         self.levels: list[float] = []
@@ -230,7 +233,17 @@ class Stitcher:
         base = np.minimum(square(steps, metrics), square(np.roll(steps, 1, axis=0), metrics))
         weight = np.maximum(0, (square(end - start, metrics) / base) ** 2 - 1) / square(across, np.linalg.inv(metrics))
         metrics += weight[:, None, None] * across[:, :, None] * across[:, None, :]
-        return band.middle.at(band.middle.nearest(halfway, guess, metrics))
+        return self._off_the_rim(band, band.middle.at(band.middle.nearest(halfway, guess, metrics)))
+
+    def _off_the_rim(self, band: Band, points: Array) -> Array:
+        """No orbit is midway between a ring and a rim that is partly no-slip. Each node takes the one that is so there."""
+        edge = self._edges[band.flow.edge]
+        rim, other = (band.upper, band.lower) if edge.rim > 0 else (band.lower, band.upper)
+        if edge.power == 1 or not any(arc.beside for arc in rim.arcs):
+            return points
+        share = (band.middle.level - rim.level) / (other.level - rim.level)
+        powers = np.minimum(vanishing_powers(self.hamiltonian, points, rim.level), edge.power)
+        return climb(self.hamiltonian, points, rim.level + (other.level - rim.level) * share ** (powers / edge.power))
 
 
 def _in_turn(first: Array, second: Array) -> Array:
