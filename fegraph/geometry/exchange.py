@@ -1,7 +1,7 @@
 """What values that vary along the walls give to each of several cells, as ε → 0.
 
 They enter a layer of width √ε, which the flow carries along the walls and the separatrices. In the coordinates
-θ = ∫|∇H| dl along a cell's rim and h = H/√ε across it, u obeys the heat equation u_θ = κ u_hh (Childress, 1979). Hence
+θ = ∫|∇H| dl along a cell's rim and h = H/√ε across it, u obeys the heat equation −u_θ = κ u_hh (Childress, 1979). So
 the cell's value is the mean of u over θ on its rim, and the flux through the rim is the half derivative of u in θ.
 On a separatrix the two cells share u, and their fluxes cancel. That determines u there, here by Galerkin's method with
 piecewise constants. Cells that share a separatrix do not, in general, get the same value.
@@ -14,13 +14,13 @@ import numpy as np
 
 from fegraph.arrays import Array
 
-#: The pieces of a separatrix. They are graded toward its start, where u changes fastest.
+#: The pieces of a separatrix. They are graded toward its end, where u comes in and changes fastest.
 _PIECES = 96
 
 
 @dataclass(frozen=True)
 class Leg:
-    """A part of a cell's rim, in the order of the flow, with the `flux` ∫|∇H| dl along each of its samples.
+    """A part of a cell's rim, along ∇⊥H, with the `flux` ∫|∇H| dl along each of its samples.
 
     It is a wall, or one side of the separatrix with this number.
     """
@@ -36,7 +36,7 @@ def wall_weights(cells: Sequence[Sequence[Leg]]) -> Array:
     unknowns = count * _PIECES
     balance = np.zeros((unknowns, unknowns + samples))
     means = np.zeros((len(cells), unknowns + samples))
-    shares = np.diff(np.linspace(0, 1, _PIECES + 1) ** 2)
+    shares = np.diff(np.linspace(0, 1, _PIECES + 1) ** 2)[::-1]
     taken = unknowns
     for mean, cell in zip(means, cells, strict=True):
         widths = []
@@ -63,13 +63,13 @@ def _half_derivative(cuts: Array, tested: Array) -> Array:
     period = cuts[-1]
 
     def response(places: Array) -> Array:
-        return -np.diff(_root_sum((places[:, None] - cuts) / period % 1), axis=1)
+        return -np.diff(_root_sum((cuts - places[:, None]) / period % 1), axis=1)
 
     return np.sqrt(period) * (response(cuts[tested + 1]) - response(cuts[tested]))
 
 
 def _root_sum(phase: Array) -> Array:
-    """Σ √(phase + k) over all earlier laps k, less its divergent part: Hurwitz's ζ(−½, phase), by Euler-Maclaurin."""
+    """Σ √(phase + k) over all laps k, less its divergent part: Hurwitz's ζ(−½, phase), by Euler-Maclaurin."""
     laps = 4
     rest = phase + laps
     tail = -2 / 3 * rest**1.5 + rest**0.5 / 2 - rest**-0.5 / 24 + rest**-2.5 / 1920

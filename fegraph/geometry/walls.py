@@ -1,13 +1,14 @@
 """A box whose sides are walls: level curves of H."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from fegraph.arrays import Array, dot, norm
 from fegraph.errors import FegraphError, place, warn
 from fegraph.geometry import critical
-from fegraph.geometry.boxes import INWARD, Box, along_sides, inside, span_of, widened
+from fegraph.geometry.boxes import INWARD, Box, along_sides, inside, side_distances, span_of, widened
 from fegraph.geometry.census import take_census
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.hamiltonian import Hamiltonian
@@ -83,7 +84,7 @@ def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) ->
         raise FegraphError(
             "No smooth minimum or maximum of H was found within the walls. Round off its cusps or poles."
         )
-    saddles = tuple(point for point in shore if point.depth > tolerance)
+    saddles = tuple(_tidied(point, box, top) for point in shore if point.depth > tolerance)
     still = norm(hamiltonian.gradient(on_walls)) < 1e-4 * scale / span_of(box)
     stagnant = bool(len(census.flats) or len(saddles) < len(shore) or still.mean() > 0.02)
     blur = max(np.abs(levels - top).max(), *(abs(point.level - top) for point in shore), 0.0)
@@ -92,6 +93,14 @@ def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) ->
     return Landscape(
         hamiltonian, by_level(inner), by_level(inner), top, widened(box, 1e-3), span_of(box), tie, "box", found
     )
+
+
+def _tidied(saddle: CriticalPoint, box: Box, top: float) -> CriticalPoint:
+    """With the level of the walls, and exactly on those that it lies on but for rounding."""
+    point = saddle.point
+    for side in np.flatnonzero(side_distances(box, point) < 1e-9 * span_of(box)):
+        point[side // 2] = box[side]
+    return replace(saddle, x=float(point[0]), y=float(point[1]), level=top)
 
 
 def _range(hamiltonian: Hamiltonian, box: Box) -> float:

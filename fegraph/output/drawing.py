@@ -54,6 +54,17 @@ def field(axes: Axes, arrays: Mapping[str, Array], values: Array, title: str, **
     image = axes.tripcolor(Triangulation(x, y, arrays["triangles"]), values, shading="gouraud", **style)
     axes.set(title=title, xlabel="x", ylabel="y", aspect="equal")
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    flow(axes, arrays)
+
+
+def flow(axes: Axes, arrays: Mapping[str, Array]) -> None:
+    """The walls, the separatrices that meet them, and the direction in which u is carried. Older results have none."""
+    if "arrows" not in arrays:
+        return
+    axes.plot(*arrays["separatrices"].T, color="0.35", lw=0.7, ls="--")
+    axes.plot(*arrays["walls"].T, color="k", lw=2.5, solid_capstyle="projecting")
+    size: dict[str, Any] = {"units": "inches", "scale": 6, "width": 0.022, "headwidth": 4}
+    axes.quiver(*arrays["arrows"].T, angles="xy", pivot="mid", facecolor="w", edgecolor="k", lw=0.5, zorder=3, **size)
 
 
 def edge_colour(index: int) -> Any:

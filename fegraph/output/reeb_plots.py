@@ -33,7 +33,13 @@ def reeb_figures(arrays: Mapping[str, Array], reeb: dict[str, Any]) -> dict[str,
         curves.plot(*arrays["curves"][arrays["curve_edge"] == index].T, color=drawing.edge_colour(index), lw=1)
     for point in reeb["critical_points"]:
         curves.plot(point["x"], point["y"], "k" + _MARKERS[point["kind"]], ms=5)
-    curves.set(title="level sets, by edge", xlabel="x", ylabel="y", aspect="equal")
+    drawing.flow(curves, arrays)
+    curves.set(
+        title="level sets, by edge" + "; u is carried along the arrows" * ("arrows" in arrays),
+        xlabel="x",
+        ylabel="y",
+        aspect="equal",
+    )
     _tree(figure.add_subplot(1, 3, 3), reeb)
 
     coefficients, axes = drawing.panels(1, 2)
@@ -61,7 +67,9 @@ def _tree(axes: Axes, reeb: dict[str, Any]) -> None:
         return column[vertex]
 
     for piece in nx.connected_components(forest):
-        lay_out(max(piece, key=lambda vertex: vertices[vertex]["level"]), None)
+        lay_out(
+            max(piece, key=lambda vertex: (vertices[vertex]["kind"] == "boundary", vertices[vertex]["level"])), None
+        )
     for index, edge in enumerate(reeb["edges"]):
         across = [column[end] for end in edge["vertices"]]
         up = [edge["lower"], edge["upper"]]

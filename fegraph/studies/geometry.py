@@ -72,7 +72,7 @@ def _drawing(graph: ReebGraph) -> dict[str, Array]:
     along = graph.orbits(output["edge"], output["level"])
     return {
         "points": output["points"],
-        "triangles": output["triangles"],
+        **{name: output[name] for name in ("triangles", "walls", "separatrices", "arrows")},
         "hamiltonian": graph.hamiltonian(output["points"]),
         "curves": np.vstack(curves),
         "curve_edge": np.repeat(owners, [len(curve) for curve in curves]),

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
-from fegraph.arrays import Array
+from fegraph.arrays import Array, norm
+from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.runtime.collective import on_root
 from fegraph.spaces.linalg import Sparse
@@ -30,7 +31,8 @@ def graph_points(graph: ReebGraph) -> dict[str, Array]:
         "points": points,
         "triangles": triangles[graph.contains(points[triangles].mean(axis=1))],
         "edge": np.repeat(np.arange(len(graph.edges)), len(share)),
-        "level": np.concatenate([edge.lower + edge.length * share for edge in graph.edges]),
+        "level": np.concatenate([edge.level_at(edge.length * share) for edge in graph.edges]),
+        **flow_picture(graph),
     }
 
 
@@ -47,7 +49,7 @@ class PlanePoints:
         if isinstance(plane, TriangleOperator) and plane.at_nodes is not None:
             # The unknowns alone are too far apart to draw.
             nodes, cells = plane.comm.bcast(plane.triangulation())
-            return cls({"points": nodes, "triangles": _quartered(cells)}, plane.at_nodes)
+            return cls({"points": nodes, "triangles": _quartered(cells), **flow_picture(plane.graph)}, plane.at_nodes)
         points = plane.gather(plane.nodes)
         if plane.boundary_kind == "zero":
             points = np.vstack([points, plane.rim()])
@@ -56,7 +58,35 @@ class PlanePoints:
         values = sp.eye_array(len(points), plane.size, format="csr")[order]
         points = points[order]
         triangles = on_root(plane.comm, lambda: _triangles(points))
-        return cls({"points": points, "triangles": triangles[covers(plane, points[triangles].mean(axis=1))]}, values)
+        triangles = triangles[covers(plane, points[triangles].mean(axis=1))]
+        return cls({"points": points, "triangles": triangles, **flow_picture(plane.graph)}, values)
+
+
+def flow_picture(graph: ReebGraph) -> dict[str, Array]:
+    """What plots draw over a field: `walls` and `separatrices` as points parted by NaN, and `arrows` (n, 4).
+
+    An arrow is a point and the direction in which u is carried there, which is that of −∇⊥H.
+    """
+    gap = np.full((1, 2), np.nan)
+    stretches = [stretch for own in graph.stretches.values() for stretch in own]
+    walls = [part for stretch in stretches if stretch.is_wall for part in (stretch.curve.polyline, gap)]
+    others = [part for stretch in stretches if not stretch.is_wall for part in (stretch.curve.polyline, gap)]
+    # The orbit that halves an edge's area gets arrows, unless that area is too small for them.
+    edges = [
+        index for index, area in enumerate(graph.edge_areas) if area >= min(graph.area / 50, graph.edge_areas.max())
+    ]
+    profiles = [graph.profiles[index] for index in edges]
+    orbits = graph.orbits(
+        edges, [each.level[np.abs(each.area - each.area[[0, -1]].mean()).argmin()] for each in profiles]
+    )
+    curves = [LevelCurve(graph.hamiltonian, level, orbits.outline(k)) for k, level in enumerate(orbits.level)]
+    points = np.vstack([curve.at(curve.length * np.arange(4) / 4) for curve in curves])
+    velocity = graph.hamiltonian.velocity(points)
+    return {
+        "walls": np.vstack([gap, *walls]),
+        "separatrices": np.vstack([gap, *others]),
+        "arrows": np.hstack([points, -velocity / norm(velocity)[:, None]]),
+    }
 
 
 def covers(plane: PlaneOperator, points: Array) -> Array:
