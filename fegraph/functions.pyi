@@ -25,6 +25,8 @@ def compare_schemes(
     height: float | str | None = 4.0,
     top: float | str | None = None,
     box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -63,8 +65,10 @@ def compare_schemes(
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
         top: truncate at this level instead.
-        box: look for the basin in this box only.
-        initial: the initial value χ, in x, y, H and z = H − min H.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
         covariance: the covariance Λ, in r; or matern(NU, LENGTH).
@@ -100,6 +104,8 @@ def describe_graph(
     height: float | str | None = 4.0,
     top: float | str | None = None,
     box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
     at: float | str | Iterable[float | str] | None = (),
     json: bool | None = False,
     out: str | PathLike[str] | None = None,
@@ -115,7 +121,9 @@ def describe_graph(
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
         top: truncate at this level instead.
-        box: look for the basin in this box only.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
         at: levels at which to give α and β.
         json: print one JSON object.
         out: result folder; without it a command makes one under results/, and Python none.
@@ -131,6 +139,8 @@ def measure_gap(
     height: float | str | None = 4.0,
     top: float | str | None = None,
     box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -177,8 +187,10 @@ def measure_gap(
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
         top: truncate at this level instead.
-        box: look for the basin in this box only.
-        initial: the initial value χ, in x, y, H and z = H − min H.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
         covariance: the covariance Λ, in r; or matern(NU, LENGTH).
@@ -223,6 +235,8 @@ def simulate(
     height: float | str | None = 4.0,
     top: float | str | None = None,
     box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -271,8 +285,10 @@ def simulate(
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
         top: truncate at this level instead.
-        box: look for the basin in this box only.
-        initial: the initial value χ, in x, y, H and z = H − min H.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
         covariance: the covariance Λ, in r; or matern(NU, LENGTH).
@@ -319,6 +335,8 @@ def slowest_modes(
     height: float | str | None = 4.0,
     top: float | str | None = None,
     box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
     diffusivity: float | str | None = 0.5,
     boundary: str | float | Callable[..., Any] | None = '0',
     graph: str | Iterable[str] | None = ('fe',),
@@ -344,7 +362,9 @@ def slowest_modes(
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
         top: truncate at this level instead.
-        box: look for the basin in this box only.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
         diffusivity: the diffusivity κ.
         boundary: `reflecting`, or the value of u on the rim, in x, y and t.
         graph: graph plugins.
@@ -369,6 +389,8 @@ def time_convergence(
     height: float | str | None = 8.0,
     top: float | str | None = None,
     box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -407,8 +429,10 @@ def time_convergence(
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
         top: truncate at this level instead.
-        box: look for the basin in this box only.
-        initial: the initial value χ, in x, y, H and z = H − min H.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
         covariance: the covariance Λ, in r; or matern(NU, LENGTH).

@@ -29,7 +29,10 @@ def reeb_graph(
     """The checked Reeb graph of a `Domain`, or of the one with these fields: see `help(fegraph.Domain)`."""
     given = read_options({"height": height, "top": top, "box": box, "around": around, "sides": sides})
     if not isinstance(hamiltonian, Domain):
-        return Domain(hamiltonian, **given).reeb_graph()
+        graph = Domain(hamiltonian, **given).reeb_graph()
+        if "height" in given and graph.landscape.is_bounded:
+            warn("This domain ends at its walls, or at its last closed level curve, and does not use height.")
+        return graph
     if given:
         raise FegraphError(f"A Domain has its own {' and '.join(given)}. Give the domain alone.")
     return hamiltonian.reeb_graph()

@@ -49,14 +49,16 @@ class FiniteDifferences(PlaneOperator):
             # A node outside stands for the nearest point of the rim.
             rim = np.vstack([rim.points for rim in self.graph.rims.values()])
             nodes[on_rim] = rim[KDTree(rim).query(nodes[on_rim])[1]]
-        inner = np.flatnonzero(~on_rim)
+        # Half of the square around a node on a wall lies in the domain.
+        shares = np.where(on_rim, 0.5 * bool(self.graph.walls), 1)
+        inner = np.flatnonzero(shares)
         return PlaneScheme(
             nodes=nodes,
             mass=area * own.T @ own,
             diffusion=(centres - neighbours) / 2,
             advection=flow - flow.T,
             points=nodes[inner],
-            weights=np.full(len(inner), area),
+            weights=area * shares[inner],
             basis=own[inner],
             on_rim=on_rim,
         )

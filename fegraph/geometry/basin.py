@@ -76,7 +76,7 @@ class Basin:
             found = survey(self.depth, height, None, None, effort, hints)
             note(f"All level curves around {place(self.point)} close, so the basin ends at --height.")
         else:
-            found = self._search(wanted, effort, hints)
+            found = replace(self._search(wanted, effort, hints), is_bounded=True)
         return found if self.sign > 0 else _upside_down(found, self.hamiltonian)
 
     def _is_confining(self) -> bool:
@@ -151,8 +151,8 @@ class Basin:
     def _flood_to_spill(self, view: "_View | None", top: float | None) -> Landscape:
         kind = "well" if self.sign > 0 else "hill"
         if view is None or self.depth(self.point) >= view.spill.level:
-            towards = "" if top is None else f" that reaches H = {self.sign * top:.7g}"
-            raise NotClosed(f"--around {place(self.point)} lies in no {kind}{towards}. Move it, or leave out --top.")
+            remedy = "Move it." if top is None else f"Move it, or change --top, which asks for a {kind} there."
+            raise NotClosed(f"--around {place(self.point)} lies in no {kind} whose level curves close. {remedy}")
         last = view.spill.level if abs(view.spill.level) > view.tie else 0.0
         ending = f"at H = {self.sign * last + 0.0:.10g}, where its level curve {view.fate}"
         if top is not None and top > last + _ROUNDED * max(abs(last), last - view.well.level):

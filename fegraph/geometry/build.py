@@ -41,6 +41,10 @@ class Extent:
 def build_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
     """The checked graph of a Hamiltonian."""
     extent = replace(extent, box=_common_box(extent.box, hamiltonian.box))
+    if extent.fills_box and extent.top is not None:
+        raise FegraphError(
+            "The walls bound this domain, so it has no --top. Leave that out, or take one basin with --around X Y."
+        )
     if "wall" in extent.sides:
         if extent.box is None:
             raise FegraphError("--sides wall needs the box whose sides they are. Add --box XMIN XMAX YMIN YMAX.")

@@ -63,11 +63,9 @@ class Drainage:
     def drains_to(self, starts: Array) -> list[CriticalPoint | str]:
         """Where the gradient leads down from `starts` (n, 2)."""
         stops = [point for point in self._points if point.kind != "maximum"]
-        if not stops:
-            return [OUTSIDE] * len(starts)
-        tree = KDTree([point.point for point in stops])
+        tree = KDTree(np.reshape([point.point for point in stops], (-1, 2)))
         # Only a descent that runs straight into a saddle ends there.
-        reach = np.array([point.radius * (0.5 if point.kind == "minimum" else 1e-4) for point in stops])
+        reach = np.array([point.radius * (0.5 if point.kind == "minimum" else 1e-4) for point in stops] + [0])
 
         def arrived(points: Array) -> Array:
             distance, nearest = tree.query(points)
@@ -77,7 +75,7 @@ class Drainage:
             return ~inside(self._box, points) | arrived(points)
 
         levels = np.r_[self._hamiltonian(starts), [point.level for point in stops]]
-        floor = np.nanmin(levels) - (np.nanmax(levels) - np.nanmin(levels))
+        floor = np.nanmin(levels) - np.nanmax(np.abs(levels)) - (np.nanmax(levels) - np.nanmin(levels))
         metric = round_metric(self._hamiltonian, span_of(self._box))
         with np.errstate(all="ignore"):
             ends = climb(self._hamiltonian, starts, floor, 0.3, metric, ended)

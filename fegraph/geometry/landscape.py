@@ -41,6 +41,8 @@ class Landscape:
     tie: float
     shape: Literal["well", "hill", "box"] = "well"
     shore: Shore = field(default_factory=Shore)
+    #: Whether H itself ends the domain, so that no height above its critical levels is needed.
+    is_bounded: bool = False
 
 
 def feature_size(points: list[CriticalPoint], span: float) -> float:

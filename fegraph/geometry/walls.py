@@ -91,7 +91,16 @@ def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) ->
     tie = max(tie_of(hamiltonian, [point.level for point in inner]), 1e-13 * scale)
     found = Shore(saddles, stagnant, box, float(blur))
     return Landscape(
-        hamiltonian, by_level(inner), by_level(inner), top, widened(box, 1e-3), span_of(box), tie, "box", found
+        hamiltonian,
+        by_level(inner),
+        by_level(inner),
+        top,
+        widened(box, 1e-3),
+        span_of(box),
+        tie,
+        "box",
+        found,
+        is_bounded=True,
     )
 
 

@@ -1,11 +1,10 @@
 """Where the equation is solved."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from fegraph.errors import FegraphError, warn
+from fegraph.errors import FegraphError
 from fegraph.options import values
 from fegraph.options.option import documented, option, read_fields
 
@@ -64,19 +63,4 @@ class Domain:
         box: Any = self.box or preset.box
         around = None if self.around is None else np.array(self.around)
         extent = Extent(self.height or 0.0, self.top, box, around, values.sides(self.sides or preset.sides))
-        if extent.fills_box and self.height != _HEIGHT:
-            raise FegraphError(
-                f"The walls bound this domain, so it has no --{'height' if self.top is None else 'top'}. Leave that "
-                "out, or take one basin out to a --top with --around X Y."
-            )
-        graph = build_graph(hamiltonian_of(preset.source), extent)
-        if around is not None and self.height not in (None, _HEIGHT) and not _ends_at_height(graph, extent.height):
-            warn(
-                "This run does not use --height: the basin has a last closed level curve. Give --top to end it sooner."
-            )
-        return graph
-
-
-def _ends_at_height(graph: "ReebGraph", height: float) -> bool:
-    nearest = min(abs(point.level - graph.top) for point in graph.critical_points)
-    return math.isclose(nearest, height, rel_tol=1e-6)
+        return build_graph(hamiltonian_of(preset.source), extent)

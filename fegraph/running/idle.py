@@ -6,23 +6,26 @@ from typing import Any
 
 from fegraph.errors import warn
 from fegraph.options.option import flag
+from fegraph.problem.problem import Problem
 from fegraph.running.command import Command, Idle
 from fegraph.spaces.lookup import graph_plugin, plane_plugin
 
 
 def warn_of_idle_options(
-    command: Command, settings: Mapping[str, Any], named: Collection[str], noisy: bool, saved: bool
+    command: Command, settings: Mapping[str, Any], named: Collection[str], problem: Problem, saved: bool
 ) -> None:
     """One warning for each reason why some of the `named` options do nothing."""
     unreported = set(named) & settings.keys()
-    for options, reason in chain(command.idle(settings), _in_any_command(settings, noisy, saved)):
+    for options, reason in chain(command.idle(settings), _in_any_command(settings, problem, saved)):
         if idle := [name for name in options if name in unreported]:
             unreported -= set(idle)
             warn(f"This run does not use {', '.join(map(flag, idle))}: {reason}.")
 
 
-def _in_any_command(settings: Mapping[str, Any], noisy: bool, saved: bool) -> Idle:
-    if not noisy:
+def _in_any_command(settings: Mapping[str, Any], problem: Problem, saved: bool) -> Idle:
+    if problem.graph.landscape.is_bounded:
+        yield ["height"], "the domain ends at its walls, or at its last closed level curve"
+    if problem.noise.is_zero:
         yield ["covariance", "noise_rank", "seed"], "--noise is 0"
     if not saved:
         reason = "a dry run writes nothing" if settings.get("dry_run") else "without --out it writes nothing"

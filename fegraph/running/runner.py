@@ -142,7 +142,7 @@ def _work(
             return CheckpointFiles(claim.folder, claim.version, settings["checkpoint_every"], name)
         return Checkpoints()
 
-    warn_of_idle_options(command, settings, named, noisy=not problem.noise.is_zero, saved=claim.folder is not None)
+    warn_of_idle_options(command, settings, named, problem, saved=claim.folder is not None)
     if claim.version == 1:
         problem = replace(problem, follows_detail=False)
     job = Job(command.name, settings, problem, ranks, checkpoints, claim.version)

@@ -236,7 +236,7 @@ class Stitcher:
         return self._off_the_rim(band, band.middle.at(band.middle.nearest(halfway, guess, metrics)))
 
     def _off_the_rim(self, band: Band, points: Array) -> Array:
-        """No orbit is midway between a ring and a rim that is partly no-slip. Each node takes the one that is so there."""
+        """No orbit stays midway between a ring and a partly no-slip rim. Each node takes the one that is there."""
         edge = self._edges[band.flow.edge]
         rim, other = (band.upper, band.lower) if edge.rim > 0 else (band.lower, band.upper)
         if edge.power == 1 or not any(arc.beside for arc in rim.arcs):

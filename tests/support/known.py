@@ -161,6 +161,20 @@ def rates(name, **options):
     return np.abs(result["rate"] - exact), result["space_error"]
 
 
+def cell_rates(name, **options):
+    """By shooting with the elliptic integrals that give α and β of sin x sin y."""
+    exact = {"cell": [2.376683175034, 8.048067827437], "double-gyre": [1, 2.376683175034]}
+    result = fegraph.slowest_modes(name, boundary="reflecting", modes=3, **options)
+    return np.abs(result["rate"][1:] - exact.get(name, exact["cell"])), result["space_error"][1:]
+
+
+def gyre(**options):
+    """sin x sin y is constant on its own orbits and on those of its square, so it only decays."""
+    probes = np.array([(1.5, 1.5), (0.3, 2), (3, 0.4)])
+    exact = np.exp(-0.25) * np.sin(probes).prod(axis=1)
+    return solved(exact, probes, initial="sin(x)*sin(y)", **options)
+
+
 def cases():
     found = []
 
@@ -181,6 +195,7 @@ def cases():
     add(on_graph, drop, space("fe", 6), 0.05)
     add(on_graph, half, space("fe", None))
     add(on_graph, tilted, space("fv", 30), orbit_points=2)
+    add(on_graph, gyre, space("fv", 20), hamiltonian="cavity")
 
     on_plane = "`solve` on the plane"
     for plugin in ("fd", "fe", "aligned"):
@@ -199,6 +214,8 @@ def cases():
     add(on_plane, rotation, space("aligned", 0.15, 1e-7))
     add(on_plane, rim, space("aligned", 0.15, 0.1))
     add(on_plane, rim, space("fd", 0.1, 1))
+    add(on_plane, gyre, space("fd", 0.2, 0.1), hamiltonian="double-gyre")
+    add(on_plane, gyre, space("aligned", 0.2, 1e-4), hamiltonian="cavity")
 
     long = "`solve` with long steps"
     for tau in (0.25, 2**-4, 2**-7):
@@ -246,6 +263,8 @@ def cases():
         add("`spectrum`", rates, {"graph": plugin, "cells": cells}, name)
     add("`spectrum`", rates, {"graph": "fe", "cells": 9}, "paper", degree=2)
     add("`spectrum`", rates, {"graph": "fe", "cells": 10}, "shear")
+    add("`spectrum`", cell_rates, {"graph": "fv", "cells": None}, "double-gyre")
+    add("`spectrum`", cell_rates, {"graph": "fe", "cells": 6}, "cavity")
     return found
 
 
