@@ -81,11 +81,12 @@ class Basin:
 
     def _is_confining(self) -> bool:
         """Does H grow without bound in all directions?"""
-        boxes = (box_around(self.point[None], self.reach * factor) for factor in (1e2, 1e4, 1e6))
+        boxes = (box_around(self.point[None], self.reach * factor) for factor in np.geomspace(1e2, 1e6, 17))
         with np.errstate(all="ignore"):
-            lowest = np.array([lowest_on_sides(self.depth, box)[1] for box in boxes])
-            rises = np.diff(lowest)
-        return bool(rises[0] > 0 and rises[1] > rises[0] / 2)
+            lowest = np.minimum([lowest_on_sides(self.depth, box)[1] for box in boxes], 1e300)
+        rises = np.diff(lowest)
+        # A logarithm still counts, and so does an H that overflows.
+        return bool(np.all((rises > 0) | (lowest[1:] == 1e300)) and (rises[-1] > rises[0] / 2 or lowest[-1] == 1e300))
 
     def _search(self, top: float | None, effort: int, hints: Array) -> Landscape:
         """Wider and wider boxes, until one holds the basin and the next changes nothing."""

@@ -198,8 +198,20 @@ def _from_grid(grid: Grid) -> Hamiltonian:
         raise FegraphError("An axis of the grid repeats a coordinate. Remove the duplicates.")
     spline = RectBivariateSpline(x, y, values[np.ix_(columns, rows)], kx=5, ky=5)
 
-    def partials(*orders: tuple[int, int]) -> Partials:
-        return lambda px, py: [spline.ev(px, py, dx=dx, dy=dy) for dx, dy in orders]
-
     box = (float(x[0]), float(x[-1]), float(y[0]), float(y[-1]))
-    return Hamiltonian(spline.ev, partials((1, 0), (0, 1)), partials((2, 0), (1, 1), (0, 2)), box, 1e-13)
+
+    def derivative(px: Array, py: Array, dx: int = 0, dy: int = 0) -> Array:
+        """Beyond the grid H goes on as a quadratic, since steps along a wall reach a little across it."""
+        total = spline.ev(px, py, dx=dx, dy=dy)
+        beyond_x = px - np.clip(px, *box[:2])
+        beyond_y = py - np.clip(py, *box[2:])
+        if beyond_x.any() or beyond_y.any():
+            for i, j, factor in ((1, 0, 1), (0, 1, 1), (2, 0, 0.5), (1, 1, 1), (0, 2, 0.5)):
+                if dx + i + dy + j <= 2:
+                    total = total + factor * beyond_x**i * beyond_y**j * spline.ev(px, py, dx=dx + i, dy=dy + j)
+        return total
+
+    def partials(*orders: tuple[int, int]) -> Partials:
+        return lambda px, py: [derivative(px, py, *order) for order in orders]
+
+    return Hamiltonian(derivative, partials((1, 0), (0, 1)), partials((2, 0), (1, 1), (0, 2)), box, 1e-13)

@@ -26,9 +26,11 @@ def with_shore(landscape: Landscape, vertices: list[Vertex], edges: list[Edge]) 
         gaps = np.array([_usual_gap(landscape, edge) for edge in outer])
         powers = np.ones(len(outer))
 
+    inner = {point for vertex in vertices for point in vertex.points}
+    corners_by_edge = _corners(landscape, outer, gaps, [saddle for saddle in shore.saddles if saddle not in inner])
     vertices = list(vertices)
     edges = list(edges)
-    for index, gap, power, corners in zip(numbers, gaps, powers, _corners(landscape, outer, gaps), strict=True):
+    for index, gap, power, corners in zip(numbers, gaps, powers, corners_by_edge, strict=True):
         if corners or shore.stagnant or shore.walls:
             edges[index] = replace(edges[index], approach=Approach(float(gap), float(power)))
             end = edges[index].ends[edges[index].rim > 0]
@@ -48,9 +50,10 @@ def vanishing_powers(hamiltonian: Hamiltonian, points: Array, top: float) -> Arr
     return 1 / (1 - np.clip(ratios, 0, 0.9))
 
 
-def _corners(landscape: Landscape, edges: list[Edge], gaps: Array) -> list[list[CriticalPoint]]:
-    """The saddles of the vertex at which each edge ends."""
-    saddles = [saddle for saddle in landscape.shore.saddles if saddle not in landscape.inner]
+def _corners(
+    landscape: Landscape, edges: list[Edge], gaps: Array, saddles: list[CriticalPoint]
+) -> list[list[CriticalPoint]]:
+    """Those of the `saddles` that belong to the vertex at which each edge ends."""
     if landscape.shape == "box" or not saddles:
         return [saddles] * len(edges)
     orbits = _orbits(landscape, edges, gaps, MAX_STEPS)

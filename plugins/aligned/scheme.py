@@ -134,6 +134,8 @@ class Aligned(TriangleOperator):
         doubts = np.zeros_like(values)
         for row, field, time in zip(doubts, values, times, strict=True):
             by_band = phase_doubts([field[ring] for ring in rings], mixing, time, self.graph.area)
+            # What varies along the rings of a layer stands still.
+            by_band *= [not band.in_layer for band in mesh.bands]
             row[np.concatenate(rings)] = np.repeat(by_band, list(map(len, rings)))
         return doubts
 
