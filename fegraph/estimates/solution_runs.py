@@ -106,9 +106,8 @@ def _off_the_rim(graph: ReebGraph, points: Array) -> Array:
     """Every mesh has the whole of a wall."""
     if graph.walls:
         return np.ones(len(points), dtype=bool)
-    return graph.edges[graph.rim_edges[0]].rim * (graph.top - graph.hamiltonian(points)) > RIM * (
-        graph.summit - graph.bottom
-    )
+    depths = graph.edges[graph.rim_edges[0]].rim * (graph.top - graph.hamiltonian(points))
+    return depths > RIM * (graph.summit - graph.bottom)
 
 
 def _nearest(places: Array, among: Array, count: int) -> Array:

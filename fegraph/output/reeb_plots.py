@@ -34,12 +34,8 @@ def reeb_figures(arrays: Mapping[str, Array], reeb: dict[str, Any]) -> dict[str,
     for point in reeb["critical_points"]:
         curves.plot(point["x"], point["y"], "k" + _MARKERS[point["kind"]], ms=5)
     drawing.flow(curves, arrays)
-    curves.set(
-        title="level sets, by edge" + "; u is carried along the arrows" * ("arrows" in arrays),
-        xlabel="x",
-        ylabel="y",
-        aspect="equal",
-    )
+    title = "level sets, by edge" + "; u is carried along the arrows" * ("arrows" in arrays)
+    curves.set(title=title, xlabel="x", ylabel="y", aspect="equal")
     _tree(figure.add_subplot(1, 3, 3), reeb)
 
     coefficients, axes = drawing.panels(1, 2)

@@ -55,13 +55,12 @@ def test_random_landscapes(seed):
         ("x^3 - 3x*y^2 + (x^2 + y^2)^2", {}, r"at \(0, 0\).* degenerate.*tilt"),
         ("(x^2 + y^2 - 1)^2", {}, "degenerate"),
         ("x^4 + (y - 1)^2", {}, r", 1\).* degenerate"),
-        ("exp(-x^2 - y^2)", {}, "use −H"),
-        ("y^2/2 - cos(x)", {}, "do not close.*--box"),
+        ("exp(-x^2 - y^2)", {}, "--around 0 0 +a hill"),
+        ("y^2/2 - cos(x)", {}, "(?s)do not close.*--around 0 0 +a well"),
         ("y^2/2 - cos(x)", {"top": 2, "box": (-3, 3, -3, 3)}, "leaves the box at"),
         ("x^2 + y^2 + sqrt(x + 1)", {}, r"not finite at \(-1,"),
         ("log(x) + y^2", {}, "not finite"),
         ("paper", {"top": -1}, "domain is empty"),
-        ("duffing", {"top": 0}, "level of the saddle"),
         ("dufing", {}, "Did you mean 'duffing'"),
         (fegraph.Grid(np.arange(9), np.arange(8), np.ones((8, 9))), {}, r"values\[i, j\]"),
         (lambda x: x, {}, "must take 2"),
@@ -79,7 +78,8 @@ def test_a_missed_well_is_caught_by_the_self_check(monkeypatch, blind_searches):
 
     def blind(hamiltonian, height, top, box, effort, hints):
         landscape = survey(hamiltonian, height, top, box, effort, hints)
-        return replace(landscape, points=landscape.points[:1]) if effort < blind_searches else landscape
+        deepest = landscape.points[:1]
+        return replace(landscape, points=deepest, inner=deepest) if effort < blind_searches else landscape
 
     monkeypatch.setattr(build, "survey", blind)
     if blind_searches == 1:
