@@ -12,7 +12,7 @@ from fegraph.estimates.blind_spots import data_blind_spot, flow_blind_spot, weig
 from fegraph.estimates.companions import Companions
 from fegraph.estimates.cut_off import CUT_OFF, TOO_FEW, cut_off_errors, poorer_noise
 from fegraph.estimates.graph_norm import graph_error
-from fegraph.estimates.ladder import Rung, distance, errors_of
+from fegraph.estimates.ladder import SLOWEST, Rung, distance, errors_of
 from fegraph.estimates.meshes import DAMPING, USUAL, Meshes
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.problem.noise import NoiseField
@@ -97,7 +97,7 @@ class _GapRuns:
 
         source = meshes.integral_source
         scale = self.equation.problem.data_scale(self.intervals[-1].end) * np.sqrt(self.weight.integral())
-        judge = partial(errors_of, order=source.order, scale=scale)
+        judge = partial(_gap_errors, order=source.order, scale=scale)
         if isinstance(rungs := self.companions.ladder(rung_at, meshes.levels(), judge), str):
             yield source, rungs, np.inf
         else:
@@ -140,6 +140,18 @@ class _GapRuns:
         equation = DiscreteEquation(problem, noise, plane)
         ensembles = gap_ensembles(equation, self.values, on_graphs, self.intervals, self.weight)
         return _squares(ensembles, self.companions.samples(f"{self.name}_{level}_{noise.rank}", ensembles))
+
+
+def _gap_errors(rungs: Sequence[Rung], order: float, scale: float) -> Array:
+    """A gap that is the mesh's own error may fall unevenly. While it does fall, it is off by less than it has been."""
+    errors = errors_of(rungs, order, scale=scale)
+    if len(rungs) < 3:
+        return errors
+    by_size = sorted(rungs, key=lambda rung: rung.size)
+    gaps = np.array([rung.samples.mean(axis=-1) for rung in by_size])
+    sizes = np.array([rung.size for rung in by_size])
+    falls = np.all(np.diff(gaps / sizes[:, None, None] ** SLOWEST, axis=0) > 0, axis=0)
+    return np.where(falls & np.isinf(errors), gaps[-1], errors)
 
 
 def _squares(ensembles: Sequence[Ensemble], heads: Sequence[Array]) -> Array:

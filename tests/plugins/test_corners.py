@@ -68,6 +68,14 @@ def test_the_gap_of_the_gyres_closes_and_falls_under_refinement():
 
 
 @pytest.mark.slow
+@pytest.mark.estimates
+def test_a_gap_that_falls_unevenly_has_an_error_that_covers_it():
+    """Its differences do not fall on the coarser meshes. At this ε the true gap is all but zero."""
+    result = fegraph.measure_gap("cavity", plane="aligned", eps=1e-8, paths=10)
+    assert result["error"][0] < result["space_error"][0] < 3e-3
+
+
+@pytest.mark.slow
 def test_dye_crosses_the_separatrix_as_on_a_fine_mesh_that_ignores_the_flow():
     """u − L u = χ is the mean of the solution over an exponential time. The graph lacks a part of order √ε."""
     graph = named("double-gyre")
