@@ -45,21 +45,22 @@ def build_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
         raise FegraphError(
             "The walls bound this domain, so it has no --top. Leave that out, or take one basin with --around X Y."
         )
-    if "wall" in extent.sides:
-        if extent.box is None:
-            raise FegraphError("--sides wall needs the box whose sides they are. Add --box XMIN XMAX YMIN YMAX.")
-        walls.require_tight(_fitted(hamiltonian, extent, 0), extent.box, extent.sides)
+    if "wall" in extent.sides and extent.box is None:
+        raise FegraphError("--sides wall needs the box whose sides they are. Add --box XMIN XMAX YMIN YMAX.")
+    fitted = _fitted(hamiltonian, extent)
+    if "wall" in extent.sides and extent.box:
+        walls.require_tight(fitted[0], extent.box, extent.sides)
     try:
-        return _checked_graph(hamiltonian, extent)
+        return _checked_graph(fitted, extent)
     except NotClosed as refusal:
-        raise FegraphError(f"{refusal}{other_domains(_fitted(hamiltonian, extent, 0), extent.box)}") from None
+        raise FegraphError(f"{refusal}{other_domains(fitted[0], extent.box)}") from None
 
 
-def _checked_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
+def _checked_graph(fitted: Sequence[Hamiltonian], extent: Extent) -> ReebGraph:
     """After a failed check the search is repeated more finely."""
     hints = np.empty((0, 2))
-    for effort in range(ATTEMPTS):
-        landscape = _landscape(_fitted(hamiltonian, extent, effort), extent, effort, hints)
+    for effort, hamiltonian in enumerate(fitted):
+        landscape = _landscape(hamiltonian, extent, effort, hints)
         try:
             graph = _graph_of(landscape)
             checks.check_balance(graph)
@@ -87,14 +88,15 @@ def _checked_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
     )
 
 
-def _fitted(hamiltonian: Hamiltonian, extent: Extent, effort: int) -> Hamiltonian:
-    """A callable gets difference quotients that suit the size of its features."""
+def _fitted(hamiltonian: Hamiltonian, extent: Extent) -> list[Hamiltonian]:
+    """H for each attempt. A callable gets difference quotients that suit its features, and finer ones each time."""
     if not hamiltonian.rescaled:
-        return hamiltonian
+        return [hamiltonian] * ATTEMPTS
     box = extent.box
     if box is None and extent.around is not None:
         box = box_around(extent.around[None], 2 * (np.abs(extent.around).max() or 1.0))
-    return hamiltonian.rescaled(difference_size(hamiltonian, extent.height, extent.top, box) / 2**effort)
+    size = difference_size(hamiltonian, extent.height, extent.top, box)
+    return [hamiltonian.rescaled(size / 2**effort) for effort in range(ATTEMPTS)]
 
 
 def _landscape(hamiltonian: Hamiltonian, extent: Extent, effort: int, hints: Array) -> Landscape:
