@@ -181,7 +181,7 @@ class ReebGraph:
     @cached_property
     def rims(self) -> dict[int, Rim]:
         """The boundary with its weights, for each of the `rim_edges`."""
-        rims = {k: Rim.of(k, self.orbits(k, self.top)) for k in self.rim_edges if k not in self.stretches}
+        rims = {k: Rim.of(self.orbits(k, self.top)) for k in self.rim_edges if k not in self.stretches}
         groups = [list(self.stretches)] if self.walls else [[edge] for edge in self.stretches]
         for group in groups:
             points, weights = corner_rule([self.stretches[k] for k in group], self.takes_varying_values)
@@ -190,7 +190,7 @@ class ReebGraph:
                 # On the rim itself β is infinite. A layer sees the orbits near it.
                 depth = edge.length / 100
                 near = self.orbits(k, self.top - edge.rim * depth)
-                rims[k] = Rim(k, near.alpha[0], near.beta[0], near.length[0], points, own, depth, 1 - 1 / edge.power)
+                rims[k] = Rim(near.alpha[0], near.beta[0], near.length[0], points, own, depth, 1 - 1 / edge.power)
         return dict(sorted(rims.items()))
 
     @property
@@ -278,9 +278,15 @@ class ReebGraph:
 
     def _nearest_rims(self, points: Array) -> tuple[Array, Array]:
         """The edge whose rim is nearest to each point, and how near."""
-        owners = np.repeat(self.rim_edges, [len(outline) for outline in self._outlines])
-        distances, nearest = KDTree(np.vstack(self._outlines)).query(points)
+        owners, tree = self._rim_tree
+        distances, nearest = tree.query(points)
         return owners[nearest], distances
+
+    @cached_property
+    def _rim_tree(self) -> tuple[Array, KDTree]:
+        """The edge of each point of the `_outlines`, and a tree of those points."""
+        owners = np.repeat(self.rim_edges, [len(outline) for outline in self._outlines])
+        return owners, KDTree(np.vstack(self._outlines))
 
     def _with_normals(self, points: Array) -> Array:
         """Neighbouring orbits of one level face each other, so their normals set them apart."""

@@ -15,13 +15,12 @@ POINTS = 8192
 
 @dataclass(frozen=True, eq=False)
 class Rim:
-    """The boundary as one `edge` sees it, with the α, β and length of an orbit at or near it.
+    """The boundary as one edge sees it, with the α, β and length of an orbit at or near it.
 
     The edge's end takes the average of given values at the `points` (n, 2), with the `weights`. Those are |∇H| dl/α,
     unless several cells share the boundary.
     """
 
-    edge: int
     alpha: float
     beta: float
     length: float
@@ -32,13 +31,13 @@ class Rim:
     fading: float = 0.0
 
     @classmethod
-    def of(cls, edge: int, orbit: Orbits) -> "Rim":
+    def of(cls, orbit: Orbits) -> "Rim":
         """A smooth one."""
         points = orbit.points(POINTS)[0]
         gradient = orbit.hamiltonian.gradient(points)
         # The points are equally far apart in time, and |∇H| dl = |∇H|² dt.
         flux = dot(gradient, gradient)
-        return cls(edge, orbit.alpha[0], orbit.beta[0], orbit.length[0], points, flux / flux.sum())
+        return cls(orbit.alpha[0], orbit.beta[0], orbit.length[0], points, flux / flux.sum())
 
     def average(self, function: Callable[[Array], Array]) -> float:
         """The flux average of function(points). That of a constant is exact."""

@@ -20,11 +20,11 @@ def layer_levels(graph: ReebGraph, eps: float, thickest: float, count: int) -> d
     """
     widths = np.diff(REACH * np.expm1(np.linspace(0, 3, count + 1)) / np.expm1(3))
     levels = {}
-    for rim in graph.rims.values():
-        edge = graph.edges[rim.edge]
+    for index, rim in graph.rims.items():
+        edge = graph.edges[index]
         thin = widths[widths * rim.layer_width(eps) < thickest]
         depths = np.cumsum(thin) * max(rim.layer_depth(eps), THINNEST * edge.length)
         depths = depths[depths < edge.length / 2]
         if len(depths):
-            levels[rim.edge] = graph.top - edge.rim * np.r_[depths[::-1], 0]
+            levels[index] = graph.top - edge.rim * np.r_[depths[::-1], 0]
     return levels
