@@ -50,3 +50,11 @@ def along_sides(box: Box, shares: Array) -> Array:
 def side_distances(box: Box, points: Array) -> Array:
     """From `points` (..., 2) to the lines of the four sides, (..., 4)."""
     return np.abs(points[..., [0, 0, 1, 1]] - box)
+
+
+def onto_sides(box: Box, point: Array, reach: float) -> Array:
+    """The point, moved onto each side that is within `reach` of it."""
+    moved = point.copy()
+    for side in np.flatnonzero(side_distances(box, point) <= reach):
+        moved[side // 2] = box[side]
+    return moved

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from fegraph.arrays import Array, dot, norm
-from fegraph.geometry.boxes import Box, side_distances
+from fegraph.geometry.boxes import Box, onto_sides
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.landscape import Landscape
@@ -78,8 +78,7 @@ def agreed_corners(turns: list[Turn], walls: Box | None) -> dict[Turn, Array]:
         group = [turn for turn in turns if turn in members]
         corner = _meeting_point(group)
         if walls:
-            for side in np.flatnonzero(side_distances(walls, corner) <= max(turn.doubt for turn in group)):
-                corner[side // 2] = walls[side]
+            corner = onto_sides(walls, corner, max(turn.doubt for turn in group))
         corners |= dict.fromkeys(group, corner)
     return corners
 
@@ -93,7 +92,7 @@ def _meeting_point(turns: list[Turn]) -> Array:
     """The saddle, or else the point that is nearest to the tangents on which the orbits come and go."""
     for turn in turns:
         if turn.arms is None:
-            return turn.corner.copy()
+            return turn.corner
     ends, normals = np.concatenate([turn.arms for turn in turns if turn.arms], axis=1)
     middle = np.mean([turn.corner for turn in turns], axis=0)
     return middle + np.linalg.lstsq(normals, dot(normals, ends - middle), rcond=0.1)[0]

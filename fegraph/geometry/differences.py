@@ -4,7 +4,7 @@ import numpy as np
 
 from fegraph.arrays import Array, norm
 from fegraph.geometry import critical
-from fegraph.geometry.boxes import Box
+from fegraph.geometry.boxes import Box, span_of
 from fegraph.geometry.hamiltonian import Hamiltonian
 
 _ORIGIN = np.zeros((1, 2))
@@ -14,7 +14,7 @@ def difference_size(hamiltonian: Hamiltonian, height: float, top: float | None, 
     """The largest size whose difference quotients agree with those of half the size."""
     assert hamiltonian.rescaled
     if box:
-        unit = max(box[1] - box[0], box[3] - box[2]) / 4
+        unit = span_of(box) / 4
         probes = critical.lattice(box, 12)[1:-1, 1:-1].reshape(-1, 2)
     else:
         unit = _unit(hamiltonian, height, top)

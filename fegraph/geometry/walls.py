@@ -8,7 +8,7 @@ import numpy as np
 from fegraph.arrays import Array, dot, norm
 from fegraph.errors import FegraphError, place, warn
 from fegraph.geometry import critical
-from fegraph.geometry.boxes import INWARD, Box, along_sides, inside, side_distances, span_of, widened
+from fegraph.geometry.boxes import INWARD, Box, along_sides, inside, onto_sides, span_of, widened
 from fegraph.geometry.census import take_census
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.hamiltonian import Hamiltonian
@@ -65,7 +65,8 @@ def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) ->
     tolerance = max(4 * leak, 1e-10 * scale)
 
     # The saddles on a wall may lie beyond it by rounding, or by its leak.
-    census = take_census(hamiltonian, widened(box, 1e-3), effort, hints)
+    region = widened(box, 1e-3)
+    census = take_census(hamiltonian, region, effort, hints)
     if census.is_crowded:
         raise FegraphError(
             f"H has too many critical points in the box (the limit is {critical.MAX_POINTS}). "
@@ -79,7 +80,7 @@ def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) ->
         return abs(point.level - top) <= tolerance and (point.kind == "saddle" or point.depth <= tolerance)
 
     shore = [point for point in census.points if is_shore(point)]
-    inner = [point for point in census.points if not is_shore(point) and inside(box, point.point)]
+    inner = by_level([point for point in census.points if not is_shore(point) and inside(box, point.point)])
     if all(point.kind == "saddle" for point in inner):
         raise FegraphError(
             "No smooth minimum or maximum of H was found within the walls. Round off its cusps or poles."
@@ -87,28 +88,15 @@ def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) ->
     saddles = tuple(_tidied(point, box, top) for point in shore if point.depth > tolerance)
     still = norm(hamiltonian.gradient(on_walls)) < 1e-4 * scale / span_of(box)
     stagnant = bool(len(census.flats) or len(saddles) < len(shore) or still.mean() > 0.02)
-    blur = max(np.abs(levels - top).max(), *(abs(point.level - top) for point in shore), 0.0)
+    blur = max([leak, *(abs(point.level - top) for point in shore)])
     tie = max(tie_of(hamiltonian, [point.level for point in inner]), 1e-13 * scale)
     found = Shore(saddles, stagnant, box, float(blur))
-    return Landscape(
-        hamiltonian,
-        by_level(inner),
-        by_level(inner),
-        top,
-        widened(box, 1e-3),
-        span_of(box),
-        tie,
-        "box",
-        found,
-        is_bounded=True,
-    )
+    return Landscape(hamiltonian, inner, inner, top, region, span_of(box), tie, "box", found, is_bounded=True)
 
 
 def _tidied(saddle: CriticalPoint, box: Box, top: float) -> CriticalPoint:
     """With the level of the walls, and exactly on those that it lies on but for rounding."""
-    point = saddle.point
-    for side in np.flatnonzero(side_distances(box, point) < 1e-9 * span_of(box)):
-        point[side // 2] = box[side]
+    point = onto_sides(box, saddle.point, 1e-9 * span_of(box))
     return replace(saddle, x=float(point[0]), y=float(point[1]), level=top)
 
 
