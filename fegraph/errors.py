@@ -4,10 +4,11 @@ import difflib
 import logging
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import Any
 
 
 class _NotePrinter(logging.Handler):
@@ -62,6 +63,7 @@ class Remarks:
 
 _remarks: ContextVar[Remarks | None] = ContextVar("remarks", default=None)
 _preface: ContextVar[str] = ContextVar("preface", default="")
+_as_shown: ContextVar[Callable[[Any], Any]] = ContextVar("as_shown", default=lambda point: point)
 
 
 def collecting_remarks(show: bool) -> AbstractContextManager[Remarks]:
@@ -125,13 +127,29 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"{guess}Choose from: {', '.join(names)}."
 
 
+@contextmanager
+def showing_places(convert: Callable[[Any], Any]) -> Iterator[None]:
+    """In the messages of a block, convert the points of the plane to the user's own coordinates."""
+    token = _as_shown.set(convert)
+    try:
+        yield
+    finally:
+        _as_shown.reset(token)
+
+
 def place(point: Iterable[float], digits: int = 7) -> str:
     """A point as messages show it."""
-    x, y = map(float, point)
+    x, y = map(float, _as_shown.get()(point))
     # What is negligible beside the other coordinate, or on any scale that fegraph takes, is rounding.
     noise = max(1e-12 * max(abs(x), abs(y)), 1e-15)
     x, y = (coordinate if not abs(coordinate) < noise else 0.0 for coordinate in (x, y))
     return f"({x:.{digits}g}, {y:.{digits}g})"
+
+
+def printable(text: object, most: int = 60) -> str:
+    """A name from a user's file, on one short line and without control characters."""
+    plain = "".join(letter if letter.isprintable() else " " for letter in str(text)).strip()
+    return plain if len(plain) <= most else f"{plain[: most - 1]}…"
 
 
 def duration(seconds: float) -> str:

@@ -1,6 +1,6 @@
 """The Reeb graph and its discretizations, for programs that work with them directly."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from fegraph.errors import FegraphError, warn
@@ -25,9 +25,14 @@ def reeb_graph(
     box: Iterable[float] | None = None,
     around: Iterable[float] | None = None,
     sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | None = None,
 ) -> "ReebGraph":
     """The checked Reeb graph of a `Domain`, or of the one with these fields: see `help(fegraph.Domain)`."""
     given = read_options({"height": height, "top": top, "box": box, "around": around, "sides": sides})
+    given |= read_options({"field": field, "select": select, "axes": axes, "smooth": smooth})
     if not isinstance(hamiltonian, Domain):
         graph = Domain(hamiltonian, **given).reeb_graph()
         if "height" in given and graph.landscape.is_bounded:

@@ -9,9 +9,10 @@ import pytest
 from support.running import ROOT
 
 LAYERS = [
-    {"errors", "arrays", "launcher", "progress", "registry"},
+    {"errors", "arrays", "launcher", "progress", "registry", "text"},
     {"formula"},
     {"geometry"},
+    {"data"},
     {"options"},
     {"problem"},
     {"runtime"},

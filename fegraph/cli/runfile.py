@@ -1,8 +1,6 @@
 """Run files: TOML with the flags as keys, or the `run.json` of an earlier run."""
 
-import codecs
 import json
-import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -13,6 +11,7 @@ from fegraph.options.option import flag
 from fegraph.output import files, record
 from fegraph.running.command import Command, command_named
 from fegraph.running.settings import named_options, option_name, read_options
+from fegraph.text import decoded
 
 MAX_BYTES = 5_000_000
 #: The version of the TOML format. A file may state it as `version`.
@@ -38,7 +37,6 @@ def read_run_file(name: str, command: Command) -> dict[str, Any]:
 
 
 def _text(path: Path) -> str:
-    """The file's text, in whichever encoding and line ends an editor gave it."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -46,20 +44,10 @@ def _text(path: Path) -> str:
         raise FegraphError(f"Cannot read the run file {path}: {error.strerror}. Check the path.") from None
     if len(data) > MAX_BYTES:
         raise FegraphError(f"{path} is larger than {MAX_BYTES // 10**6} MB, so it is no run file. Check the path.")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in data[:2]:
-        encodings = ["utf-16-le" if data[0] else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return re.sub(r"\r+\n?", "\n", data.decode(encoding)).replace("\xa0", " ").strip("\ufeff\x1a")
-        except UnicodeError:
-            continue
-    raise FegraphError(f"{path} is not text. Save the run file as UTF-8.")
+    try:
+        return decoded(data)
+    except UnicodeError:
+        raise FegraphError(f"{path} is not text. Save the run file as UTF-8.") from None
 
 
 def _from_toml(text: str) -> dict[str, Any]:

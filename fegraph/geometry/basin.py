@@ -9,6 +9,7 @@ from fegraph.errors import FegraphError, note, place
 from fegraph.geometry import critical
 from fegraph.geometry.boxes import Box, box_around, inside, overlap, span_of, widened
 from fegraph.geometry.census import Census, take_census
+from fegraph.geometry.coverage import Coverage
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.drainage import Drainage, Outlet, Place
 from fegraph.geometry.hamiltonian import Hamiltonian
@@ -33,6 +34,8 @@ class Basin:
     box: Box | None
     #: About how far the orbit through the point reaches.
     reach: float
+    #: A top that lies within so much below or above the last closed level is taken for that level.
+    slack: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def around(cls, hamiltonian: Hamiltonian, point: Array, top: float | None, box: Box | None) -> "Basin":
@@ -95,11 +98,13 @@ class Basin:
         for step in range(_ROUNDS):
             region = overlap(box_around(self.point[None], 4 * self.reach * _GROWTH**step), self.box)
             census = take_census(self.depth, widened(region, 1e-6), effort, np.vstack([hints, self.point]))
+            if census.is_crowded and region == self.box and not widest:
+                raise critical.crowded(f"around {place(self.point)}", "lower --top")
             if census.is_crowded:
                 break
             view = self._view(census, region, effort)
             widest = view or widest
-            if view and top is not None and top <= view.spill.level:
+            if view and top is not None and top <= view.spill.level - self.slack[0]:
                 return self._flood(view, top)
             if region == self.box:
                 return self._flood_to_spill(view, top)
@@ -155,8 +160,8 @@ class Basin:
             remedy = "Move it." if top is None else f"Move it, or change --top, which asks for a {kind} there."
             raise NotClosed(f"--around {place(self.point)} lies in no {kind} whose level curves close. {remedy}")
         last = view.spill.level if abs(view.spill.level) > view.tie else 0.0
-        ending = f"at H = {self.sign * last + 0.0:.10g}, where its level curve {view.fate}"
-        if top is not None and top > last + _ROUNDED * max(abs(last), last - view.well.level):
+        ending = f"at H = {self.sign * last + 0.0:.10g}, where its level curve {view.fate(self.hamiltonian.coverage)}"
+        if top is not None and top > last + max(_ROUNDED * max(abs(last), last - view.well.level), self.slack[1]):
             raise FegraphError(
                 f"The level curves around {place(self.point)} do not close as far as top = {self.sign * top:.7g}. "
                 f"The {kind} ends {ending}. Leave out --top to take all of it."
@@ -173,7 +178,7 @@ class Basin:
         points = [each for each in at_top if isinstance(each, CriticalPoint)]
         inner += [point for point in points if point.kind == "maximum"]
         saddles = tuple(sorted((point for point in points if point.kind == "saddle"), key=lambda p: (p.x, p.y)))
-        sides = [each.side for each in at_top if isinstance(each, Outlet)]
+        sides = [each.side for each in at_top if isinstance(each, Outlet) and not each.coast]
         # A curve that merely touches the box does so at a few points.
         along_wall = len(sides) - sides.count(None) > 4
         blur = max((abs(each.level - top) for each in at_top), default=0.0)
@@ -195,16 +200,15 @@ class _View:
     spill: Place
     tie: float
 
-    @property
-    def fate(self) -> str:
+    def fate(self, coverage: Coverage | None) -> str:
         """What becomes of the last closed level curve."""
         level = self.spill.level
         shore = self.drainage.beside(self.drainage.flooded(self.well, level - 8 * self.tie))
         saddles = [(p.x, p.y) for p in shore if isinstance(p, CriticalPoint) and p.level <= level + 8 * self.tie]
         if saddles:
             return f"meets the saddle at {place(min(saddles))}"
-        if isinstance(self.spill, Outlet) and self.spill.side is not None:
-            return f"touches the box at {place(self.spill.point, 4)}"
+        if isinstance(self.spill, Outlet) and (self.spill.coast or self.spill.side is not None):
+            return f"touches {coverage.edge if coverage else 'the box'} at {place(self.spill.point, 4)}"
         return f"meets a degenerate critical point at {place(self.spill.point, 4)}"
 
 

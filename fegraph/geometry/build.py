@@ -25,13 +25,17 @@ ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Extent:
-    """Which part of the plane is asked for. `sides` has a word for x and one for y."""
+    """Which part of the plane is asked for. `sides` has a word for x and one for y.
+
+    A `basin` that is known already takes the place of the search around the point.
+    """
 
     height: float
     top: float | None
     box: Box | None
     around: Array | None
     sides: Sequence[str]
+    basin: Basin | None = None
 
     @property
     def fills_box(self) -> bool:
@@ -53,6 +57,8 @@ def build_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
     try:
         return _checked_graph(fitted, extent)
     except NotClosed as refusal:
+        if hamiltonian.coverage:
+            raise
         raise FegraphError(f"{refusal}{other_domains(fitted[0], extent.box)}") from None
 
 
@@ -101,7 +107,7 @@ def _fitted(hamiltonian: Hamiltonian, extent: Extent) -> list[Hamiltonian]:
 
 def _landscape(hamiltonian: Hamiltonian, extent: Extent, effort: int, hints: Array) -> Landscape:
     if extent.around is not None:
-        basin = Basin.around(hamiltonian, extent.around, extent.top, extent.box)
+        basin = extent.basin or Basin.around(hamiltonian, extent.around, extent.top, extent.box)
         return basin.landscape(extent.height, extent.top, effort, hints)
     if extent.fills_box:
         assert extent.box

@@ -31,7 +31,12 @@ def take_census(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) -
     """Search on a grid of about 2^(7 + effort) points a side, and around `hints` (n, 2) and all that turns up."""
     radii = span_of(box) * np.geomspace(1e-6, 0.5, 24 * (1 + effort))
     rays = 6 * (1 + effort)
-    seeds = [critical.lattice(box, 20).reshape(-1, 2), critical.grid_seeds(hamiltonian, box, 2 ** (7 + effort) + 1)]
+    count = 2 ** (7 + effort) + 1
+    if coverage := hamiltonian.coverage:
+        # Data has no features much finer than its spacing.
+        radii = coverage.spacing * np.geomspace(0.03, 2, 6 * (1 + effort))
+        count = int(np.clip((2 + effort) * span_of(box) / coverage.spacing, count, 6 * count))
+    seeds = [critical.lattice(box, 20).reshape(-1, 2), critical.grid_seeds(hamiltonian, box, count)]
     seeds += [hints, critical.halo(hints, radii, rays)]
     found: list[CriticalPoint] = []
     flats = []

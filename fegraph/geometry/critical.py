@@ -8,7 +8,7 @@ from scipy.ndimage import minimum_filter
 
 from fegraph.arrays import Array, dot, norm
 from fegraph.errors import FegraphError, place
-from fegraph.geometry.boxes import Box, inside
+from fegraph.geometry.boxes import Box
 from fegraph.geometry.hamiltonian import Hamiltonian
 
 MAX_POINTS = 400
@@ -44,6 +44,10 @@ def degenerate(point: Array, level: float, options: str) -> FegraphError:
     )
 
 
+def crowded(where: str, remedy: str) -> FegraphError:
+    return FegraphError(f"H has too many critical points {where} (the limit is {MAX_POINTS}). Smooth it, or {remedy}.")
+
+
 def halo(centres: Array, radii: Array, rays: int) -> Array:
     """Points on circles about each centre, turned against each other to avoid any symmetry."""
     angles = 2 * np.pi * np.arange(rays) / rays + 2.399963 * np.arange(1, len(radii) + 1)[:, None]
@@ -65,6 +69,7 @@ def grid_seeds(hamiltonian: Hamiltonian, box: Box, count: int) -> Array:
     changes = (minimum_filter(gradient, window) < 0) & (minimum_filter(-gradient, window) < 0)
     size = norm(gradient)
     seeds = points[changes.all(axis=-1) | ((size == minimum_filter(size, 3)) & (size > 0))]
+    seeds = seeds[hamiltonian.is_known(seeds, box)]
     return seeds[:: 1 + len(seeds) // 20_000]
 
 
@@ -102,12 +107,12 @@ def newton(hamiltonian: Hamiltonian, seeds: Array, box: Box) -> Array:
             settled[active] = length <= 1e-9 * longest[active] + 1e-13 * norm(points[active])
             done = settled[active] & ((length >= last[active]) | (length <= 1e-20 * longest[active]))
             last[active] = length
-            active = active[~done & inside(box, points[active])]
+            active = active[~done & hamiltonian.is_known(points[active], box)]
             if not active.size:
                 break
     # A seed that began on a zero never made a long step to compare with.
     converged = settled | (last <= 100 * hamiltonian.precision * np.minimum(limit, 1 + norm(points)))
-    points = points[converged & inside(box, points)]
+    points = points[converged & hamiltonian.is_known(points, box)]
     # Newton's steps also shrink at the edge of the region where H is defined.
     corners = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])
     around = points[:, None] + (1e-8 * norm(points) + 1e-14)[:, None, None] * corners

@@ -10,11 +10,12 @@ import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
-from fegraph.arrays import Array
+from fegraph.arrays import Array, norm
 from fegraph.geometry import critical
-from fegraph.geometry.boxes import INWARD, Box, along_sides, inside, span_of
+from fegraph.geometry.boxes import INWARD, Box, along_sides, span_of
 from fegraph.geometry.census import Census
 from fegraph.geometry.climb import climb, round_metric
+from fegraph.geometry.coverage import Coverage
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.hamiltonian import Hamiltonian
 
@@ -23,12 +24,16 @@ OUTSIDE = "outside"
 
 @dataclass(frozen=True)
 class Outlet:
-    """A place where no basin goes on: the lowest point of a stretch of a `side` of the box, or a degenerate point."""
+    """A place where no basin goes on.
+
+    It is the lowest point of a stretch of a `side` of the box or of the `coast` of the data, or else a degenerate point.
+    """
 
     x: float
     y: float
     level: float
     side: int | None
+    coast: bool = False
 
     @property
     def point(self) -> Array:
@@ -72,7 +77,7 @@ class Drainage:
             return distance < reach[nearest]
 
         def ended(points: Array) -> Array:
-            return ~inside(self._box, points) | arrived(points)
+            return ~self._hamiltonian.is_known(points, self._box) | arrived(points)
 
         levels = np.r_[self._hamiltonian(starts), [point.level for point in stops]]
         floor = np.nanmin(levels) - np.nanmax(np.abs(levels)) - (np.nanmax(levels) - np.nanmin(levels))
@@ -110,11 +115,33 @@ class Drainage:
         for side, point in _dips_of_sides(self._hamiltonian, self._box):
             outlet = Outlet(point[0], point[1], float(self._hamiltonian(point)), side)
             starts.append((outlet, point + 1e-6 * span * INWARD[side]))
+        if coverage := self._hamiltonian.coverage:
+            starts = [(outlet, start) for outlet, start in starts if coverage.holds(start)]
+            starts += self._coast(coverage)
         for point in flats:
             outlet = Outlet(point[0], point[1], float(self._hamiltonian(point)), None)
             around = critical.halo(point[None], np.array([1e-3 * span]), 6)
             starts += [(outlet, start) for start in around[self._hamiltonian(around) < outlet.level]]
         return starts
+
+    def _coast(self, coverage: Coverage) -> list[tuple[Outlet, Array]]:
+        """Those local minima along the edge of the data from which H falls into the data."""
+        points = np.vstack([_dips_of_ring(self._hamiltonian, ring) for ring in coverage.outlines()])
+        gradient = self._hamiltonian.gradient(points)
+        starts = points - 1e-6 * coverage.spacing * gradient / np.maximum(norm(gradient), 1e-300)[:, None]
+        inward = self._hamiltonian.is_known(starts, self._box)
+        return [
+            (Outlet(point[0], point[1], float(self._hamiltonian(point)), None, coast=True), start)
+            for point, start in zip(points[inward], starts[inward], strict=True)
+        ]
+
+
+def _dips_of_ring(hamiltonian: Hamiltonian, ring: Array) -> Array:
+    """The local minima of H along a closed polyline (n, 2)."""
+    levels = hamiltonian(ring)
+    index = np.flatnonzero(levels <= np.minimum(np.roll(levels, 1), np.roll(levels, -1)))
+    before, after = (_lowest_between(hamiltonian, ring[index], ring[(index + k) % len(ring)]) for k in (-1, 1))
+    return np.where((hamiltonian(before) < hamiltonian(after))[:, None], before, after)
 
 
 def _dips_of_sides(hamiltonian: Hamiltonian, box: Box) -> list[tuple[int, Array]]:
@@ -128,9 +155,14 @@ def _dips_of_sides(hamiltonian: Hamiltonian, box: Box) -> list[tuple[int, Array]
     dips = (levels <= np.minimum(padded[:, :-2], padded[:, 2:])) & np.isfinite(levels)
     sides, index = np.nonzero(np.where(is_wall, np.arange(257) % 8 == 4, dips))
     start, end = (points[sides, np.clip(index + shift, 0, 256)] for shift in (-1, 1))
-    rows = np.arange(len(sides))
+    return list(zip(sides.tolist(), _lowest_between(hamiltonian, start, end), strict=True))
+
+
+def _lowest_between(hamiltonian: Hamiltonian, start: Array, end: Array) -> Array:
+    """The lowest point of each of these short segments."""
+    rows = np.arange(len(start))
     for _ in range(7):
         trials = np.linspace(start, end, 17)
         best = np.nan_to_num(hamiltonian(trials), nan=np.inf).argmin(axis=0)
         start, end = (trials[np.clip(best + shift, 0, 16), rows] for shift in (-1, 1))
-    return list(zip(sides.tolist(), trials[best, rows], strict=True))
+    return trials[best, rows]

@@ -13,7 +13,9 @@ from fegraph.arrays import Array
 from fegraph.errors import FegraphError, suggest
 from fegraph.formula.evaluate import Formula, compile_expression, require_affordable
 from fegraph.formula.parser import symbol
-from fegraph.geometry.boxes import Box
+from fegraph.geometry.boxes import Box, inside
+from fegraph.geometry.chart import Chart
+from fegraph.geometry.coverage import Coverage
 
 type Partials = Callable[[Array, Array], Sequence[Any]]
 
@@ -46,7 +48,8 @@ class Hamiltonian:
     """H and its derivatives at points of shape (..., 2).
 
     `precision` is the relative rounding error of the gradient. `rescaled`, if present, gives
-    the same H with difference quotients fitted to features of a given size.
+    the same H with difference quotients fitted to features of a given size. An H from data has a
+    `coverage`, and a `chart` that may turn the plane's points into degrees.
     """
 
     _value: Callable[[Array, Array], Any]
@@ -56,6 +59,8 @@ class Hamiltonian:
     precision: float = 2e-16
     extended: bool = False
     rescaled: Callable[[float], "Hamiltonian"] | None = None
+    coverage: Coverage | None = None
+    chart: Chart = field(default_factory=Chart)
 
     def __call__(self, points: Array) -> Array:
         return self._stacked(lambda x, y: [self._value(x, y)], np.asarray(points, dtype=float))[..., 0]
@@ -78,6 +83,10 @@ class Hamiltonian:
     def hessian(self, points: Array) -> Array:
         entries = self._stacked(self._second, np.asarray(points, dtype=float))
         return entries[..., [[0, 1], [1, 2]]]
+
+    def is_known(self, points: Array, box: Box) -> Array:
+        """Which points lie in the box, and where the data is, if H comes from data."""
+        return inside(box, points) & (self.coverage.holds(points) if self.coverage else True)
 
     def negated(self) -> "Hamiltonian":
         """−H, whose wells are the hills of H."""
@@ -182,33 +191,43 @@ def _from_callable(function: Formula, size: float) -> Hamiltonian:
 
 
 def _from_grid(grid: Grid) -> Hamiltonian:
-    from scipy.interpolate import RectBivariateSpline
+    return spline_through(*sorted_grid(grid))
 
-    x, y, values = (np.asarray(array, dtype=float) for array in (grid.x, grid.y, grid.values))
+
+def sorted_grid(grid: Grid) -> tuple[Array, Array, Array]:
+    """Its axes in rising order, and its values with NaN for those that are masked."""
+    x, y, values = (np.ma.asarray(array, dtype=float).filled(np.nan) for array in (grid.x, grid.y, grid.values))
     if x.ndim != 1 or y.ndim != 1 or values.shape != (len(x), len(y)) or min(values.shape) < 6:
         raise FegraphError(
             f"The grid has axes of shapes {x.shape} and {y.shape} and values of shape {values.shape}. "
             "Give two 1D axes of six points or more, and values[i, j] = H(x[i], y[j])."
         )
-    if np.ma.is_masked(grid.values) or not all(np.isfinite(array).all() for array in (x, y, values)):
-        raise FegraphError("The grid holds values that are masked or not finite. Fill them in, or crop the grid.")
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise FegraphError("An axis of the grid holds values that are masked or not finite. Crop the grid.")
     x, columns = np.unique(x, return_index=True)
     y, rows = np.unique(y, return_index=True)
     if values.shape != (len(x), len(y)):
         raise FegraphError("An axis of the grid repeats a coordinate. Remove the duplicates.")
-    spline = RectBivariateSpline(x, y, values[np.ix_(columns, rows)], kx=5, ky=5)
+    return x, y, values[np.ix_(columns, rows)]
 
+
+def spline_through(x: Array, y: Array, values: Array) -> Hamiltonian:
+    """The quintic spline through finite `values` on rising axes."""
+    from scipy.interpolate import RectBivariateSpline
+
+    spline = RectBivariateSpline(x, y, values, kx=5, ky=5)
+    splines = {(i, j): spline.partial_derivative(i, j) for i in range(3) for j in range(3 - i)}
     box = (float(x[0]), float(x[-1]), float(y[0]), float(y[-1]))
 
     def derivative(px: Array, py: Array, dx: int = 0, dy: int = 0) -> Array:
         """Beyond the grid H goes on as a quadratic, since steps along a wall reach a little across it."""
-        total = spline.ev(px, py, dx=dx, dy=dy)
-        beyond_x = px - np.clip(px, *box[:2])
-        beyond_y = py - np.clip(py, *box[2:])
-        if beyond_x.any() or beyond_y.any():
+        total = splines[dx, dy](px, py, grid=False)
+        if ((px < box[0]) | (px > box[1]) | (py < box[2]) | (py > box[3])).any():
+            beyond_x = px - np.clip(px, *box[:2])
+            beyond_y = py - np.clip(py, *box[2:])
             for i, j, factor in ((1, 0, 1), (0, 1, 1), (2, 0, 0.5), (1, 1, 1), (0, 2, 0.5)):
                 if dx + i + dy + j <= 2:
-                    total = total + factor * beyond_x**i * beyond_y**j * spline.ev(px, py, dx=dx + i, dy=dy + j)
+                    total = total + factor * beyond_x**i * beyond_y**j * splines[dx + i, dy + j](px, py, grid=False)
         return total
 
     def partials(*orders: tuple[int, int]) -> Partials:

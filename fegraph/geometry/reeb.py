@@ -14,6 +14,7 @@ from fegraph.arrays import Array, norm
 from fegraph.errors import FegraphError, place
 from fegraph.formula.evaluate import Formula
 from fegraph.geometry.boxes import Box, box_around, corners_of, inside
+from fegraph.geometry.chart import Chart
 from fegraph.geometry.climb import climb
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.curves import LevelCurve
@@ -38,6 +39,11 @@ class ReebGraph:
     @property
     def hamiltonian(self) -> Hamiltonian:
         return self.landscape.hamiltonian
+
+    @property
+    def chart(self) -> Chart:
+        """It converts the graph's points, which are kilometres for data in degrees, to the user's and back."""
+        return self.hamiltonian.chart
 
     @property
     def top(self) -> float:

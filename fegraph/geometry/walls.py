@@ -68,10 +68,7 @@ def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) ->
     region = widened(box, 1e-3)
     census = take_census(hamiltonian, region, effort, hints)
     if census.is_crowded:
-        raise FegraphError(
-            f"H has too many critical points in the box (the limit is {critical.MAX_POINTS}). "
-            "Smooth it, or take one basin with --around X Y."
-        )
+        raise critical.crowded("in the box", "take one basin with --around X Y")
     flats = census.flats[inside(box, census.flats)]
     for point in flats[np.abs(hamiltonian(flats) - top) > tolerance]:
         raise critical.degenerate(point, float(hamiltonian(point)), "--around")

@@ -137,6 +137,33 @@ def formula(value: Any) -> Any:
     return repr(float(value)) if isinstance(value, int | float) else value
 
 
+@_reader(Any)
+def stream_function(value: Any) -> Any:
+    """A formula, a path, or any object from Python."""
+    if isinstance(value, os.PathLike):
+        return os.path.join(os.curdir, value) if not os.path.dirname(value) else os.fspath(value)
+    return value if hasattr(value, "data_vars") else formula(value)
+
+
+@_reader(str | Mapping[str, Any] | Iterable[str])
+def selection(value: Any) -> tuple[str, ...]:
+    """Words NAME=VALUE. They are not split at spaces, which names may have."""
+    if isinstance(value, Mapping):
+        value = [f"{key}={item}" for key, item in value.items()]
+    pairs = [str(word).partition("=") for word in (value if _is_list(value) else [value])]
+    if not all(key.strip() and item.strip() for key, _, item in pairs):
+        raise ValueError("it takes words NAME=VALUE, such as time=2016-07-07, level=500 or time=#0")
+    return tuple(f"{key.strip()}={item.strip()}" for key, _, item in pairs)
+
+
+@_reader(Iterable[str | float])
+def axes(value: Any) -> tuple[str, ...]:
+    words = [str(word).strip() for word in value] if _is_list(value) else _words(str(value))
+    if len(words) != 2:
+        raise ValueError("it takes the names of x and y, or their two spacings")
+    return tuple(words)
+
+
 @_reader(str)
 def name(value: Any) -> str:
     if not isinstance(value := _single(value), str):

@@ -25,7 +25,13 @@ type Places = Mapping[str, Array]
 
 def places_at(graph: ReebGraph, points: Array) -> dict[str, Array]:
     """x, y, H and z at `points` (..., 2)."""
-    return {"x": points[..., 0], "y": points[..., 1], **places_on(graph, graph.hamiltonian(points))}
+    return coordinates_at(graph, points) | places_on(graph, graph.hamiltonian(points))
+
+
+def coordinates_at(graph: ReebGraph, points: Array) -> dict[str, Array]:
+    """x and y as the user counts them."""
+    shown = graph.chart.from_plane(points)
+    return {"x": shown[..., 0], "y": shown[..., 1]}
 
 
 def places_on(graph: ReebGraph, levels: Array) -> dict[str, Array]:

@@ -1,19 +1,21 @@
 """Where the equation is solved."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from fegraph.errors import FegraphError
+from fegraph.data.kinds import is_data
+from fegraph.errors import FegraphError, warn
 from fegraph.options import values
-from fegraph.options.option import documented, option, read_fields
+from fegraph.options.option import documented, flag, option, read_fields
 
 if TYPE_CHECKING:
+    from fegraph.data.excerpt import Request
     from fegraph.geometry.reeb import ReebGraph
 
 _HEIGHT = 4.0
-#: Beside formulas and callables there are SymPy expressions, grids and presets.
-_STREAM_FUNCTION = values.Reader(values.formula, Any)
+#: These have a meaning only for data.
+_FOR_DATA = ("field", "select", "axes", "smooth")
 
 
 @documented
@@ -21,10 +23,12 @@ _STREAM_FUNCTION = values.Reader(values.formula, Any)
 class Domain:
     """A region of the flow with the stream function H: {H < top}, the basin `around` a point, or a box with walls.
 
-    In Python, H may also be a SymPy expression, a callable H(x, y) or a `Grid`.
+    In Python, H may also be a SymPy expression, a callable H(x, y), a `Grid` or an xarray `DataArray`.
     """
 
-    hamiltonian: Any = option(_STREAM_FUNCTION, "H", "a registered name, or a formula in x, y", default="paper")
+    hamiltonian: Any = option(
+        values.stream_function, "H", "a registered name, a formula in x, y, or a data file", default="paper"
+    )
     height: float | None = option(
         values.positive, "Z", "truncate this far above the highest critical value", default=_HEIGHT
     )
@@ -44,6 +48,16 @@ class Domain:
         "of the box: open, unless the named H has walls, or wall; or one for x, one for y",
         default=None,
     )
+    field: str | None = option(values.name, "NAME", "the variable or column of a data file that is H", default=None)
+    select: str | Mapping[str, Any] | Sequence[str] | None = option(
+        values.selection, "NAME=VALUE...", "one time or level of the data, by its value or as NAME=#INDEX", default=None
+    )
+    axes: Sequence[str | float] | None = option(
+        values.axes, "X Y", "the names of the data's coordinates, or its spacings if it has none", default=None
+    )
+    smooth: float | None = option(
+        values.number(0), "LENGTH", "the standard deviation of a Gaussian filter for data; km for degrees", default=None
+    )
 
     def __post_init__(self) -> None:
         read_fields(self)
@@ -52,15 +66,49 @@ class Domain:
                 raise FegraphError("--height and --top exclude each other. Give one of them.")
             object.__setattr__(self, "height", None)
 
+    @property
+    def request(self) -> "Request":
+        """What this domain asks of data. The default height, which knows nothing of its units, chooses no domain."""
+        from fegraph.data.choice import Choice
+        from fegraph.data.excerpt import Request
+
+        choice = Choice(self.field, values.selection(self.select or ()), self.axes and values.axes(self.axes))
+        height = None if self.height == _HEIGHT else self.height
+        return Request(choice, self.around, self.top, height, self.box, values.sides(self.sides or "open"), self.smooth)
+
     def reeb_graph(self) -> "ReebGraph":
         """Find the checked Reeb graph."""
         import numpy as np
 
         from fegraph.geometry.build import Extent, build_graph
-        from fegraph.geometry.hamiltonian import hamiltonian_of, preset_of
+        from fegraph.geometry.hamiltonian import Grid, hamiltonian_of, preset_of
 
+        if is_data(self.hamiltonian):
+            return _graph_of_data(self.hamiltonian, self.request)
         preset = preset_of(self.hamiltonian)
         box: Any = self.box or preset.box
+        whole = replace(self, box=box, sides=self.sides or preset.sides)
+        if is_data(preset.source):
+            return _graph_of_data(preset.source, whole.request)
+        is_grid = isinstance(preset.source, Grid)
+        if unused := [name for name in _FOR_DATA if getattr(self, name) and not (is_grid and name == "smooth")]:
+            warn(f"This run does not use {', '.join(map(flag, unused))}: H comes from no data file.")
+        if is_grid and _is_measured(preset.source, self):
+            return _graph_of_data(preset.source, replace(whole.request, height=self.height))
         around = None if self.around is None else np.array(self.around)
         extent = Extent(self.height or 0.0, self.top, box, around, values.sides(self.sides or preset.sides))
         return build_graph(hamiltonian_of(preset.source), extent)
+
+
+def _is_measured(grid: Any, domain: Domain) -> bool:
+    """Otherwise a `Grid` is interpolated as it stands."""
+    from fegraph.data.sources import needs_treatment
+
+    return bool(domain.smooth or domain.around or needs_treatment(grid))
+
+
+def _graph_of_data(source: Any, request: "Request") -> "ReebGraph":
+    from fegraph.data.flow import graph_of
+    from fegraph.data.sources import excerpt_of
+
+    return graph_of(excerpt_of(source, request), request)

@@ -11,7 +11,7 @@ from fegraph.arrays import Array
 from fegraph.errors import FegraphError, place
 from fegraph.formula.evaluate import Formula
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.problem.coefficient import PLACE, Coefficient, places_at
+from fegraph.problem.coefficient import PLACE, Coefficient, coordinates_at, places_at
 from fegraph.problem.covariance import covariance_of
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import REFLECTING, Equation
@@ -80,7 +80,7 @@ class Problem:
     def boundary_at(self, time: float, points: Array) -> Array:
         """The given values at `points` (n, 2) of the rim."""
         assert self.boundary is not None
-        values = np.broadcast_to(self.boundary(None, time, {"x": points[:, 0], "y": points[:, 1]}), len(points))
+        values = np.broadcast_to(self.boundary(None, time, coordinates_at(self.graph, points)), len(points))
         if not np.isfinite(values).all():
             point = points[~np.isfinite(values)][0]
             raise FegraphError(f"--boundary is not finite at {place(point)} and t = {time:.4g}. Mend it.")

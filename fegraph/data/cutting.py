@@ -1,0 +1,198 @@
+"""Cutting out the part of a field that a domain needs. No more is read than it takes to find that part."""
+
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.data.basins import Flood, advice, corners_at, sign_at
+from fegraph.data.cleaning import Cleaned, cleaned
+from fegraph.data.excerpt import Excerpt, Request
+from fegraph.data.field import Field
+from fegraph.data.filtering import REACH, filtered
+from fegraph.data.patch import Patch
+from fegraph.data.relief import grown, piece_at, pieces_meeting, shore_of
+from fegraph.data.rounding import rounding_steps
+from fegraph.errors import FegraphError, note, place, warn
+
+#: So many points are searched for a basin, drawn in an overview, and fitted, at most.
+MAX_SEARCHED = 4_500_000
+MAX_SHOWN = 1_100_000
+MAX_FITTED = 500_000
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Some columns and rows of a field, cleaned and as `seen` through the filter. The data ends at its `outside`."""
+
+    raw: Patch
+    clean: Cleaned
+    seen: Patch
+    outside: Array
+
+    @classmethod
+    def of(cls, field: Field, columns: range, rows: range, smooth: float | None) -> "_Window":
+        raw = Patch(*field.window(columns, rows), field.label.is_geographic)
+        outside = np.zeros(raw.values.shape, dtype=bool)
+        outside[0] = columns.start <= 0
+        outside[-1] = columns.stop >= len(field.x)
+        outside[:, 0] |= rows.start <= 0
+        outside[:, -1] |= rows.stop >= len(field.y)
+        clean = cleaned(raw.values, outside)
+        return cls(raw, clean, filtered(raw.holding(clean.values), smooth), outside)
+
+    def reaches_the_end(self, nodes: Array) -> bool:
+        """Of the data, and not merely of this window."""
+        return bool((nodes & (self.outside | grown(np.isnan(self.clean.values), 1))).any())
+
+    def frame_of(self, nodes: Array, smooth: float | None) -> tuple[tuple[slice, ...], bool]:
+        """The columns and rows around these nodes that the fit and the filter need, and whether all are here."""
+        frame = []
+        is_whole = True
+        for axis, spacing in enumerate(self.raw.spacings):
+            first, last = np.flatnonzero(nodes.any(axis=1 - axis))[[0, -1]]
+            margin = max(10, (last - first) // 6) + int(REACH * (smooth or 0) / spacing)
+            frame.append(slice(max(first - margin, 0), last + margin + 1))
+            ends_below, ends_above = (self.outside.take(end, axis).all() for end in (0, -1))
+            is_whole &= (first >= margin or ends_below) and (last + margin < nodes.shape[axis] or ends_above)
+        return tuple(frame), is_whole
+
+
+def cut(field: Field, request: Request) -> Excerpt:
+    label = field.label
+    size = f"{len(field.x):,} × {len(field.y):,} points"
+    units = f", in {label.units}," if label.units else ""
+    note(f"H is {label.name}{units} from {label.origin}: {size}, with x = {label.axes[0]} and y = {label.axes[1]}.")
+    if request.box:
+        field = field.within(tuple(request.box))
+    if centre := request.centre(label):
+        return _around(field, np.array(centre), request)
+    if not request.chooses_domain(label):
+        return _overview(field, request)
+    window = _whole(field, request, MAX_SEARCHED)
+    if request.top is None:
+        return _excerpt(field, window, np.s_[:, :], request)
+    if field.x.wraps:
+        lowest = window.seen.points(np.nanargmin(window.seen.values))
+        field = replace(field, x=field.x.turned_to(lowest[0]))
+        window = _whole(field, request, MAX_SEARCHED)
+    return _excerpt(field, window, window.frame_of(_closed_below(window.seen, request.top), request.smooth)[0], request)
+
+
+def _whole(field: Field, request: Request, most: int, overlap: int = 0) -> _Window:
+    stride = _stride(len(field.x) * len(field.y), most, "The field has")
+    columns = range(-overlap * stride, len(field.x) + overlap * stride, stride)
+    window = _Window.of(field, columns, range(0, len(field.y), stride), request.smooth)
+    if not np.isfinite(window.clean.values).any():
+        raise FegraphError(
+            f"All values of {field.label.name} in {field.label.origin}{' in the --box' * bool(request.box)} are "
+            "missing or the same, so there is no flow. Choose another field, or another part of it."
+        )
+    return window
+
+
+def _stride(size: int, most: int, subject: str) -> int:
+    stride = int(np.ceil(np.sqrt(size / most)))
+    if stride > 1:
+        warn(
+            f"{subject} {size:,} points, so only one in {stride} is used each way, and a well of so few cells may be "
+            "lost. A smaller --box or basin keeps them all."
+        )
+    return stride
+
+
+def _overview(field: Field, request: Request) -> Excerpt:
+    """On the globe, the columns go on for a quarter turn on either side, so that no basin is cut at the seam."""
+    stride = int(np.ceil(np.sqrt(len(field.x) * len(field.y) / MAX_SHOWN)))
+    overlap = len(field.x) // (4 * stride) * field.x.wraps
+    window = _whole(field, request, MAX_SHOWN, overlap)
+    _report(window.clean, np.s_[:, :])
+    patch = window.raw.holding(window.clean.values)
+    return Excerpt(field.label, patch, window.clean.padding, request.recorded, overlap=overlap)
+
+
+def _closed_below(patch: Patch, top: float) -> Array:
+    below = patch.values < top
+    closed = below & ~pieces_meeting(below, shore_of(patch.values))
+    if not closed.any():
+        raise FegraphError(
+            f"No level curve closes below top = {top:.7g} within the data, whose values run from "
+            f"{np.nanmin(patch.values):.7g} to {np.nanmax(patch.values):.7g}. Change --top, or choose a well or a hill "
+            f"with --around X Y.{advice(patch)}"
+        )
+    if (below & ~closed).any():
+        note("The parts of {H < top} that reach the end of the data are left out.")
+    return closed
+
+
+def _around(field: Field, point: Array, request: Request) -> Excerpt:
+    """Wider and wider windows, until one holds the basin and shows that it ends."""
+    field = replace(field, x=field.x.turned_to(point[0]))
+    axes = field.x, field.y
+    if not all(axis.nodes[0] <= at <= axis.nodes[-1] for axis, at in zip(axes, point, strict=True)):
+        order = " Longitude comes first." * field.label.is_geographic
+        raise FegraphError(
+            f"--around {place(point)} lies outside the {'--box' if request.box else 'data'}. {field.extent} "
+            f"Move the point.{order}"
+        )
+    top = request.top
+    if top is None and field.label.plasma and not request.around:
+        top = field.label.plasma[2]
+    middle = [int(np.searchsorted(axis.nodes, at)) for axis, at in zip(axes, point, strict=True)]
+    for reach in (40 * 3**step for step in count()):
+        columns, rows = (range(max(k - reach, 0), min(k + reach, len(axis))) for k, axis in zip(middle, axes, strict=True))
+        window = _Window.of(field, columns, rows, request.smooth)
+        is_last = len(columns) * len(rows) == len(field.x) * len(field.y) or 4 * reach**2 > MAX_SEARCHED
+        _require_data_at(point, window)
+        if found := _basin(window, point, top, is_last):
+            sign, nodes = found
+            frame, is_whole = window.frame_of(nodes, request.smooth)
+            if is_whole or is_last:
+                return replace(_excerpt(field, window, frame, request), sign=sign)
+    raise AssertionError
+
+
+def _require_data_at(point: Array, window: _Window) -> None:
+    node = corners_at(window.raw, point)[0]
+    if np.isnan(window.clean.values[node]):
+        value = window.raw.values[node]
+        what = "masked or missing" if np.isnan(value) else f"the constant {value:.7g}, a fill value or padding"
+        raise FegraphError(f"At --around {place(point)} the data is {what}. Move the point.{advice(window.seen)}")
+
+
+def _basin(window: _Window, point: Array, top: float | None, is_last: bool) -> tuple[int, Array] | None:
+    """The sign and the nodes of the basin, or None if a wider window has to tell."""
+    seen = window.seen
+    sign = sign_at(seen, point, top)
+    flood = Flood.around(seen, point, sign) if sign else None
+    if flood and flood.is_closed:
+        level = np.inf if top is None else sign * top + rounding_steps(seen.values).max()
+        overflow = piece_at(flood.depths <= flood.spill, flood.start)
+        is_known = level < flood.spill or window.reaches_the_end(overflow)
+        return (sign, flood.below(level)) if is_known or is_last else None
+    node = flood.start if flood else corners_at(seen, point)[0]
+    sides = (piece_at(side * seen.values <= side * seen.values[node], node) for side in ([sign] if sign else [1, -1]))
+    if not (is_last or all(map(window.reaches_the_end, sides))):
+        return None
+    asked = f" --top asks for a {'well' if sign > 0 else 'hill'} there." * (top is not None)
+    raise FegraphError(
+        f"The level curve through --around {place(point)} does not close before the data ends.{asked} "
+        f"Move the point into a basin.{advice(seen)}"
+    )
+
+
+def _excerpt(field: Field, window: _Window, frame: tuple[slice, ...], request: Request) -> Excerpt:
+    _report(window.clean, frame)
+    stride = _stride(window.outside[frame].size, MAX_FITTED, "The domain and its margin have")
+    columns, rows = (slice(part.start, part.stop, stride) for part in frame)
+    patch = window.raw.holding(window.clean.values).part(columns, rows)
+    return Excerpt(field.label, patch, window.clean.padding[columns, rows], request.recorded)
+
+
+def _report(clean: Cleaned, frame: tuple[slice, ...]) -> None:
+    for fill in clean.fills:
+        note(f"The value {fill:.7g} lies far from all others. It is taken for a fill value, and left out.")
+    padding = clean.padding[frame]
+    for level in np.unique(padding[np.isfinite(padding)])[:3]:
+        note(f"Where the data is constant at {level + 0.0:.7g}, it is taken for padding, and left out.")

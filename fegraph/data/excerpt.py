@@ -1,0 +1,97 @@
+"""The part of a field that a run uses. A result keeps it, so that the run can be repeated without the file."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.data.choice import Choice
+from fegraph.data.field import Field, Label
+from fegraph.data.patch import Patch
+from fegraph.errors import FegraphError
+
+FILE_NAME = "flow.npz"
+FORMAT = "fegraph-flow"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options that decide which part of the data is used. Without a `height`, the data may have no domain."""
+
+    choice: Choice = field(default_factory=Choice)
+    around: Sequence[float] | None = None
+    top: float | None = None
+    height: float | None = None
+    box: Sequence[float] | None = None
+    sides: Sequence[str] = ("open", "open")
+    smooth: float | None = None
+
+    @property
+    def fills_box(self) -> bool:
+        return self.around is None and set(self.sides) == {"wall"}
+
+    def chooses_domain(self, label: Label) -> bool:
+        return bool(self.centre(label) or self.top is not None or self.height or self.fills_box)
+
+    def centre(self, label: Label) -> Sequence[float] | None:
+        """The point whose basin is wanted. For an equilibrium it is the magnetic axis, unless another is given."""
+        return self.around or (label.plasma[:2] if label.plasma and not self.fills_box else None)
+
+    @property
+    def recorded(self) -> dict[str, Any]:
+        return dict(json.loads(json.dumps(asdict(self))))
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The cleaned values of a `patch`, and the `padding` that was taken from them, which is NaN elsewhere.
+
+    It was cut for the recorded `request` from the file at `path`, which is empty for an object from Python. The basin
+    is a well (`sign` +1), a hill (−1), or not yet known (0). The `overlap` is that of `basins.largest_basins`.
+    `notes` and `warnings` are those of reading it.
+    """
+
+    label: Label
+    patch: Patch
+    padding: Array
+    request: dict[str, Any]
+    sign: int = 0
+    overlap: int = 0
+    path: str = ""
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    @property
+    def digest(self) -> str:
+        arrays = self.patch.x, self.patch.y, self.patch.values, self.padding
+        return hashlib.sha256(b"".join(np.nan_to_num(each, nan=np.inf).tobytes() for each in arrays)).hexdigest()[:16]
+
+    def as_field(self) -> Field:
+        """To cut another part from."""
+        values = np.where(np.isnan(self.padding), self.patch.values, self.padding)
+        own = slice(self.overlap, len(self.patch.x) - self.overlap)
+        return Field.of(self.label, self.patch.x[own], self.patch.y, lambda columns, rows: values[own][columns, rows])
+
+    def to_arrays(self) -> dict[str, Array]:
+        about = {name: getattr(self, name) for name in ("request", "sign", "overlap", "path", "notes", "warnings")}
+        about |= {"format": FORMAT, "version": VERSION, "label": asdict(self.label)}
+        arrays = {"x": self.patch.x, "y": self.patch.y, "H": self.patch.values, FORMAT: np.array(json.dumps(about))}
+        return arrays | ({"padding": self.padding} if np.isfinite(self.padding).any() else {})
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array], origin: str) -> "Excerpt":
+        try:
+            about = json.loads(str(arrays[FORMAT]))
+            if (version := about.pop("version")) > VERSION:
+                raise FegraphError(f"{origin} has format version {version}, newer than {VERSION}. Upgrade fegraph.")
+            del about["format"]
+            label = Label(**{key: tuple(it) if isinstance(it, list) else it for key, it in about.pop("label").items()})
+            patch = Patch(arrays["x"], arrays["y"], arrays["H"], label.is_geographic)
+            return cls(label, patch, arrays.get("padding", np.full(patch.values.shape, np.nan)), **about)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise FegraphError(f"{origin} is damaged ({error}). Restore it, or give the original file.") from None

@@ -1,0 +1,189 @@
+"""The Reeb graph of an excerpt of data."""
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.data.basins import Flood, advice
+from fegraph.data.excerpt import Excerpt, Request
+from fegraph.data.filtering import filtered
+from fegraph.data.patch import Patch
+from fegraph.data.relief import grown, piece_at, pieces_meeting, shore_of
+from fegraph.data.surface import chart_for, surface
+from fegraph.data.treatment import Treated, unclipped
+from fegraph.errors import FegraphError, note, place, showing_places, warn
+from fegraph.geometry.basin import Basin
+from fegraph.geometry.boxes import Box, box_around, overlap, span_of
+from fegraph.geometry.build import Extent, build_graph
+from fegraph.geometry.hamiltonian import Hamiltonian, spline_through
+from fegraph.geometry.reeb import ReebGraph
+
+#: H is known so many cells beyond the nodes of its domain, as far as there is data.
+_MARGIN = 3
+#: Lengths that are wrong by this share get a warning.
+_DISTORTED = 0.01
+#: Shares of a basin's depth. A top so near to the last closed level is that level, as far as data can tell.
+_SLACK = 1e-3
+
+
+def graph_of(excerpt: Excerpt, request: Request) -> ReebGraph:
+    label = excerpt.label
+    if not request.chooses_domain(label):
+        raise FegraphError(
+            f"Choose a basin of {label.origin} with --around X Y. `fegraph reeb` without it draws them."
+            f"{advice(filtered(excerpt.patch, request.smooth), excerpt.overlap)}"
+        )
+    if label.is_geographic and "wall" in request.sides:
+        raise FegraphError("--sides wall needs planar data: a box in degrees has curved sides. Use --around X Y.")
+    if label.plasma:
+        note("The equation solved is the planar one, in R and Z: it has no toroidal terms, and areas are poloidal.")
+    treated = Treated.of(excerpt.patch, request.smooth)
+    if request.fills_box:
+        graph = _between_walls(treated, request)
+    elif request.centre(label):
+        graph = _basin(excerpt, treated, request)
+    else:
+        graph = _below_top(treated, request)
+    with showing_places(graph.chart.from_plane):
+        _report_shallow(graph, treated.doubt)
+    _report_chart(graph)
+    return graph
+
+
+def _between_walls(treated: Treated, request: Request) -> ReebGraph:
+    patch = treated.final
+    if len(missing := np.flatnonzero(np.isnan(patch.values))):
+        raise FegraphError(
+            f"Between walls H is needed everywhere, but the data is missing or padded at "
+            f"{place(patch.points(missing[0]))}. Shrink the --box, or take one basin with --around X Y."
+        )
+    everywhere = np.ones(patch.values.shape, dtype=bool)
+    treated.require_few_extrema(everywhere)
+    treated.report(everywhere)
+    hamiltonian = spline_through(patch.x, patch.y, patch.values)
+    return build_graph(hamiltonian, Extent(0.0, request.top, _box(request), None, request.sides))
+
+
+def _below_top(treated: Treated, request: Request) -> ReebGraph:
+    """{H < top} as far as it closes, or with a height, all wells of the data."""
+    patch = treated.final
+    shore = shore_of(patch.values)
+    nodes = np.isfinite(patch.values) if request.top is None else patch.values < request.top
+    if request.top is not None:
+        nodes &= ~pieces_meeting(nodes, shore)
+    if not nodes.any():
+        raise FegraphError(f"No level curve of the fitted data closes below top. Change --top.{advice(patch)}")
+    hamiltonian = _hamiltonian(treated, patch, nodes, nodes, request)
+    with showing_places(hamiltonian.chart.from_plane):
+        extent = Extent(request.height or 0.0, request.top, _search_box(hamiltonian, request), None, request.sides)
+        graph = build_graph(hamiltonian, extent)
+    ashore = patch.points(np.flatnonzero(shore))
+    if (within := graph.contains(graph.chart.to_plane(ashore))).any():
+        raise FegraphError(
+            f"The domain below top = {graph.top:.7g} reaches {place(ashore[within][0])}, where the data is masked or "
+            f"ends. Give a lower --top, or choose a basin with --around X Y.{advice(patch)}"
+        )
+    return graph
+
+
+def _basin(excerpt: Excerpt, treated: Treated, request: Request) -> ReebGraph:
+    """Without a top, it ends at a plasma's boundary, or at the level where padding cuts H off, if its curves close."""
+    point = np.array(request.centre(excerpt.label))
+    sign = excerpt.sign
+    patch, limit = unclipped(treated.final, excerpt.padding)
+    plasma = None if request.around else excerpt.label.plasma
+    limit = plasma[2] if plasma else limit
+    flood = Flood.around(patch, point, sign)
+    if limit is not None and sign * limit <= flood.depths[flood.start]:
+        limit = None
+    top = limit if request.top is None else request.top
+    level = min(flood.spill, np.inf if top is None else sign * top)
+    nodes = flood.below(level)
+    depth = level - flood.depths[nodes].min()
+    if request.top is not None:
+        last = min(flood.spill + 0.05 * depth + treated.step, np.inf if plasma or limit is None else sign * limit)
+        _require_closed(point, sign, request.top, min(last, flood.spill), sign * request.top - last > _SLACK * depth)
+    # The spline may spill a little higher up than the nodes do.
+    own = np.isin(flood.relief.catchment, flood.relief.catchment[nodes])
+    near = nodes | piece_at(own & (flood.depths < level + 0.02 * depth), flood.start)
+    hamiltonian = _hamiltonian(treated, patch, nodes, near, request)
+
+    is_limit = request.top is None and limit is not None
+    slack = _SLACK * depth * (bool(plasma) or is_limit), np.inf if is_limit else max(_SLACK * depth, treated.step)
+    box = _search_box(hamiltonian, request)
+    centre = hamiltonian.chart.to_plane(point)
+    basin = Basin(hamiltonian, centre, sign, box, span_of(box), slack)
+    with showing_places(hamiltonian.chart.from_plane):
+        graph = build_graph(hamiltonian, Extent(0.0, top, box, centre, request.sides, basin))
+    if is_limit and limit is not None:
+        _report_limit(graph, limit, bool(plasma))
+    return graph
+
+
+def _require_closed(point: Array, sign: int, top: float, last: float, is_beyond: bool) -> None:
+    if is_beyond:
+        raise FegraphError(
+            f"The level curves around {place(point)} do not close as far as top = {top:.7g}: the "
+            f"{'well' if sign > 0 else 'hill'} spills, or the data ends, near H = {sign * last:.5g}. "
+            "Leave out --top to take all of it."
+        )
+
+
+def _hamiltonian(treated: Treated, patch: Patch, nodes: Array, near: Array, request: Request) -> Hamiltonian:
+    """H for a domain with these `nodes`. It is known around those that are `near`."""
+    treated.require_few_extrema(nodes)
+    treated.report(nodes)
+    if nodes.sum() < 12:
+        warn(f"The domain holds only {nodes.sum()} point(s) of the data, so its shape is mostly the spline's guess.")
+    covered = grown(near, _MARGIN) & np.isfinite(patch.values)
+    return surface(patch, covered, chart_for(patch, nodes), request.box)
+
+
+def _box(request: Request) -> Box | None:
+    return (request.box[0], request.box[1], request.box[2], request.box[3]) if request.box else None
+
+
+def _search_box(hamiltonian: Hamiltonian, request: Request) -> Box:
+    coverage = hamiltonian.coverage
+    assert coverage
+    if coverage.shape.is_empty:
+        raise FegraphError("No cell of the data there has all four of its values. Choose another basin.")
+    box = overlap(box_around(np.reshape(coverage.shape.bounds, (2, 2)), coverage.spacing), hamiltonian.box)
+    return box if hamiltonian.chart.centre else overlap(box, _box(request))
+
+
+def _report_limit(graph: ReebGraph, limit: float, is_plasma: bool) -> None:
+    miss = abs(graph.top - limit) / (graph.summit - graph.bottom)
+    if not is_plasma:
+        if miss <= 2 * _SLACK:
+            note(f"The basin ends where the data does: at H = {limit + 0.0:.7g}, the level of the padding.")
+    elif miss <= 0.01:
+        note(f"The domain is the plasma, out to the file's last closed flux surface, psi = {limit + 0.0:.9g}.")
+    else:
+        warn(
+            f"The file has its last closed flux surface at psi = {limit:.9g}, but the surfaces of its grid close only "
+            f"up to {graph.top:.9g}. The domain ends there, and is smaller than the plasma."
+        )
+
+
+def _report_shallow(graph: ReebGraph, doubt: float) -> None:
+    ends = [graph.vertices[end] for edge in graph.edges if edge.length < doubt for end in edge.ends]
+    if shallow := [vertex.points[0] for vertex in ends if vertex.kind in ("minimum", "maximum")]:
+        warn(
+            f"{len(shallow)} well(s) or hill(s), as at {place(shallow[0].point, 6)}, measure less than {doubt:.2g} in H, "
+            "and may be due to rounding or noise. --smooth removes them."
+        )
+
+
+def _report_chart(graph: ReebGraph) -> None:
+    if graph.chart.centre is None:
+        return
+    share = graph.chart.distortion(np.vstack(graph.boundary))
+    note(
+        f"Points are in degrees, and lengths in km, on an equal-area projection about {place(graph.chart.centre)}. "
+        f"It distorts lengths by up to {100 * share:.2g}%."
+    )
+    if share > _DISTORTED:
+        warn(
+            f"The domain is so large that the projection distorts lengths by up to {100 * share:.2g}%, and diffusion "
+            "by twice that. Areas are true. Take a smaller basin, with --top."
+        )

@@ -1,0 +1,33 @@
+"""Telling data from a name or a formula. It imports little, since every run asks."""
+
+import os
+import re
+from typing import Any
+
+from fegraph import registry
+from fegraph.errors import FegraphError
+
+#: A last part such as `eddy.nc` or `g145419.02100`, or a first one that only a path has.
+_LIKE_A_PATH = re.compile(r"(.*\w\.[A-Za-z]\w*|(.*/)?[A-Za-z]\d{4,}[\w.-]*|(~|\.{0,2})/.*|\w+://.*)")
+
+
+def is_data(source: Any) -> bool:
+    """Is it a file, one of xarray's objects, or an excerpt of either?"""
+    if isinstance(source, str):
+        return _is_path(source)
+    return any(hasattr(source, name) for name in ("__fspath__", "coords", "to_arrays"))
+
+
+def _is_path(text: str) -> bool:
+    """A name or a formula keeps its meaning, whatever files there are. A path need not exist."""
+    if not (os.path.exists(os.path.expanduser(text)) or _LIKE_A_PATH.fullmatch(text[:1000])):
+        return False
+    if text.strip().lower().replace("_", "-") in registry.names("hamiltonian") or text in registry.names("hamiltonian"):
+        return False
+    from fegraph.formula.parser import parse
+
+    try:
+        parse(text, ("x", "y"))
+    except FegraphError:
+        return True
+    return False

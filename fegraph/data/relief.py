@@ -1,0 +1,125 @@
+"""The wells of values on a grid, how deep they are, and where they spill. For hills, negate the values.
+
+This tells which part of the data matters, and costs little. The spline through that part has the last word.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import scipy.sparse as sp
+from scipy import ndimage
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from fegraph.arrays import Array
+
+#: A node has eight neighbours.
+NEIGHBOURS = np.ones((3, 3), dtype=bool)
+
+type Node = tuple[int, int]
+
+
+def shore_of(values: Array) -> Array:
+    """The nodes beside a missing value, or on a side of the grid."""
+    known = np.isfinite(values)
+    return known & ~ndimage.binary_erosion(known, NEIGHBOURS)
+
+
+def piece_at(marked: Array, node: Node) -> Array:
+    """The connected part of the `marked` nodes that holds one."""
+    labels = ndimage.label(marked, NEIGHBOURS)[0]
+    return marked & (labels == labels[node])
+
+
+def pieces_meeting(marked: Array, others: Array) -> Array:
+    """The connected parts of the `marked` nodes that hold one of the `others`."""
+    labels = ndimage.label(marked, NEIGHBOURS)[0]
+    return marked & np.isin(labels, labels[marked & others])
+
+
+def grown(marked: Array, cells: int) -> Array:
+    return ndimage.maximum_filter(marked, 2 * cells + 1, mode="constant")
+
+
+@dataclass(frozen=True)
+class Relief:
+    """`catchment` has for each node the well into which it drains, or −1. The other arrays have an entry for each well.
+
+    A well has its lowest node at the flat index `bottom`. It is `depth` deep when it joins a deeper one or the shore.
+    It belongs to the basin of the well `deepest`, which reaches the shore at the level `spill`.
+    """
+
+    catchment: Array
+    bottom: Array
+    depth: Array
+    deepest: Array
+    spill: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Relief":
+        catchment, bottom = _catchments(values)
+        return cls(catchment, bottom, *_flooded(values.flat[bottom], _passes(values, catchment, len(bottom))))
+
+
+def _catchments(values: Array) -> tuple[Array, Array]:
+    """Each node points to its lowest neighbour, or among equals to the first, so that no path is a loop."""
+    padded = np.pad(np.nan_to_num(values, nan=np.inf), 1, constant_values=np.inf)
+    width, height = values.shape
+    lowest = np.full(values.shape, np.inf)
+    step = np.zeros(values.shape, dtype=np.int32)
+    for i, j in product(range(3), repeat=2):
+        neighbour = padded[i : i + width, j : j + height]
+        step[neighbour < lowest] = (i - 1) * height + j - 1
+        np.minimum(lowest, neighbour, out=lowest)
+    known = np.isfinite(values).ravel()
+    own = np.arange(values.size, dtype=np.int32)
+    target = own + step.ravel() * known
+    while not np.array_equal(further := target[target], target):
+        target = further
+    is_bottom = known & (target == own)
+    numbers = np.where(is_bottom, np.cumsum(is_bottom) - 1, -1)
+    return numbers[target].reshape(values.shape), np.flatnonzero(is_bottom)
+
+
+def _passes(values: Array, catchment: Array, count: int) -> list[tuple[int, int, float]]:
+    """The lowest passes that join all wells and the shore, which has the number `count`, by rising level."""
+    shore = shore_of(values)
+    links = [(catchment[shore], np.full(shore.sum(), count), values[shore])]
+    parts = {0: np.s_[:], 1: np.s_[1:], -1: np.s_[:-1]}
+    for i, j in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        here = parts[i], parts[j]
+        there = parts[-i], parts[-j]
+        across = (catchment[here] != catchment[there]) & (catchment[here] >= 0) & (catchment[there] >= 0)
+        levels = np.maximum(values[here][across], values[there][across])
+        links.append((catchment[here][across], catchment[there][across], levels))
+    first, second, levels = map(np.concatenate, zip(*links, strict=True))
+    order = np.argsort(levels, kind="stable")
+    ranks = np.unique((first * (count + 1) + second)[order], return_index=True)[1]
+    matrix = sp.csr_array((ranks + 1.0, (first[order[ranks]], second[order[ranks]])), shape=(count + 1, count + 1))
+    chosen = order[np.sort(minimum_spanning_tree(matrix).data).astype(int) - 1]
+    return list(zip(first[chosen].tolist(), second[chosen].tolist(), levels[chosen].tolist(), strict=True))
+
+
+def _flooded(floors: Array, passes: list[tuple[int, int, float]]) -> tuple[Array, Array, Array]:
+    """The depth, the deepest well and the spill of each well, as the water rises over one pass after the other."""
+    shore = len(floors)
+    floor = [*floors.tolist(), -np.inf]
+    joined = list(range(shore + 1))
+    ends = np.zeros(shore)
+    deepest = np.arange(shore)
+
+    def lake_of(well: int) -> int:
+        while joined[well] != well:
+            joined[well] = joined[joined[well]]
+            well = joined[well]
+        return well
+
+    for first, second, level in passes:
+        deeper, shallower = sorted((lake_of(first), lake_of(second)), key=floor.__getitem__)
+        joined[shallower] = deeper
+        ends[shallower] = level
+        if deeper != shore:
+            deepest[shallower] = deeper
+    while not np.array_equal(further := deepest[deepest], deepest):
+        deepest = further
+    return ends - floors, deepest, ends[deepest]

@@ -1,0 +1,108 @@
+"""The excerpt of each kind of data: a file, the copy that a result has kept, or an object from Python."""
+
+import os
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fegraph.data.choice import Choice
+from fegraph.data.cutting import cut
+from fegraph.data.excerpt import FORMAT, Excerpt, Request
+from fegraph.data.field import Field, Label
+from fegraph.data.files import opened, unreadable
+from fegraph.data.rounding import rounding_steps
+from fegraph.errors import FegraphError, holding_remarks, note, printable, warn
+from fegraph.geometry.hamiltonian import Grid, sorted_grid
+
+
+def excerpt_of(source: Any, request: Request) -> Excerpt:
+    """What a request needs of a file, a labelled array or a `Grid`. Its remarks are made, and kept with it."""
+    if isinstance(source, Excerpt):
+        return source
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        stored = _stored(path)
+        excerpt = _from_stored(stored, request) if stored else _from_file(path, request)
+    else:
+        excerpt = _remarked(lambda: cut(_field_of(source, request), request))
+    for message in excerpt.notes:
+        note(message)
+    for message in excerpt.warnings:
+        warn(message)
+    return excerpt
+
+
+def _remarked(make: Callable[[], Excerpt]) -> Excerpt:
+    with holding_remarks() as remarks:
+        excerpt = make()
+    return replace(excerpt, notes=remarks.notes, warnings=remarks.warnings)
+
+
+def _from_file(path: Path, request: Request) -> Excerpt:
+    def read() -> Excerpt:
+        with opened(path, request.choice) as field:
+            return replace(cut(field, request), path=str(path.resolve()))
+
+    return _remarked(read)
+
+
+def _stored(path: Path) -> Excerpt | None:
+    """The excerpt, if the file is one that a result has kept."""
+    try:
+        if not zipfile.is_zipfile(path):
+            return None
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            return Excerpt.from_arrays(dict(archive), printable(path, 300)) if FORMAT in archive else None
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise unreadable(path, error) from None
+
+
+def _from_stored(stored: Excerpt, request: Request) -> Excerpt:
+    """Another request may need more of the data than was kept."""
+    if request.recorded == stored.request:
+        return stored
+    if os.path.isfile(stored.path):
+        note(f"This domain is not that of the stored data, so {printable(stored.path, 300)} is read again.")
+        return _from_file(Path(stored.path), request)
+    if request.choice != Choice() and request.recorded["choice"] != stored.request["choice"]:
+        raise FegraphError(
+            f"The result has kept one field of {stored.label.origin}, and no other can be chosen. "
+            "Give the original with --hamiltonian."
+        )
+
+    def recut() -> Excerpt:
+        warn(
+            f"The result has kept only the part of {stored.label.origin} that its own domain needed. A basin ends "
+            "where that part does. For more, give the original with --hamiltonian."
+        )
+        for message in stored.warnings:
+            warn(message)
+        return replace(cut(stored.as_field(), request), path=stored.path)
+
+    return _remarked(recut)
+
+
+def _field_of(source: Any, request: Request) -> Field:
+    if isinstance(source, Grid):
+        x, y, values = sorted_grid(source)
+        return Field.of(Label("the Grid"), x, y, lambda columns, rows: values[columns, rows])
+    from fegraph.data.labelled import field_among, field_of
+
+    if hasattr(source, "data_vars"):
+        return field_among({"": source}, request.choice, "the Dataset")
+    if request.choice.field not in (None, source.name):
+        warn("A DataArray is one field, so this run does not use --field.")
+    return field_of(source, request.choice, "the DataArray")
+
+
+def needs_treatment(grid: Grid) -> bool:
+    """Has it missing values, or plateaus? A spline through such values would be of no use."""
+    values = sorted_grid(grid)[2]
+    if not np.isfinite(values).all():
+        return True
+    is_level = (np.diff(values, axis=0)[:, 1:] == 0) & (np.diff(values, axis=1)[1:] == 0)
+    return bool(is_level.mean() > 0.01 or (is_level.sum() > 4 and rounding_steps(values).any()))

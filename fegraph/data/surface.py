@@ -1,0 +1,67 @@
+"""The smooth H of the plane for values on a grid, with its coverage and its chart."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from fegraph.arrays import Array
+from fegraph.data.extension import BAND, extended, with_margin
+from fegraph.data.patch import Patch
+from fegraph.geometry.boxes import box_around
+from fegraph.geometry.chart import Chart, degrees_of, unit_vectors
+from fegraph.geometry.coverage import Coverage
+from fegraph.geometry.hamiltonian import Hamiltonian, spline_through
+
+#: On the globe, the spline is sampled so many times finer than its data, on at most so many points a side.
+_FINER = 2
+_MOST_SAMPLES = 1200
+
+
+def chart_for(patch: Patch, nodes: Array) -> Chart:
+    """It is centred on these nodes. Longitudes stay as the patch counts them."""
+    if not patch.is_geographic:
+        return Chart()
+    points = patch.points(np.flatnonzero(nodes))
+    middle = points[:, 0].mean()
+    longitude, latitude = degrees_of(patch.areas[nodes] @ unit_vectors(points - (middle, 0)))
+    return Chart((round(float(middle + longitude), 2), round(float(latitude), 2)))
+
+
+def surface(patch: Patch, covered: Array, chart: Chart, box: Sequence[float] | None) -> Hamiltonian:
+    """H on the cells whose corners are all `covered`, within the user's `box`."""
+    spacing = min(patch.spacings)
+    shape = _cells(patch, covered)
+    if box:
+        shape = shapely.clip_by_rect(shape, box[0], box[2], box[1], box[3])
+    if patch.is_geographic:
+        shape = shapely.transform(shapely.segmentize(shape, np.diff(patch.y).min()), chart.to_plane)
+        full = extended(with_margin(patch), np.pad(covered, BAND))
+        hamiltonian = _projected(spline_through(full.x, full.y, full.values), chart, shape, spacing)
+    else:
+        full = extended(patch, covered)
+        hamiltonian = spline_through(full.x, full.y, full.values)
+    # A saddle on a side of the grid may lie beyond it by rounding.
+    shape = shapely.make_valid(shape).buffer(1e-3 * spacing, join_style="mitre")
+    edge = "the edge of the --box or of the data" if box else "the edge of the data"
+    return replace(hamiltonian, coverage=Coverage(shape, spacing, edge), chart=chart)
+
+
+def _cells(patch: Patch, covered: Array) -> shapely.Geometry:
+    whole = covered[1:, 1:] & covered[:-1, 1:] & covered[1:, :-1] & covered[:-1, :-1]
+    changes = np.diff(np.pad(whole, ((0, 0), (1, 1))).astype(np.int8))
+    columns, starts = np.nonzero(changes > 0)
+    stops = np.nonzero(changes < 0)[1]
+    return shapely.union_all(shapely.box(patch.x[columns], patch.y[starts], patch.x[columns + 1], patch.y[stops]))
+
+
+def _projected(in_degrees: Hamiltonian, chart: Chart, shape: shapely.Geometry, spacing: float) -> Hamiltonian:
+    """The same function, as a spline in kilometres around the `shape`."""
+    corners = np.reshape(shape.bounds, (2, 2))
+    step = max(spacing / _FINER, np.ptp(corners, axis=0).max() / _MOST_SAMPLES)
+    left, right, low, high = box_around(corners, 8 * step)
+    x = np.arange(left, right + step, step)
+    y = np.arange(low, high + step, step)
+    points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
+    return spline_through(x, y, in_degrees(chart.from_plane(points)))
