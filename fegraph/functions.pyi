@@ -27,6 +27,10 @@ def compare_schemes(
     box: Iterable[float] | None = None,
     around: Iterable[float] | None = None,
     sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -60,7 +64,7 @@ def compare_schemes(
     This is `fegraph compare`. None stands for any argument's default.
 
     Args:
-        hamiltonian: a registered name, or a formula in x, y.
+        hamiltonian: a registered name, a formula in x, y, or a data file.
         equation: the equation as one object; the arguments of its fields override it.
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
@@ -68,6 +72,10 @@ def compare_schemes(
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
         sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -106,24 +114,32 @@ def describe_graph(
     box: Iterable[float] | None = None,
     around: Iterable[float] | None = None,
     sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
     at: float | str | Iterable[float | str] | None = (),
     json: bool | None = False,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
     comm: Any = None,
 ) -> Result:
-    """The Reeb graph of H, with α and β.
+    """The Reeb graph of H, with α and β; or the largest basins of a data file.
 
     This is `fegraph reeb`. None stands for any argument's default.
 
     Args:
-        hamiltonian: a registered name, or a formula in x, y.
+        hamiltonian: a registered name, a formula in x, y, or a data file.
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
         top: truncate at this level instead.
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
         sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         at: levels at which to give α and β.
         json: print one JSON object.
         out: result folder; without it a command makes one under results/, and Python none.
@@ -141,6 +157,10 @@ def measure_gap(
     box: Iterable[float] | None = None,
     around: Iterable[float] | None = None,
     sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -182,7 +202,7 @@ def measure_gap(
     This is `fegraph ap`. None stands for any argument's default.
 
     Args:
-        hamiltonian: a registered name, or a formula in x, y.
+        hamiltonian: a registered name, a formula in x, y, or a data file.
         equation: the equation as one object; the arguments of its fields override it.
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
@@ -190,6 +210,10 @@ def measure_gap(
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
         sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -237,6 +261,10 @@ def simulate(
     box: Iterable[float] | None = None,
     around: Iterable[float] | None = None,
     sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -280,7 +308,7 @@ def simulate(
     This is `fegraph solve`. None stands for any argument's default.
 
     Args:
-        hamiltonian: a registered name, or a formula in x, y.
+        hamiltonian: a registered name, a formula in x, y, or a data file.
         equation: the equation as one object; the arguments of its fields override it.
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
@@ -288,6 +316,10 @@ def simulate(
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
         sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -337,6 +369,10 @@ def slowest_modes(
     box: Iterable[float] | None = None,
     around: Iterable[float] | None = None,
     sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
     diffusivity: float | str | None = 0.5,
     boundary: str | float | Callable[..., Any] | None = '0',
     graph: str | Iterable[str] | None = ('fe',),
@@ -357,7 +393,7 @@ def slowest_modes(
     This is `fegraph spectrum`. None stands for any argument's default.
 
     Args:
-        hamiltonian: a registered name, or a formula in x, y.
+        hamiltonian: a registered name, a formula in x, y, or a data file.
         equation: the equation as one object; the arguments of its fields override it.
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
@@ -365,6 +401,10 @@ def slowest_modes(
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
         sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         diffusivity: the diffusivity κ.
         boundary: `reflecting`, or the value of u on the rim, in x, y and t.
         graph: graph plugins.
@@ -391,6 +431,10 @@ def time_convergence(
     box: Iterable[float] | None = None,
     around: Iterable[float] | None = None,
     sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -424,7 +468,7 @@ def time_convergence(
     This is `fegraph convergence`. None stands for any argument's default.
 
     Args:
-        hamiltonian: a registered name, or a formula in x, y.
+        hamiltonian: a registered name, a formula in x, y, or a data file.
         equation: the equation as one object; the arguments of its fields override it.
         domain: the domain as one object, which may also come first; the arguments of its fields override it.
         height: truncate this far above the highest critical value.
@@ -432,6 +476,10 @@ def time_convergence(
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
         sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.

@@ -12,13 +12,13 @@ LAYERS = [
     {"errors", "arrays", "launcher", "progress", "registry", "text"},
     {"formula"},
     {"geometry"},
+    {"runtime"},
+    {"kernels"},
     {"data"},
     {"options"},
     {"problem"},
-    {"runtime"},
     {"meshing"},
     {"spaces"},
-    {"kernels"},
     {"exponential"},
     {"integrators"},
     {"sampling"},
@@ -54,7 +54,7 @@ def test_imports_point_down():
             assert package != "fegraph_plugins", path
             if package == "fegraph":
                 assert HEIGHT.get(part, HEIGHT["__init__"]) <= HEIGHT[part_of(path)], (path, name)
-            if HEIGHT[part_of(path)] < HEIGHT["runtime"]:
+            if HEIGHT[part_of(path)] <= HEIGHT["problem"] and part_of(path) != "runtime":
                 assert package not in ("petsc4py", "slepc4py", "mpi4py", "dolfinx"), (path, name)
 
 

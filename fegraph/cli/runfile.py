@@ -1,11 +1,13 @@
 """Run files: TOML with the flags as keys, or the `run.json` of an earlier run."""
 
 import json
+import os
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from fegraph import registry
+from fegraph.data.kinds import KEPT_NAME, is_name_or_formula
 from fegraph.errors import FegraphError, note
 from fegraph.options.option import flag
 from fegraph.output import files, record
@@ -21,7 +23,7 @@ _NOT_REPEATED = ("out", "overwrite", "resume", "dry-run", "ranks-per-path", "mem
 
 
 def read_run_file(name: str, command: Command) -> dict[str, Any]:
-    """The checked options of a run file. A relative `mesh` is looked for beside the file first."""
+    """The checked options of a run file. A relative mesh or data file is looked for beside it first."""
     path = Path(name).expanduser()
     text = _text(path)
     if not text.strip():
@@ -33,6 +35,9 @@ def read_run_file(name: str, command: Command) -> dict[str, Any]:
         raise FegraphError(f"In {path}: {error}") from None
     if options.get("mesh") and (path.parent / options["mesh"]).exists():
         options["mesh"] = str(path.parent / options["mesh"])
+    flow = options.get("hamiltonian")
+    if isinstance(flow, str) and os.path.isfile(path.parent / flow) and not is_name_or_formula(flow):
+        options["hamiltonian"] = str(path.parent / flow)
     return options
 
 
@@ -78,6 +83,8 @@ def _from_json(text: str, path: Path, command: Command) -> dict[str, Any]:
         raise FegraphError("It holds no settings. Restore the file.")
     used = {flag(name)[2:] for name in command.options} - set(_NOT_REPEATED)
     settings = {key: value for key, value in content["settings"].items() if key in used}
+    if KEPT_NAME in content.get("files", ()) and (path.parent / KEPT_NAME).exists():
+        settings["hamiltonian"] = KEPT_NAME
     for key, value in settings.items():
         if isinstance(value, dict):
             raise FegraphError(f"'{key}' was an object from Python, which a file cannot hold. Run that script again.")

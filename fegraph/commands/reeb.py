@@ -1,8 +1,10 @@
 """`fegraph reeb`: the geometry."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from fegraph.cli.main import run_module
+from fegraph.errors import warn
 from fegraph.options import values
 from fegraph.options.groups import FOLDER
 from fegraph.options.option import Option, options_of
@@ -12,6 +14,7 @@ from fegraph.running.command import Command
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from fegraph.data.excerpt import Excerpt
     from fegraph.output.result import Result
     from fegraph.running.job import Job
     from fegraph.studies.result import StudyResult
@@ -26,10 +29,20 @@ def run(job: "Job") -> "StudyResult":
     return describe(job.problem.graph, job.settings["at"])
 
 
+def overview(data: "Excerpt", settings: Mapping[str, Any]) -> "StudyResult":
+    from fegraph.studies.overview import overview
+
+    if settings["at"]:
+        warn("This run does not use --at: no basin is chosen.")
+    return overview(data, settings["smooth"])
+
+
 def text(result: "Result") -> str:
     from fegraph.output.tables import render, rows_of
 
     reeb = result.facts["reeb"]
+    if "basins" in reeb:
+        return _list_of_basins(reeb["basins"], result.facts["data"]["in_degrees"])
     branches = [
         {"vertex": index, "level": vertex["level"], **branch}
         for index, vertex in enumerate(reeb["vertices"])
@@ -44,20 +57,36 @@ def text(result: "Result") -> str:
     return "\n\n".join(f"{title}\n{render(part)}" for title, part in sections.items() if part)
 
 
+def _list_of_basins(basins: list[dict[str, Any]], in_degrees: bool) -> str:
+    from fegraph.output.tables import render
+
+    rows = [
+        {"basin": basin["basin"], "kind": basin["kind"], "H at its centre": basin["level"]}
+        | {"top, about": float(f"{basin['top']:.5g}"), "km²" if in_degrees else "area": float(f"{basin['area']:.3g}")}
+        | {"take it with": f"--around {basin['x']:.15g} {basin['y']:.15g}"}
+        for basin in basins
+    ]
+    return f"The largest basins\n{render(rows)}" if rows else "No basins"
+
+
 def figures(result: "Result") -> dict[str, "Figure"]:
+    from fegraph.output.field_plot import field_figure
     from fegraph.output.reeb_plots import reeb_figures
 
+    if "basins" in result.facts["reeb"]:
+        return {"field": field_figure(result.arrays, result.facts["reeb"]["basins"])}
     return reeb_figures(result.arrays, result.facts["reeb"])
 
 
 COMMAND = Command(
     name="reeb",
-    summary="The Reeb graph of H, with α and β.",
+    summary="The Reeb graph of H, with α and β; or the largest basins of a data file.",
     function="describe_graph",
     options=options_of(Domain, AT, JSON, *FOLDER),
     run=run,
     figures=figures,
     text=text,
+    overview=overview,
 )
 
 if __name__ == "__main__":

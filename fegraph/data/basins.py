@@ -107,7 +107,10 @@ class Flood:
 
 def corners_at(patch: Patch, point: Array) -> list[Node]:
     """Those of the cell that holds a point, the nearest first."""
-    i, j = (int(np.clip(np.searchsorted(axis, at), 1, len(axis) - 1)) for axis, at in zip((patch.x, patch.y), point, strict=True))
+    i, j = (
+        int(np.clip(np.searchsorted(axis, at), 1, len(axis) - 1))
+        for axis, at in zip((patch.x, patch.y), point, strict=True)
+    )
     corners = [(i - 1, j - 1), (i, j - 1), (i - 1, j), (i, j)]
     return sorted(corners, key=lambda node: np.hypot(patch.x[node[0]] - point[0], patch.y[node[1]] - point[1]))
 

@@ -75,7 +75,9 @@ def _padding(values: Array, beside_nothing: Array) -> Array:
         size = labels.max() + 1
         length = np.bincount(labels[rim], minlength=size)
         sheer = np.bincount(labels[rim & (np.maximum(highest - level, level - lowest) > 4 * step)], minlength=size)
-        rising, falling = (np.bincount(labels[equal & side], minlength=size) for side in (highest > level, lowest < level))
+        rising, falling = (
+            np.bincount(labels[equal & side], minlength=size) for side in (highest > level, lowest < level)
+        )
         is_outer = np.bincount(labels[equal & beside_nothing], minlength=size) > 0
         is_padding = (2 * sheer > length) | (is_outer & (rising * falling == 0))
         padded |= np.isin(labels, plateaus[is_padding[plateaus]])

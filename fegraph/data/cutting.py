@@ -141,7 +141,9 @@ def _around(field: Field, point: Array, request: Request) -> Excerpt:
         top = field.label.plasma[2]
     middle = [int(np.searchsorted(axis.nodes, at)) for axis, at in zip(axes, point, strict=True)]
     for reach in (40 * 3**step for step in count()):
-        columns, rows = (range(max(k - reach, 0), min(k + reach, len(axis))) for k, axis in zip(middle, axes, strict=True))
+        columns, rows = (
+            range(max(k - reach, 0), min(k + reach, len(axis))) for k, axis in zip(middle, axes, strict=True)
+        )
         window = _Window.of(field, columns, rows, request.smooth)
         is_last = len(columns) * len(rows) == len(field.x) * len(field.y) or 4 * reach**2 > MAX_SEARCHED
         _require_data_at(point, window)

@@ -15,7 +15,10 @@ _NUMBER = r"\s*[-+]?\d*\.\d+[EeDd][-+]?\d\d(?:\d(?![.\d]))?"
 def is_equilibrium(head: str) -> bool:
     """Its first line ends in the size of the grid, and three lines of five numbers in Fortran's format follow."""
     title, *lines = [*head.splitlines()[:4], ""]
-    return bool(re.search(r"\d\s*$", title)) and sum(bool(re.fullmatch(f"({_NUMBER}){{5}}", each.rstrip())) for each in lines) == 3
+    return (
+        bool(re.search(r"\d\s*$", title))
+        and sum(bool(re.fullmatch(f"({_NUMBER}){{5}}", each.rstrip())) for each in lines) == 3
+    )
 
 
 def field_in_equilibrium(text: str, origin: str) -> Field:

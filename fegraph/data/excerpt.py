@@ -14,8 +14,7 @@ from fegraph.data.field import Field, Label
 from fegraph.data.patch import Patch
 from fegraph.errors import FegraphError
 
-FILE_NAME = "flow.npz"
-FORMAT = "fegraph-flow"
+FORMAT = "fegraph-data"
 VERSION = 1
 
 
@@ -68,8 +67,10 @@ class Excerpt:
 
     @property
     def digest(self) -> str:
-        arrays = self.patch.x, self.patch.y, self.patch.values, self.padding
-        return hashlib.sha256(b"".join(np.nan_to_num(each, nan=np.inf).tobytes() for each in arrays)).hexdigest()[:16]
+        """The axes count in single precision, since machines may even them out differently."""
+        axes = (np.diff(axis, prepend=0).astype(np.float32) for axis in (self.patch.x, self.patch.y))
+        arrays = *axes, self.patch.values, self.padding
+        return hashlib.sha256(b"".join(np.where(np.isnan(a), np.inf, a).tobytes() for a in arrays)).hexdigest()[:16]
 
     def as_field(self) -> Field:
         """To cut another part from."""

@@ -53,5 +53,7 @@ def _differences(patch: Patch, usable: Array, band: Array) -> sp.csc_array:
             lines, starts = np.nonzero(usable.flat[stencils].all(axis=-1) & band.flat[stencils].any(axis=-1))
             entries = weight * difference_weights(axis, order)[starts]
             pointers = (order + 1) * np.arange(len(starts) + 1)
-            blocks.append(sp.csr_array((entries.ravel(), stencils[lines, starts].ravel(), pointers), (len(starts), usable.size)))
+            blocks.append(
+                sp.csr_array((entries.ravel(), stencils[lines, starts].ravel(), pointers), (len(starts), usable.size))
+            )
     return sp.vstack(blocks, format="csc")

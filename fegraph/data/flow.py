@@ -8,13 +8,14 @@ from fegraph.data.excerpt import Excerpt, Request
 from fegraph.data.filtering import filtered
 from fegraph.data.patch import Patch
 from fegraph.data.relief import grown, piece_at, pieces_meeting, shore_of
+from fegraph.data.spline import spline_through
 from fegraph.data.surface import chart_for, surface
 from fegraph.data.treatment import Treated, unclipped
 from fegraph.errors import FegraphError, note, place, showing_places, warn
 from fegraph.geometry.basin import Basin
 from fegraph.geometry.boxes import Box, box_around, overlap, span_of
 from fegraph.geometry.build import Extent, build_graph
-from fegraph.geometry.hamiltonian import Hamiltonian, spline_through
+from fegraph.geometry.hamiltonian import Hamiltonian
 from fegraph.geometry.reeb import ReebGraph
 
 #: H is known so many cells beyond the nodes of its domain, as far as there is data.
@@ -59,8 +60,7 @@ def _between_walls(treated: Treated, request: Request) -> ReebGraph:
     everywhere = np.ones(patch.values.shape, dtype=bool)
     treated.require_few_extrema(everywhere)
     treated.report(everywhere)
-    hamiltonian = spline_through(patch.x, patch.y, patch.values)
-    return build_graph(hamiltonian, Extent(0.0, request.top, _box(request), None, request.sides))
+    return build_graph(spline_through(patch), Extent(0.0, request.top, _box(request), None, request.sides))
 
 
 def _below_top(treated: Treated, request: Request) -> ReebGraph:

@@ -7,6 +7,8 @@ from typing import Any
 from fegraph import registry
 from fegraph.errors import FegraphError
 
+#: The file in which a result keeps the data that it used.
+KEPT_NAME = "used-data.npz"
 #: A last part such as `eddy.nc` or `g145419.02100`, or a first one that only a path has.
 _LIKE_A_PATH = re.compile(r"(.*\w\.[A-Za-z]\w*|(.*/)?[A-Za-z]\d{4,}[\w.-]*|(~|\.{0,2})/.*|\w+://.*)")
 
@@ -22,12 +24,16 @@ def _is_path(text: str) -> bool:
     """A name or a formula keeps its meaning, whatever files there are. A path need not exist."""
     if not (os.path.exists(os.path.expanduser(text)) or _LIKE_A_PATH.fullmatch(text[:1000])):
         return False
-    if text.strip().lower().replace("_", "-") in registry.names("hamiltonian") or text in registry.names("hamiltonian"):
-        return False
+    return not is_name_or_formula(text)
+
+
+def is_name_or_formula(text: str) -> bool:
+    if {text.strip(), text.strip().lower().replace("_", "-")} & set(registry.names("hamiltonian")):
+        return True
     from fegraph.formula.parser import parse
 
     try:
         parse(text, ("x", "y"))
     except FegraphError:
-        return True
-    return False
+        return False
+    return True

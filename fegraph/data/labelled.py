@@ -52,7 +52,7 @@ def field_of(array: xr.DataArray, choice: Choice, origin: str) -> Field:
     array = array.transpose(*x.dims, *y.dims)
     units = [printable(each.attrs.get("units", "")) for each in (array, x, y)]
     is_geographic = _is_east(x) and _is_north(y)
-    if not is_geographic and (units[1] and units[2] and units[1] != units[2] or _is_east(x) or _is_north(y)):
+    if not is_geographic and ((units[1] and units[2] and units[1] != units[2]) or _is_east(x) or _is_north(y)):
         warn(f"The two coordinates of {subject} seem to have different units. They are taken as lengths of one unit.")
     low, high = _valid_range(array)
 

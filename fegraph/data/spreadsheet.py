@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from fegraph.arrays import Array
@@ -113,7 +112,10 @@ def _fits(row: list[str], width: int) -> bool:
 def _count_of_rows(lines: list[str], separator: str) -> int:
     """How many rows of data this separator finds. Decimal commas make false ones, which have spaces in a number."""
     rows = [_split(line, separator) for line in lines]
-    return sum(_is_data(row) and not any(re.search(r"\d +(?!\d{3}\b)[-\d]", cell) and _is_number(cell) for cell in row) for row in rows)
+    return sum(
+        _is_data(row) and not any(re.search(r"\d +(?!\d{3}\b)[-\d]", cell) and _is_number(cell) for cell in row)
+        for row in rows
+    )
 
 
 def _header(rows: list[list[str]], width: int) -> list[str]:
@@ -165,5 +167,7 @@ def _without_remarks(cells: pd.DataFrame, origin: str) -> pd.DataFrame:
     )
     is_data = (counts >= 2) & ~cells.iloc[:, 0].iloc[:].astype(object).map(lambda cell: str(cell)[:1] == "#")
     if (skipped := ~is_data & cells.notna().any(axis="columns")).any():
-        note(f"{skipped.sum():,} line(s) of {origin} hold no data, and are skipped; the first is {cells.index[skipped][0]}.")
+        note(
+            f"{skipped.sum():,} line(s) of {origin} hold no data, and are skipped; the first is {cells.index[skipped][0]}."
+        )
     return cells[is_data]

@@ -9,10 +9,11 @@ import shapely
 from fegraph.arrays import Array
 from fegraph.data.extension import BAND, extended, with_margin
 from fegraph.data.patch import Patch
+from fegraph.data.spline import spline_through
 from fegraph.geometry.boxes import box_around
 from fegraph.geometry.chart import Chart, degrees_of, unit_vectors
 from fegraph.geometry.coverage import Coverage
-from fegraph.geometry.hamiltonian import Hamiltonian, spline_through
+from fegraph.geometry.hamiltonian import Hamiltonian
 
 #: On the globe, the spline is sampled so many times finer than its data, on at most so many points a side.
 _FINER = 2
@@ -38,10 +39,9 @@ def surface(patch: Patch, covered: Array, chart: Chart, box: Sequence[float] | N
     if patch.is_geographic:
         shape = shapely.transform(shapely.segmentize(shape, np.diff(patch.y).min()), chart.to_plane)
         full = extended(with_margin(patch), np.pad(covered, BAND))
-        hamiltonian = _projected(spline_through(full.x, full.y, full.values), chart, shape, spacing)
+        hamiltonian = _projected(spline_through(full), chart, shape, spacing)
     else:
-        full = extended(patch, covered)
-        hamiltonian = spline_through(full.x, full.y, full.values)
+        hamiltonian = spline_through(extended(patch, covered))
     # A saddle on a side of the grid may lie beyond it by rounding.
     shape = shapely.make_valid(shape).buffer(1e-3 * spacing, join_style="mitre")
     edge = "the edge of the --box or of the data" if box else "the edge of the data"
@@ -64,4 +64,4 @@ def _projected(in_degrees: Hamiltonian, chart: Chart, shape: shapely.Geometry, s
     x = np.arange(left, right + step, step)
     y = np.arange(low, high + step, step)
     points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
-    return spline_through(x, y, in_degrees(chart.from_plane(points)))
+    return spline_through(Patch(x, y, in_degrees(chart.from_plane(points)), is_geographic=False))

@@ -103,7 +103,9 @@ class Treated:
 
 def _change(before: Patch, after: Patch, nodes: Array) -> str:
     change = np.abs(after.values - before.values)[nodes]
-    return f"moves them by at most {change.max():.2g}, and by {np.sqrt(np.mean(change**2)):.2g} in the mean square"
+    if not change.any():
+        return "leaves them as they are"
+    return f"moves them by at most {change.max():.2g}, with a root mean square of {np.sqrt(np.mean(change**2)):.2g}"
 
 
 def _count_extrema(values: Array, nodes: Array) -> int:

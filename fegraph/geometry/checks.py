@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from fegraph.arrays import Array, dot, gauss
 from fegraph.errors import note, warn
 from fegraph.geometry.boxes import INWARD, along_sides, corners_of
+from fegraph.geometry.orbits import tolerance_for
 from fegraph.geometry.profile import Profile
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.geometry.topology import Edge, Inconsistent
@@ -63,7 +64,7 @@ def checked_profiles(graph: ReebGraph) -> list[Profile]:
         integral = length[owner] * ((half * beta * expit(s) * expit(-s)) @ _WEIGHTS)
         if depth == 0:
             allowed = TOLERANCE * np.bincount(owner, integral)
-        rounding = 1e-9 * area.max(axis=1) + graph.landscape.tie * beta.max(axis=1)
+        rounding = 50 * tolerance_for(graph.hamiltonian) * area.max(axis=1) + graph.landscape.tie * beta.max(axis=1)
         bad = np.abs(integral - sense[owner] * (area[:, -1] - area[:, 0])) > allowed[owner] + rounding
         if not bad.any():
             return _profiles(np.concatenate(owners), np.hstack(samples))
@@ -147,6 +148,7 @@ def _body(edge: Edge, profile: Profile) -> Array:
 
 def report_shear(graph: ReebGraph) -> None:
     """The limit ε → 0 rests on β′ ≠ 0: say where that fails."""
+    turning = {}
     for index, (edge, profile) in enumerate(zip(graph.edges, graph.profiles, strict=True)):
         if has_constant_period(edge, profile):
             warn(
@@ -159,5 +161,9 @@ def report_shear(graph: ReebGraph) -> None:
         clear = np.flatnonzero(np.abs(np.diff(beta)) > 1e-7 * beta[1:])
         turns = clear[1:][np.diff(np.sign(np.diff(beta)[clear])) != 0]
         if turns.size:
-            where = ", ".join(f"{value:.4g}" for value in level[turns])
+            turning[index] = ", ".join(f"{value:.4g}" for value in level[turns])
+    if len(turning) > 5:
+        note(f"β′ changes sign on the edges {', '.join(map(str, turning))}: mixing is slower there.")
+    else:
+        for index, where in turning.items():
             note(f"β′ changes sign on edge {index} near level {where}: mixing is slower there.")

@@ -17,7 +17,7 @@ from fegraph.geometry.boxes import Box, inside
 from fegraph.geometry.chart import Chart
 from fegraph.geometry.coverage import Coverage
 
-type Partials = Callable[[Array, Array], Sequence[Any]]
+type Partials = Callable[[Array, Array], Sequence[Any] | Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +48,8 @@ class Hamiltonian:
     """H and its derivatives at points of shape (..., 2).
 
     `precision` is the relative rounding error of the gradient. `rescaled`, if present, gives
-    the same H with difference quotients fitted to features of a given size. An H from data has a
-    `coverage`, and a `chart` that may turn the plane's points into degrees.
+    the same H with difference quotients fitted to features of a given size. One that `is_measured`
+    may have a `coverage`, and a `chart` that turns the plane's points into degrees.
     """
 
     _value: Callable[[Array, Array], Any]
@@ -59,6 +59,7 @@ class Hamiltonian:
     precision: float = 2e-16
     extended: bool = False
     rescaled: Callable[[float], "Hamiltonian"] | None = None
+    is_measured: bool = False
     coverage: Coverage | None = None
     chart: Chart = field(default_factory=Chart)
 
@@ -190,10 +191,6 @@ def _from_callable(function: Formula, size: float) -> Hamiltonian:
     )
 
 
-def _from_grid(grid: Grid) -> Hamiltonian:
-    return spline_through(*sorted_grid(grid))
-
-
 def sorted_grid(grid: Grid) -> tuple[Array, Array, Array]:
     """Its axes in rising order, and its values with NaN for those that are masked."""
     x, y, values = (np.ma.asarray(array, dtype=float).filled(np.nan) for array in (grid.x, grid.y, grid.values))
@@ -211,23 +208,23 @@ def sorted_grid(grid: Grid) -> tuple[Array, Array, Array]:
     return x, y, values[np.ix_(columns, rows)]
 
 
-def spline_through(x: Array, y: Array, values: Array) -> Hamiltonian:
-    """The quintic spline through finite `values` on rising axes."""
+def _from_grid(grid: Grid) -> Hamiltonian:
     from scipy.interpolate import RectBivariateSpline
 
+    x, y, values = sorted_grid(grid)
     spline = RectBivariateSpline(x, y, values, kx=5, ky=5)
-    splines = {(i, j): spline.partial_derivative(i, j) for i in range(3) for j in range(3 - i)}
+
     box = (float(x[0]), float(x[-1]), float(y[0]), float(y[-1]))
 
     def derivative(px: Array, py: Array, dx: int = 0, dy: int = 0) -> Array:
         """Beyond the grid H goes on as a quadratic, since steps along a wall reach a little across it."""
-        total = splines[dx, dy](px, py, grid=False)
-        if ((px < box[0]) | (px > box[1]) | (py < box[2]) | (py > box[3])).any():
-            beyond_x = px - np.clip(px, *box[:2])
-            beyond_y = py - np.clip(py, *box[2:])
+        total = spline.ev(px, py, dx=dx, dy=dy)
+        beyond_x = px - np.clip(px, *box[:2])
+        beyond_y = py - np.clip(py, *box[2:])
+        if beyond_x.any() or beyond_y.any():
             for i, j, factor in ((1, 0, 1), (0, 1, 1), (2, 0, 0.5), (1, 1, 1), (0, 2, 0.5)):
                 if dx + i + dy + j <= 2:
-                    total = total + factor * beyond_x**i * beyond_y**j * splines[dx + i, dy + j](px, py, grid=False)
+                    total = total + factor * beyond_x**i * beyond_y**j * spline.ev(px, py, dx=dx + i, dy=dy + j)
         return total
 
     def partials(*orders: tuple[int, int]) -> Partials:

@@ -52,6 +52,8 @@ def feature_size(points: list[CriticalPoint], span: float) -> float:
 
 def tie_of(hamiltonian: Hamiltonian, levels: list[float]) -> float:
     """Of these critical levels, those closer than this are equal to rounding."""
+    if hamiltonian.is_measured:
+        return float(max(1e-9 * np.ptp(levels), 1e-13 * np.abs(levels).max()))
     spread = 1e-13 if hamiltonian.extended else 1e-12
     return float(max(spread * np.ptp(levels), 8 * np.spacing(np.abs(levels).max())))
 

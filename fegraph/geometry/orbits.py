@@ -16,6 +16,8 @@ from fegraph.geometry.climb import settle
 from fegraph.geometry.hamiltonian import Hamiltonian
 
 TOLERANCE = 2e-11
+#: The spline of measured data has a kink in some derivative at every cell, and is no truer than this anyway.
+MEASURED_TOLERANCE = 1e-9
 MAX_STEPS = 6000
 MAX_TURN = 0.4
 
@@ -131,6 +133,11 @@ class _Step:
         return (self.size * (DOP853.B @ rates)).T
 
 
+def tolerance_for(hamiltonian: Hamiltonian) -> float:
+    """The error of a step, as a share of its length."""
+    return MEASURED_TOLERANCE if hamiltonian.is_measured else TOLERANCE
+
+
 def trace(
     hamiltonian: Hamiltonian, seeds: Array, levels: Array, box: Box, size: float, most_steps: int = MAX_STEPS
 ) -> Orbits:
@@ -139,6 +146,7 @@ def trace(
     `size` is the size of the features of H, which sets the rounding floor of the error control.
     """
     count = len(seeds)
+    tolerance = tolerance_for(hamiltonian)
     points = seeds.copy()
     heading = hamiltonian.velocity(seeds)
     curvature = np.linalg.norm(np.nan_to_num(hamiltonian.hessian(seeds)), axis=(1, 2))
@@ -156,7 +164,7 @@ def trace(
         with np.errstate(all="ignore"):
             trial = _Step(hamiltonian, start, step[active])
             turn = np.arctan2(cross(trial.slopes[0], trial.slopes[-1]), dot(trial.slopes[0], trial.slopes[-1]))
-            strain = trial.error() / (TOLERANCE * norm(trial.move) + floor[active])
+            strain = trial.error() / (tolerance * norm(trial.move) + floor[active])
             strain = np.nan_to_num(np.maximum(strain, (turn / MAX_TURN) ** 8), nan=1e9)
             gained = trial.integrals(start - home)
         good = strain <= 1

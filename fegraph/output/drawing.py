@@ -1,6 +1,7 @@
 """The pieces that plots are made of. None touches pyplot, so they need no display."""
 
 import io
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -17,6 +18,12 @@ _BAND = 0.25
 
 
 class _Figure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """A letter that the font lacks is drawn as a box, which says enough."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure without pyplot."""
         image = io.BytesIO()
@@ -36,7 +43,26 @@ def panels(rows: int = 1, columns: int = 1, width: float = 5.8, height: float = 
 def field_height(arrays: Mapping[str, Array], width: float) -> float:
     """A panel height that suits the shape of the domain."""
     across, up = np.ptp(arrays["points"], axis=0)
+    up *= aspect_at(arrays, arrays["points"][:, 1])
     return float(np.clip((width - 1.4) * up / across, 1.2, width) + 0.9)
+
+
+def aspect_at(arrays: Mapping[str, Array], heights: Array) -> float:
+    """The length of a unit of y in units of x, in the middle of these values of y."""
+    middle = (heights.min() + heights.max()) / 2
+    return float(1 / np.cos(np.radians(middle))) if arrays.get("in_degrees", False) else 1.0
+
+
+def label_of(arrays: Mapping[str, Array], index: int) -> str:
+    """The name of x, y or H. It may come from a user's file, so draw it with parse_math=False."""
+    return str(arrays.get("labels", "xyH")[index])
+
+
+def plane_axes(axes: Axes, arrays: Mapping[str, Array], heights: Array, title: str) -> None:
+    """Name the axes of a picture of the plane, and give it true shapes at these values of y."""
+    axes.set(title=title, aspect=aspect_at(arrays, heights))
+    axes.set_xlabel(label_of(arrays, 0), parse_math=False)
+    axes.set_ylabel(label_of(arrays, 1), parse_math=False)
 
 
 def colour_range(*fields: Array) -> dict[str, Any]:
@@ -52,7 +78,7 @@ def field(axes: Axes, arrays: Mapping[str, Array], values: Array, title: str, **
     x, y = arrays["points"].T
     style = colour_range(values) | style
     image = axes.tripcolor(Triangulation(x, y, arrays["triangles"]), values, shading="gouraud", **style)
-    axes.set(title=title, xlabel="x", ylabel="y", aspect="equal")
+    plane_axes(axes, arrays, y, title)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     flow(axes, arrays)
 

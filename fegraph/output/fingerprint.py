@@ -24,6 +24,7 @@ from fegraph.problem.weight import Weight
 #: A digest of data or of a formula, or the sums for a callable.
 type Fingerprint = str | list[float]
 
+_DATA = "data "
 _SUMS = 16
 _TIMES = 1021
 _FUNCTIONS = ("initial", "reaction", "noise", "covariance", "boundary", "weight")
@@ -33,7 +34,9 @@ def fingerprints(settings: Mapping[str, Any], problem: Callable[[], Problem]) ->
     """One for each option that its recorded text does not determine. Only callables need the `problem`."""
     found: dict[str, Fingerprint] = {}
     source = preset_of(settings["hamiltonian"]).source
-    if isinstance(source, Grid):
+    if hasattr(source, "to_arrays"):
+        found["hamiltonian"] = _DATA + source.digest
+    elif isinstance(source, Grid):
         found["hamiltonian"] = _digest(*(np.asarray(part, dtype=float).tobytes() for part in vars(source).values()))
     elif _is_function(source):
         found["hamiltonian"] = _sums(problem().graph.hamiltonian(_points(problem().graph)))
@@ -44,6 +47,10 @@ def fingerprints(settings: Mapping[str, Any], problem: Callable[[], Problem]) ->
         if _is_function(settings.get(name)):
             found[name] = _fingerprint(name, settings, problem())
     return found
+
+
+def is_of_data(found: Mapping[str, Fingerprint]) -> bool:
+    return str(found.get("hamiltonian")).startswith(_DATA)
 
 
 def changed(old: Mapping[str, Fingerprint], new: Mapping[str, Fingerprint]) -> list[str]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fegraph.arrays import Array
+from fegraph.data.kinds import KEPT_NAME
 from fegraph.errors import FegraphError, Interrupted, note, warn
 from fegraph.options.groups import ADJUSTABLE, EXECUTION, Storage
 from fegraph.options.option import flag
@@ -32,10 +34,11 @@ class Claim:
 
 @dataclass(frozen=True)
 class Task:
-    """What a run is asked to do, as it is stored and compared; and the recorded defaults of its command."""
+    """What a run is asked to do, as it is stored and compared; the recorded defaults of its command; its data."""
 
     description: dict[str, Any]
     defaults: dict[str, Any]
+    data: dict[str, Array]
 
 
 def stored_run(folder: Path) -> dict[str, Any] | None:
@@ -92,13 +95,15 @@ def _prepare(folder: Path, storage: Storage, task: Task) -> int:
         note(f"{folder} holds nothing to resume, so the run starts from the beginning.")
     clear_checkpoint(folder)
     checkpoint.mkdir(exist_ok=True)
+    if task.data:
+        files.write_arrays(checkpoint / KEPT_NAME, task.data)
     files.write_json(checkpoint / "settings.json", {"format": FORMAT, "version": VERSION, **task.description})
     return VERSION
 
 
 def clear_checkpoint(folder: Path) -> None:
     """Remove our files only, the data before the settings that they belong to."""
-    for pattern in ("case-*.npz*", "settings.json*"):
+    for pattern in ("case-*.npz*", "settings.json*", f"{KEPT_NAME}*"):
         for path in (folder / "checkpoint").glob(pattern):
             path.unlink()
     with contextlib.suppress(OSError):
@@ -144,7 +149,10 @@ def _difference(stored: Mapping[str, Any], task: Task) -> str | None:
     old = numerical_settings(task.defaults | stored.get("settings", {}))
     new = numerical_settings(task.description["settings"])
     altered = fingerprint.changed(stored.get("fingerprints", {}), task.description["fingerprints"])
-    for key in old | new:
+    if all(fingerprint.is_of_data(run.get("fingerprints", {})) for run in (stored, task.description)):
+        # Data is known by its values, wherever its file has gone.
+        old["hamiltonian"] = new["hamiltonian"]
+    for key in sorted(old | new, key=lambda key: key in altered):
         before = old.get(key)
         now = new.get(key)
         if key in altered and before == now:

@@ -25,7 +25,8 @@ def reeb_figures(arrays: Mapping[str, Array], reeb: dict[str, Any]) -> dict[str,
         lw=0,
         antialiased=False,
     )
-    surface.set(title="H", xlabel="x", ylabel="y")
+    for index, name in enumerate((surface.set_xlabel, surface.set_ylabel, surface.set_title)):
+        name(drawing.label_of(arrays, index), parse_math=False)
     surface.view_init(50, -70)
 
     curves = figure.add_subplot(1, 3, 2)
@@ -35,7 +36,7 @@ def reeb_figures(arrays: Mapping[str, Array], reeb: dict[str, Any]) -> dict[str,
         curves.plot(point["x"], point["y"], "k" + _MARKERS[point["kind"]], ms=5)
     drawing.flow(curves, arrays)
     title = "level sets, by edge" + "; u is carried along the arrows" * ("arrows" in arrays)
-    curves.set(title=title, xlabel="x", ylabel="y", aspect="equal")
+    drawing.plane_axes(curves, arrays, arrays["points"][:, 1], title)
     _tree(figure.add_subplot(1, 3, 3), reeb)
 
     coefficients, axes = drawing.panels(1, 2)

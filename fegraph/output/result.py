@@ -12,6 +12,7 @@ import numpy as np
 
 from fegraph import registry
 from fegraph.arrays import Array
+from fegraph.data.kinds import KEPT_NAME
 from fegraph.errors import FegraphError, suggest
 from fegraph.output import files
 from fegraph.output.lock import locked
@@ -40,6 +41,7 @@ class Result:
     operators: list[Any] = field(default_factory=list)
     folder: Path | None = None
     _comm: Any = None
+    _data: dict[str, Array] = field(default_factory=dict)
 
     @property
     def command(self) -> str:
@@ -124,6 +126,8 @@ class Result:
             try:
                 _write_table(staging / "results.csv", self.table)
                 files.write_arrays(staging / "arrays.npz", self.arrays)
+                if self._data:
+                    files.write_arrays(staging / KEPT_NAME, self._data)
                 for name, figure in self.figures().items():
                     figure.savefig(staging / f"{name}.png")
                 write_paraview(staging, self.arrays)
@@ -151,7 +155,7 @@ def _listed_files(folder: Path) -> list[str]:
 
 
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
 
 
 def _write_table(path: Path, table: Mapping[str, Array]) -> None:
@@ -182,4 +186,5 @@ def load(folder: str | os.PathLike[str]) -> Result:
         }
     except (OSError, ValueError, KeyError) as error:
         raise files.damaged(folder / "results.csv", error) from None
-    return Result(table, files.read_arrays(folder / "arrays.npz"), record, folder=folder)
+    data = files.read_arrays(folder / KEPT_NAME) if (folder / KEPT_NAME).exists() else {}
+    return Result(table, files.read_arrays(folder / "arrays.npz"), record, folder=folder, _data=data)

@@ -12,6 +12,7 @@ from fegraph.options.option import Option
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from fegraph.data.excerpt import Excerpt
     from fegraph.output.result import Result
     from fegraph.running.job import Job
     from fegraph.studies.result import StudyResult
@@ -26,7 +27,7 @@ class Command:
 
     `run` hands the job to a study, and `figures` draws a result, the main plot first. `text` replaces
     the plain table. `idle` tells from the settings which options do nothing. A command that solves
-    nothing has only a `listing` to print.
+    nothing has only a `listing` to print. One with an `overview` makes that of data in which no domain is chosen.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Command:
     text: Callable[["Result"], str] | None = None
     idle: Callable[[Mapping[str, Any]], Idle] = lambda settings: ()
     listing: Callable[[], str] | None = None
+    overview: Callable[["Excerpt", Mapping[str, Any]], "StudyResult"] | None = None
 
     @property
     def defaults(self) -> dict[str, Any]:

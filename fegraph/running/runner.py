@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fegraph.errors import FegraphError, Interrupted, collecting_remarks, warn
+from fegraph.errors import FegraphError, Interrupted, collecting_remarks, showing_places, warn
 from fegraph.options.groups import Resources, Storage
 from fegraph.options.option import group_of
 from fegraph.output import folder as folders
@@ -19,6 +19,7 @@ from fegraph.output.result import Result, columns_of, load
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
 from fegraph.progress import progress
+from fegraph.running import measured
 from fegraph.running.command import Command, all_options
 from fegraph.running.settings import Source, named_options, read_options, settings_for
 from fegraph.runtime import machine
@@ -40,13 +41,21 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
     claim = Claim()
     try:
         with ExitStack() as held, deferred_signals(), collecting_remarks(comm.rank == 0) as remarks, together(comm):
+            names_flow = any("hamiltonian" in read_options(source) for source in sources)
             sources = _with_stored_run(command.name, sources, comm)
             settings = settings_for(command, *sources)
             named = named_options(command, *sources)
             storage = group_of(Storage, settings)
             resources = group_of(Resources, settings)
-            problem = cache(lambda: _problem(settings, domain_is_chosen=bool(named & {"top", "height"})))
-            task = cache(lambda: _task(command, settings, problem))
+            domain = group_of(Domain, settings)
+            recorded = settings
+            if data := on_root(comm, lambda: measured.read_data(domain, storage, names_flow)):
+                measured.require_planar(data, settings.get("mesh"))
+                recorded = settings | {"hamiltonian": measured.recorded_source(domain.hamiltonian)}
+                settings = settings | {"hamiltonian": data}
+            problem = cache(lambda: _problem(settings, domain_is_chosen=bool(data or named & {"top", "height"})))
+            kept = data.to_arrays() if data else {}
+            task = cache(lambda: _task(command, settings, recorded, problem, kept))
             if (storage.out or always_save) and not resources.dry_run:
                 claim = on_root(comm, lambda: held.enter_context(folders.claimed(command.name, storage, task)))
             if claim.folder and claim.finished:
@@ -54,11 +63,16 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
 
             found = StudyResult([])
             live: dict[str, Any] = {}
-            with split_ranks(comm, resources.ranks_per_path, resources.memory) as ranks:
-                if ranks:
-                    found, live = _work(command, settings, named, problem(), ranks, claim)
-                workers = ranks.world.size if ranks else 0
-            found, workers = on_root(comm, lambda: (found, workers))
+            workers = 1
+            if data and command.overview and not domain.request.chooses_domain(data.label):
+                found = command.overview(data, settings) if comm.rank == 0 else found
+            else:
+                with split_ranks(comm, resources.ranks_per_path, resources.memory) as ranks:
+                    if ranks:
+                        with showing_places(problem().graph.chart.from_plane):
+                            found, live = _work(command, settings, named, problem(), ranks, claim)
+                        workers = ranks.world.size
+            found, workers = on_root(comm, lambda: (measured.labelled(found, data) if data else found, workers))
             description = on_root(comm, task).description
             share_warnings(comm)
 
@@ -66,7 +80,7 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
             content |= {"ranks": comm.size, "working_ranks": workers, "seconds": time.perf_counter() - started}
             content |= {"notes": remarks.notes, "warnings": remarks.warnings, "facts": found.facts}
             shared = on_root(comm, lambda: plain(content | {"versions": record.versions()}))
-            result = Result(columns_of(found.rows), found.arrays, shared, **live, _comm=comm)
+            result = Result(columns_of(found.rows), found.arrays, shared, **live, _comm=comm, _data=kept)
             if claim.folder:
                 progress("writing", 1.0)
                 result.save(claim.folder, overwrite=True)
@@ -108,16 +122,19 @@ def _problem(settings: Settings, domain_is_chosen: bool) -> "Problem":
         return problem
 
 
-def _task(command: Command, settings: Settings, problem: Callable[[], "Problem"]) -> Task:
+def _task(
+    command: Command, settings: Settings, recorded: Settings, problem: Callable[[], "Problem"], data: dict[str, Any]
+) -> Task:
+    """The settings are `recorded` with the name of their data, whose arrays the task keeps."""
     from fegraph.output.fingerprint import fingerprints
 
     description = {
         "command": command.name,
-        "settings": record.recorded_settings(settings),
+        "settings": record.recorded_settings(recorded),
         "mesh_digest": record.file_digest(settings.get("mesh")),
         "fingerprints": fingerprints(settings, problem),
     }
-    return Task(description, record.recorded_settings(command.defaults))
+    return Task(description, record.recorded_settings(command.defaults), data)
 
 
 def _finished(folder: Path, comm: MPI.Comm) -> Result:
@@ -136,6 +153,7 @@ def _work(
     from fegraph.running.job import Job
     from fegraph.running.tolerance import meet_tolerance
     from fegraph.sampling.checkpoints import Checkpoints
+    from fegraph.studies.coordinates import in_degrees
 
     def checkpoints(name: str) -> Checkpoints:
         if claim.folder and "checkpoint_every" in settings:
@@ -154,4 +172,5 @@ def _work(
         else:
             found = command.run(job)
     live = {"graph": problem.graph, "operators": list(job.recipes) if ranks.group.size == 1 else []}
+    found = in_degrees(found, problem.graph.chart)
     return replace(found, facts={"top": problem.graph.top} | found.facts), live

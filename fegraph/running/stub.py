@@ -13,7 +13,7 @@ from fegraph.running.python import docstring_for, signature_for
 _HEAD = """\
 # Written by `python -m fegraph.running.stub`, from the options of the commands. Change those, not this.
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from typing import Any
 

@@ -47,6 +47,8 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
             found.append({"edge": index, "level": level} | dict(zip(("alpha", "beta", "area"), values, strict=True)))
     points = graph.critical_points
     return {
+        "top": graph.top,
+        "area": graph.area,
         "critical_points": [{"kind": p.kind, "x": p.x, "y": p.y, "level": p.level} for p in points],
         "vertices": [
             {

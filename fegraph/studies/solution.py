@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, place
+from fegraph.geometry.boxes import box_around
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.sampling.ensemble import Batch, Ensemble, System
@@ -38,7 +39,7 @@ def solution(
 ) -> Experiment:
     """The solution at the end of each interval, and so many sample paths. The probes default to the centres."""
     operator = equation.operator
-    points = np.array(probes or _centres(operator.graph))
+    points = operator.graph.chart.to_plane(np.array(probes)) if probes else np.array(_centres(operator.graph))
     if isinstance(operator, PlaneOperator):
         if probes:
             _require_inside(operator.graph, points, lambda points: covers(operator, points))
@@ -102,9 +103,9 @@ def _centres(graph: ReebGraph) -> list[tuple[float, float]]:
 def _require_inside(graph: ReebGraph, probes: Array, inside: Callable[[Array], Array]) -> None:
     if not (within := inside(probes)).all():
         point = probes[~within][0]
-        left, right, low, high = graph.bounds
+        left, right, low, high = box_around(graph.chart.from_plane(np.vstack(graph.boundary)), 0.0)
         reason = f"H is {float(graph.hamiltonian(point)):.6g} there, and top is {graph.top:.6g}"
-        if graph.walls or graph.bottom < graph.hamiltonian(point) < graph.summit:
+        if graph.walls or graph.hamiltonian.is_measured or graph.bottom < graph.hamiltonian(point) < graph.summit:
             reason = f"that spans x from {left:.7g} to {right:.7g}, and y from {low:.7g} to {high:.7g}"
         raise FegraphError(
             f"The probe {place(point)} lies outside the domain: {reason}. Move the probe, or enlarge the domain."

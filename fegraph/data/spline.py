@@ -1,0 +1,27 @@
+"""The quintic spline through a patch, as a Hamiltonian."""
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from fegraph.arrays import Array
+from fegraph.data.patch import Patch
+from fegraph.geometry.hamiltonian import Hamiltonian, Partials
+from fegraph.kernels import splines
+
+
+def spline_through(patch: Patch) -> Hamiltonian:
+    """All its values must be finite. Their mean is kept apart, since it would take the digits of the derivatives."""
+    offset = float(np.median(patch.values))
+    in_x = make_interp_spline(patch.x, patch.values - offset, splines.DEGREE)
+    in_y = make_interp_spline(patch.y, in_x.c.T, splines.DEGREE)
+    spline = *splines.pieces_of(in_x.t), *splines.pieces_of(in_y.t), np.ascontiguousarray(in_y.c.T)
+
+    def of_order(order: int) -> Partials:
+        def partials(x: Array, y: Array) -> Array:
+            return splines.partials(*spline, x.flatten(), y.flatten(), order).reshape(order + 1, *x.shape)
+
+        return partials
+
+    value = of_order(0)
+    box = float(patch.x[0]), float(patch.x[-1]), float(patch.y[0]), float(patch.y[-1])
+    return Hamiltonian(lambda x, y: value(x, y)[0] + offset, of_order(1), of_order(2), box, 1e-13, is_measured=True)

@@ -1,0 +1,53 @@
+"""A run whose H is data: one rank reads what all need, and the result keeps it."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fegraph.data.kinds import KEPT_NAME, is_data
+from fegraph.errors import FegraphError, note
+from fegraph.options.groups import Storage
+from fegraph.problem.domain import Domain
+from fegraph.studies.result import StudyResult
+
+if TYPE_CHECKING:
+    from fegraph.data.excerpt import Excerpt
+
+
+def read_data(domain: Domain, storage: Storage, is_given: bool) -> "Excerpt | None":
+    """None if H is no data. A resumed run takes the copy in its folder, unless it is given data that is there."""
+    source = domain.hamiltonian
+    is_there = is_given and not (isinstance(source, str) and is_data(source) and not os.path.exists(source))
+    if storage.resume and storage.out and not is_there:
+        folder = Path(storage.out)
+        owner = folder / "checkpoint" if (folder / "checkpoint" / "settings.json").exists() else folder
+        if (owner / KEPT_NAME).exists():
+            note(f"H comes from the data that {folder} has kept.")
+            source = owner / KEPT_NAME
+    if not is_data(source):
+        return None
+    from fegraph.data.sources import excerpt_of
+
+    return excerpt_of(source, domain.request)
+
+
+def recorded_source(source: Any) -> str:
+    """An object from Python is recorded as the file in which the result keeps it."""
+    return source if isinstance(source, str) else KEPT_NAME
+
+
+def require_planar(excerpt: "Excerpt", mesh: str | None) -> None:
+    if mesh and excerpt.label.is_geographic:
+        raise FegraphError("--mesh needs planar data: for degrees, fegraph chooses the projection. Leave it out.")
+
+
+def labelled(result: StudyResult, excerpt: "Excerpt") -> StudyResult:
+    """With what the plots and a reader of `run.json` need to know of the data."""
+    label = excerpt.label
+    title = f"{label.name} ({label.units})" if label.units else label.name
+    arrays = {"labels": np.array([*label.axes, title]), "in_degrees": np.array(label.is_geographic)}
+    about = {"origin": label.origin, "field": label.name, "units": label.units, "in_degrees": label.is_geographic}
+    return replace(result, arrays=result.arrays | arrays, facts=result.facts | {"data": about})

@@ -1,0 +1,44 @@
+"""A result on data, in the data's own coordinates and with its names."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.geometry.chart import Chart
+from fegraph.studies.result import StudyResult
+
+#: The arrays that hold points of the plane.
+_POINTS = ("points", "probes", "curves", "walls", "separatrices", "mesh_nodes")
+
+
+def in_degrees(result: StudyResult, chart: Chart) -> StudyResult:
+    """The same result, if the chart is no projection."""
+    if chart.centre is None:
+        return result
+    arrays = result.arrays | {name: _shown(result.arrays[name], chart) for name in _POINTS if name in result.arrays}
+    if "arrows" in arrays:
+        starts, directions = np.hsplit(arrays["arrows"], 2)
+        moves = chart.from_plane(starts + 1e-3 * directions) - chart.from_plane(starts)
+        arrays["arrows"] = np.hstack([_shown(starts, chart), moves / np.linalg.norm(moves, axis=1, keepdims=True)])
+    facts = _with_shown_points(result.facts, chart) | {"projection_centre": chart.centre}
+    return replace(result, rows=_with_shown_points(list(result.rows), chart), arrays=arrays, facts=facts)
+
+
+def _shown(points: Array, chart: Chart) -> Array:
+    """Rounded, so that a probe comes back as it was given."""
+    return np.round(chart.from_plane(points), 10)
+
+
+def _with_shown_points(content: Any, chart: Chart) -> Any:
+    """Any entry with an `x` and a `y` is a point."""
+    if isinstance(content, list):
+        return [_with_shown_points(item, chart) for item in content]
+    if not isinstance(content, Mapping):
+        return content
+    if {"x", "y"} <= content.keys():
+        x, y = _shown(np.array([content["x"], content["y"]]), chart)
+        return {**content, "x": x, "y": y}
+    return {key: _with_shown_points(item, chart) for key, item in content.items()}
