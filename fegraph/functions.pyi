@@ -1,6 +1,6 @@
 # Written by `python -m fegraph.running.stub`, from the options of the commands. Change those, not this.
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from typing import Any
 

@@ -126,9 +126,9 @@ def sign_at(patch: Patch, point: Array, top: float | None) -> int:
         return 1 if np.nan_to_num(level, nan=patch.values[node]) < top else -1
     shore = shore_of(patch.values)
     # Of two closed parts one surrounds the other, and the curve bounds the inner one.
-    spans = {0: np.inf}
+    spans: dict[int, float] = {0: np.inf}
     for sign in (1, -1):
         piece = piece_at(sign * patch.values <= sign * patch.values[node], node)
         if not (piece & shore).any():
-            spans[sign] = piece.any(axis=0).sum() + piece.any(axis=1).sum()
+            spans[sign] = int(piece.any(axis=0).sum() + piece.any(axis=1).sum())
     return min(spans, key=spans.__getitem__)

@@ -91,7 +91,7 @@ class Excerpt:
             if (version := about.pop("version")) > VERSION:
                 raise FegraphError(f"{origin} has format version {version}, newer than {VERSION}. Upgrade fegraph.")
             del about["format"]
-            label = Label(**{key: tuple(it) if isinstance(it, list) else it for key, it in about.pop("label").items()})
+            label = Label(**about.pop("label"))
             patch = Patch(arrays["x"], arrays["y"], arrays["H"], label.is_geographic)
             return cls(label, patch, arrays.get("padding", np.full(patch.values.shape, np.nan)), **about)
         except (KeyError, TypeError, ValueError, AttributeError) as error:

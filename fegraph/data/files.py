@@ -55,8 +55,8 @@ def unreadable(path: Path, error: Exception) -> FegraphError:
 def _field(path: Path, head: bytes, choice: Choice, origin: str, open_files: contextlib.ExitStack) -> Field:
     if not head.strip():
         raise FegraphError(f"{origin} is empty. Give {_FORMATS} that holds H.")
-    for start, what in _OTHERS.items():
-        if head.startswith(start):
+    for signature, what in _OTHERS.items():
+        if head.startswith(signature):
             raise FegraphError(f"{origin} is {what}.")
     if head.startswith(b"PK"):
         return _archive(path, choice, origin)

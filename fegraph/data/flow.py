@@ -169,8 +169,8 @@ def _report_shallow(graph: ReebGraph, doubt: float) -> None:
     ends = [graph.vertices[end] for edge in graph.edges if edge.length < doubt for end in edge.ends]
     if shallow := [vertex.points[0] for vertex in ends if vertex.kind in ("minimum", "maximum")]:
         warn(
-            f"{len(shallow)} well(s) or hill(s), as at {place(shallow[0].point, 6)}, measure less than {doubt:.2g} in H, "
-            "and may be due to rounding or noise. --smooth removes them."
+            f"{len(shallow)} well(s) or hill(s), as at {place(shallow[0].point, 6)}, measure less than {doubt:.2g} "
+            "in H, and may be due to rounding or noise. --smooth removes them."
         )
 
 

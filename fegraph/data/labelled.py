@@ -13,7 +13,7 @@ from fegraph.errors import FegraphError, note, printable, warn
 
 def field_among(datasets: Mapping[str, xr.Dataset], choice: Choice, origin: str) -> Field:
     """The chosen variable of some datasets, whose keys are put before their variables' names."""
-    candidates = {}
+    candidates: dict[str, xr.DataArray] = {}
     for prefix, dataset in datasets.items():
         coordinates = [*(choice.axes or ()), *(axes_by_name(_names(dataset.variables)) or ())]
         dataset = dataset.set_coords([name for name in coordinates if name in dataset.data_vars])

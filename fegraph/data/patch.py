@@ -10,7 +10,7 @@ from fegraph.geometry.chart import DEGREE
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """`values[i, j]` is H at (`x[i]`, `y[j]`), or NaN. The axes rise; if they are geographic, lengths are kilometres."""
+    """`values[i, j]` is H at (`x[i]`, `y[j]`), or NaN. The axes rise. If they are geographic, lengths are in km."""
 
     x: Array
     y: Array
@@ -23,7 +23,7 @@ class Patch:
     def part(self, columns: slice, rows: slice) -> "Patch":
         return replace(self, x=self.x[columns], y=self.y[rows], values=self.values[columns, rows])
 
-    def points(self, flat_indices: Array) -> Array:
+    def points(self, flat_indices: Array | np.integer) -> Array:
         columns, rows = np.unravel_index(flat_indices, self.values.shape)
         return np.stack([self.x[columns], self.y[rows]], axis=-1)
 

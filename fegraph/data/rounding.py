@@ -70,7 +70,7 @@ def rounding_matters(values: Array, step: float) -> bool:
 
 
 def noise_of(values: Array) -> float:
-    """The standard deviation of white noise, or 0. Unlike a smooth field, it is as large in differences of any order."""
+    """The standard deviation of white noise, or 0. Unlike a smooth field, it is alike in all differences."""
     fourth, sixth = (np.abs(differences(values, order)) for order in (4, 6))
     if sixth.size < 50 or np.median(sixth) <= 0.85 * np.median(fourth):
         return 0.0

@@ -1,5 +1,8 @@
 """The quintic spline through a patch, as a Hamiltonian."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
@@ -18,10 +21,11 @@ def spline_through(patch: Patch) -> Hamiltonian:
 
     def of_order(order: int) -> Partials:
         def partials(x: Array, y: Array) -> Array:
-            return splines.partials(*spline, x.flatten(), y.flatten(), order).reshape(order + 1, *x.shape)
+            return splines.partials(spline, x.flatten(), y.flatten(), order).reshape(order + 1, *x.shape)
 
         return partials
 
     value = of_order(0)
     box = float(patch.x[0]), float(patch.x[-1]), float(patch.y[0]), float(patch.y[-1])
-    return Hamiltonian(lambda x, y: value(x, y)[0] + offset, of_order(1), of_order(2), box, 1e-13, is_measured=True)
+    found = Hamiltonian(lambda x, y: value(x, y)[0] + offset, of_order(1), of_order(2), box, precision=1e-13)
+    return replace(found, is_measured=True, stages=partial(splines.stages, spline))

@@ -26,7 +26,7 @@ OUTSIDE = "outside"
 class Outlet:
     """A place where no basin goes on.
 
-    It is the lowest point of a stretch of a `side` of the box or of the `coast` of the data, or else a degenerate point.
+    It is the lowest point of a stretch of a `side` of the box or of the `coast` of the data, or a degenerate point.
     """
 
     x: float

@@ -60,6 +60,8 @@ class Hamiltonian:
     extended: bool = False
     rescaled: Callable[[float], "Hamiltonian"] | None = None
     is_measured: bool = False
+    #: A faster way to the offsets and slopes of a Runge-Kutta step along the flow, from its tableau, starts and sizes.
+    stages: Callable[[Array, Array, Array], tuple[Array, Array]] | None = None
     coverage: Coverage | None = None
     chart: Chart = field(default_factory=Chart)
 
@@ -101,6 +103,7 @@ class Hamiltonian:
             _first=minus(self._first),
             _second=minus(self._second),
             rescaled=None,
+            stages=None,
         )
 
     @staticmethod

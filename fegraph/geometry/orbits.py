@@ -20,6 +20,7 @@ TOLERANCE = 2e-11
 MEASURED_TOLERANCE = 1e-9
 MAX_STEPS = 6000
 MAX_TURN = 0.4
+_TABLEAU = np.array(DOP853.A)
 
 
 class OpenOrbit(FegraphError):
@@ -106,16 +107,21 @@ class _Step:
     """One Runge-Kutta step from each of `start` (n, 2), with what is integrated along it."""
 
     def __init__(self, hamiltonian: Hamiltonian, start: Array, size: Array) -> None:
-        stages = DOP853.n_stages
         self.size = size
-        self.offsets = np.zeros((stages, *start.shape))
+        if hamiltonian.stages:
+            self.offsets, self.slopes = hamiltonian.stages(_TABLEAU, np.array(start, order="C"), np.array(size))
+        else:
+            self._take_stages(hamiltonian, start)
+        self.move = self._sum(DOP853.B)
+        self.end = start + self.move
+
+    def _take_stages(self, hamiltonian: Hamiltonian, start: Array) -> None:
+        self.offsets = np.zeros((DOP853.n_stages, *start.shape))
         self.slopes = np.empty_like(self.offsets)
-        for stage in range(stages):
+        for stage in range(DOP853.n_stages):
             if stage:
                 self.offsets[stage] = self._sum(DOP853.A[stage, :stage])
             self.slopes[stage] = hamiltonian.velocity(start + self.offsets[stage])
-        self.move = self._sum(DOP853.B)
-        self.end = start + self.move
 
     def _sum(self, weights: Array) -> Array:
         combined = weights @ self.slopes[: len(weights)].reshape(len(weights), -1)

@@ -7,6 +7,9 @@ from fegraph.arrays import Array
 
 DEGREE = 5
 
+#: The `pieces_of` x, those of y, and the weights [i, j] of the B-splines.
+type Spline = tuple[Array, Array, Array, Array, Array]
+
 
 def pieces_of(knots: Array) -> tuple[Array, Array]:
     """The breakpoints of an axis, and the polynomials [cell, derivative, power, B-spline] of the cell's B-splines.
@@ -31,34 +34,59 @@ def pieces_of(knots: Array) -> tuple[Array, Array]:
 
 
 @njit(cache=True)
-def partials(
-    breaks_x: Array, table_x: Array, breaks_y: Array, table_y: Array, weights: Array, x: Array, y: Array, order: int
-) -> Array:
+def partials(spline: Spline, x: Array, y: Array, order: int) -> Array:
     """All derivatives of one order at flat x and y, as rows by falling order in x.
 
     The end pieces go on for one cell beyond the axes, and then stay constant.
     """
     found = np.empty((order + 1, len(x)))
-    along_x = np.empty((3, DEGREE + 1))
-    along_y = np.empty((3, DEGREE + 1))
+    bases = np.empty((2, 3, DEGREE + 1))
     for point in range(len(x)):
-        column = _basis(breaks_x, table_x, x[point], order, along_x)
-        row = _basis(breaks_y, table_y, y[point], order, along_y)
+        column, row = _bases(spline, x[point], y[point], order, bases)
         for in_y in range(order + 1):
-            total = 0.0
-            for i in range(DEGREE + 1):
-                line = 0.0
-                for j in range(DEGREE + 1):
-                    line += weights[column + i, row + j] * along_y[in_y, j]
-                total += line * along_x[order - in_y, i]
-            found[in_y, point] = total
+            found[in_y, point] = _sum(spline[4], column, row, bases, order - in_y, in_y)
     return found
+
+
+@njit(cache=True)
+def stages(spline: Spline, tableau: Array, starts: Array, sizes: Array) -> tuple[Array, Array]:
+    """The offsets and slopes (stages, n, 2) of a Runge-Kutta step along ∇⊥H, from each of `starts` (n, 2)."""
+    offsets = np.zeros((len(tableau), len(starts), 2))
+    slopes = np.empty_like(offsets)
+    bases = np.empty((2, 3, DEGREE + 1))
+    for point in range(len(starts)):
+        for stage in range(len(tableau)):
+            for earlier in range(stage):
+                for axis in range(2):
+                    offsets[stage, point, axis] += sizes[point] * tableau[stage, earlier] * slopes[earlier, point, axis]
+            x = starts[point, 0] + offsets[stage, point, 0]
+            y = starts[point, 1] + offsets[stage, point, 1]
+            column, row = _bases(spline, x, y, 1, bases)
+            slopes[stage, point, 0] = -_sum(spline[4], column, row, bases, 0, 1)
+            slopes[stage, point, 1] = _sum(spline[4], column, row, bases, 1, 0)
+    return offsets, slopes
+
+
+@njit(cache=True, inline="always")
+def _sum(weights: Array, column: int, row: int, bases: Array, in_x: int, in_y: int) -> float:
+    total = 0.0
+    for i in range(DEGREE + 1):
+        line = 0.0
+        for j in range(DEGREE + 1):
+            line += weights[column + i, row + j] * bases[1, in_y, j]
+        total += line * bases[0, in_x, i]
+    return total
+
+
+@njit(cache=True, inline="always")
+def _bases(spline: Spline, x: float, y: float, order: int, bases: Array) -> tuple[int, int]:
+    return _basis(spline[0], spline[1], x, order, bases[0]), _basis(spline[2], spline[3], y, order, bases[1])
 
 
 @njit(cache=True, inline="always")
 def _basis(breaks: Array, table: Array, at: float, order: int, values: Array) -> int:
     """Fill in the B-splines of the cell that holds a point and their derivatives, and return the cell."""
-    cell = min(max(np.searchsorted(breaks, at) - 1, 0), len(breaks) - 2)
+    cell = min(max(int(np.searchsorted(breaks, at)) - 1, 0), len(breaks) - 2)
     width = breaks[cell + 1] - breaks[cell]
     offset = at - breaks[cell]
     if offset < -width:

@@ -72,7 +72,7 @@ class Domain:
         from fegraph.data.choice import Choice
         from fegraph.data.excerpt import Request
 
-        choice = Choice(self.field, values.selection(self.select or ()), self.axes and values.axes(self.axes))
+        choice = Choice(self.field, values.selection(self.select or ()), values.axes(self.axes) if self.axes else None)
         height = None if self.height == _HEIGHT else self.height
         return Request(choice, self.around, self.top, height, self.box, values.sides(self.sides or "open"), self.smooth)
 

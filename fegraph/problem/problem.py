@@ -43,8 +43,8 @@ class Problem:
     follows_detail: bool = True
 
     @classmethod
-    def of(cls, domain: Domain, equation: Equation) -> "Problem":
-        """The formulas come first, so that a mistake in one is reported at once."""
+    def of(cls, domain: Domain, equation: Equation, graph: ReebGraph | None = None) -> "Problem":
+        """The formulas come before the domain's `graph`, so that a mistake in one is reported at once."""
         return cls(
             diffusivity=equation.diffusivity,
             initial=_initial(equation.initial),
@@ -52,7 +52,7 @@ class Problem:
             noise=Coefficient.of("noise", equation.noise),
             covariance=covariance_of(equation.covariance),
             boundary=_boundary(equation.boundary),
-            graph=domain.reeb_graph(),
+            graph=graph or domain.reeb_graph(),
         )
 
     @property

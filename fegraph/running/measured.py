@@ -1,6 +1,7 @@
 """A run whose H is data: one rank reads what all need, and the result keeps it."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,10 @@ from fegraph.studies.result import StudyResult
 
 if TYPE_CHECKING:
     from fegraph.data.excerpt import Excerpt
+    from fegraph.problem.problem import Problem
+
+#: On a graph with more edges, the mesh of `aligned` needs several times its usual unknowns.
+_MOST_ALIGNED_EDGES = 9
 
 
 def read_data(domain: Domain, storage: Storage, is_given: bool) -> "Excerpt | None":
@@ -42,6 +47,25 @@ def recorded_source(source: Any) -> str:
 def require_planar(excerpt: "Excerpt", mesh: str | None) -> None:
     if mesh and excerpt.label.is_geographic:
         raise FegraphError("--mesh needs planar data: for degrees, fegraph chooses the projection. Leave it out.")
+
+
+def _covariance(problem: "Problem", settings: Mapping[str, Any]) -> tuple[str, str] | None:
+    """A kilometre is fegraph's own unit, and says nothing of the flow."""
+    if problem.graph.chart.centre is None or problem.noise.is_zero:
+        return None
+    length = float(f"{np.sqrt(problem.graph.area) / 3:.1g}")
+    return f"exp(-(r/{length:g})^2)/pi", "r is in km, and that length suits the domain"
+
+
+def _plane(problem: "Problem", settings: Mapping[str, Any]) -> tuple[str, str] | None:
+    edges = len(problem.graph.edges)
+    if edges <= _MOST_ALIGNED_EDGES or settings["plane"] != ("aligned",) or not any(settings["eps"]):
+        return None
+    return "fe", f"with {edges} edges in the graph, `aligned` would take minutes. Ask for it if ε is very small"
+
+
+#: For the options whose defaults depend on data: a better value and its reason, if there is one.
+SUITED = {"covariance": _covariance, "plane": _plane}
 
 
 def labelled(result: StudyResult, excerpt: "Excerpt") -> StudyResult:

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fegraph.toolkit import Array, FegraphError, ReebGraph, jacobians, place, with_tied_levels
+from fegraph.toolkit import Array, FegraphError, ReebGraph, jacobians, norm, place, with_tied_levels
 
 from .layers import layer_levels
 from .rings import Band, bands_of
+from .separatrix import Arc
 from .sizing import Sizing
 from .stitcher import AlignedMesh, Stitcher
 
 #: The smallest Jacobian that a cell may have, relative to its largest.
 QUALITY = 0.02
+_ROUNDS = 40
 _SAMPLES = np.array([(i, j) for i in range(7) for j in range(7 - i)]) / 6
 
 
@@ -44,7 +46,7 @@ def aligned_mesh(sizing: Sizing, layer_eps: float | None, thicker: float | None)
         if thicker or 0.96 < unknowns / target < 1.04 or attempt == 4:
             break
         sizing = sizing.thicker(unknowns / target)
-    for _ in range(40):
+    for attempt in range(2 * _ROUNDS):
         stitcher = Stitcher(graph, bands)
         for edge in sorted(layers.keys() - graph.stretches.keys()):
             own = [band for band in bands if band.flow.edge == edge]
@@ -60,7 +62,11 @@ def aligned_mesh(sizing: Sizing, layer_eps: float | None, thicker: float | None)
         needles = stitcher.split_around(bad)
         if needles:
             extra += {bands[mesh.cell_band[cell]].place for cell in needles}
+            earlier = bands
             bands, _ = _layout(sizing, extra, layers)
+            # Starting afresh gives fewer vertices, but may never end where the curves are many and uneven.
+            if graph.hamiltonian.is_measured or attempt >= _ROUNDS:
+                _keep_cuts(earlier, bands)
     centre = mesh.nodes[mesh.cells[bad[0]]].mean(axis=0)
     raise FegraphError(
         f"The aligned mesh has inverted cells near {place(centre)}, where the level curves lie too close together "
@@ -71,7 +77,23 @@ def aligned_mesh(sizing: Sizing, layer_eps: float | None, thicker: float | None)
 def _layout(sizing: Sizing, extra: list[tuple[int, float]], layers: dict[int, Array]) -> tuple[list[Band], int]:
     """Bands with vertices on their rings, and about how many unknowns those give."""
     bands = bands_of(sizing, extra, layers)
-    arcs = {arc for band in bands for ring in (band.lower, band.upper) for arc in ring.arcs}
+    arcs = _arcs(bands)
     for arc in arcs:
         arc.cuts = sizing.cuts(arc)
     return bands, sum(map(sizing.unknowns, arcs))
+
+
+def _keep_cuts(earlier: list[Band], bands: list[Band]) -> None:
+    """Give each arc the vertices that it had before some rings were added."""
+    known: dict[float, list[Arc]] = {}
+    for arc in _arcs(earlier):
+        known.setdefault(arc.curve.level, []).append(arc)
+    for arc in _arcs(bands):
+        for twin in known.get(arc.curve.level, ()):
+            apart = norm(twin.curve.polyline[0] - arc.curve.polyline[0]) + abs(twin.curve.length - arc.curve.length)
+            if apart < 1e-4 * arc.curve.length:
+                arc.cuts = twin.cuts * (arc.curve.length / twin.curve.length)
+
+
+def _arcs(bands: list[Band]) -> list[Arc]:
+    return list(dict.fromkeys(arc for band in bands for ring in (band.lower, band.upper) for arc in ring.arcs))

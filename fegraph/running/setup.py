@@ -1,0 +1,121 @@
+"""What a run is to do, from the sources of its options: its settings, its data and its problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fegraph.errors import FegraphError, note
+from fegraph.options.groups import Storage
+from fegraph.options.option import flag, group_of
+from fegraph.output import folder as folders
+from fegraph.output import record
+from fegraph.output.folder import Task
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import Equation
+from fegraph.progress import progress
+from fegraph.running import measured
+from fegraph.running.command import Command, all_options
+from fegraph.running.settings import Complete, Source, named_options, read_options, settings_for
+from fegraph.runtime import machine
+from fegraph.runtime.collective import on_root
+from fegraph.runtime.stack import MPI
+
+# Ranks that sit out pay for every import here, so geometry and solver are imported where they are used.
+if TYPE_CHECKING:
+    from fegraph.data.excerpt import Excerpt
+    from fegraph.geometry.reeb import ReebGraph
+    from fegraph.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The `given` settings, of which the user has `named` some. H may be `data`, whose `graph` may be known already."""
+
+    command: Command
+    given: Mapping[str, Any]
+    named: set[str]
+    data: "Excerpt | None"
+    graph: "ReebGraph | None" = None
+
+    @classmethod
+    def of(cls, command: Command, sources: tuple[Source, ...], comm: MPI.Comm) -> "Setup":
+        """Collective."""
+        names_flow = any("hamiltonian" in read_options(source) for source in sources)
+        sources = _with_stored_run(command.name, sources, comm)
+        given = settings_for(command, *sources)
+        named = named_options(command, *sources)
+        domain = group_of(Domain, given)
+        data = on_root(comm, lambda: measured.read_data(domain, group_of(Storage, given), names_flow))
+        setup = cls(command, given, named, data)
+        if data is None or setup.lacks_domain:
+            return setup
+        measured.require_planar(data, given.get("mesh"))
+        fixed = {name for source in sources if not isinstance(source, Complete) for name in read_options(source)}
+        return setup._suited(set(measured.SUITED) & given.keys() - fixed - named)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """With the data itself in the place of its name."""
+        return {**self.given, "hamiltonian": self.data} if self.data else self.given
+
+    @property
+    def lacks_domain(self) -> bool:
+        return self.data is not None and not group_of(Domain, self.given).request.chooses_domain(self.data.label)
+
+    @cached_property
+    def problem(self) -> "Problem":
+        """Unless an option or the data has chosen the domain, a mesh that fills another level curve chooses it."""
+        from fegraph.meshing.domain import graph_for_mesh
+        from fegraph.problem.problem import Problem
+
+        progress("geometry")
+        domain = group_of(Domain, self.settings)
+        with machine.threads(1):
+            problem = Problem.of(domain, group_of(Equation, self.given), self.graph)
+            if self.given.get("mesh") and not (self.data or self.named & {"top", "height"}):
+                return replace(problem, graph=graph_for_mesh(self.given["mesh"], domain, problem.graph))
+            return problem
+
+    @cached_property
+    def task(self) -> Task:
+        from fegraph.output.fingerprint import fingerprints
+
+        names = {"hamiltonian": measured.recorded_source(self.given["hamiltonian"])} if self.data else {}
+        description = {
+            "command": self.command.name,
+            "settings": record.recorded_settings({**self.given, **names}),
+            "mesh_digest": record.file_digest(self.given.get("mesh")),
+            "fingerprints": fingerprints(self.settings, lambda: self.problem),
+        }
+        kept = self.data.to_arrays() if self.data else {}
+        return Task(description, record.recorded_settings(self.command.defaults), kept)
+
+    def _suited(self, open_options: set[str]) -> "Setup":
+        """With defaults that suit the data. They are recorded as settings, so a repeated run chooses nothing anew."""
+        if not open_options:
+            return self
+        given = dict(self.given)
+        for name in sorted(open_options):
+            if suited := measured.SUITED[name](self.problem, self.given):
+                value, reason = suited
+                given[name] = all_options()[name].read(value)
+                note(f"This run takes {flag(name)} {value}: {reason}.")
+        return replace(self, given=given, graph=self.problem.graph)
+
+
+def _with_stored_run(command: str, sources: tuple[Source, ...], comm: MPI.Comm) -> tuple[Source, ...]:
+    """When resuming, options that are not given are those of the stored run."""
+    given = {name: value for source in sources for name, value in read_options(source).items()}
+    if not given.get("resume") or given.get("overwrite"):
+        return sources
+    if not given.get("out"):
+        raise FegraphError("--resume needs the folder of the run. Give it with --out.")
+    stored = on_root(comm, lambda: folders.stored_run(Path(given["out"])))
+    if not stored or stored.get("command") != command:
+        return sources
+    earlier = folders.numerical_settings(stored.get("settings", {}))
+    if unknown := [key for key in earlier if key.replace("-", "_") not in all_options()]:
+        raise FegraphError(f"The run in {given['out']} has the option '{unknown[0]}'. Upgrade fegraph.")
+    return {key: value for key, value in earlier.items() if not isinstance(value, dict)}, *sources
