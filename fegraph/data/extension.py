@@ -9,11 +9,13 @@ from fegraph.arrays import Array
 from fegraph.data.fitting import difference_weights
 from fegraph.data.patch import Patch
 from fegraph.data.relief import grown
+from fegraph.data.rounding import differences
 
 #: A kink at so many cells from the data disturbs the spline there by 1e-4 of its size.
 BAND = 10
-#: The weight of the differences of each order. The low ones only settle what the third leave open.
-_WEIGHTS = {3: 1.0, 2: 3e-3, 1: 1e-5}
+#: The weights of differences by their order. The low ones only settle what the highest leave open.
+_FOR_SMOOTH = {5: 1.0, 3: 1e-3, 1: 1e-6}
+_FOR_ROUGH = {3: 1.0, 2: 3e-3, 1: 1e-5}
 
 
 def with_margin(patch: Patch) -> Patch:
@@ -27,7 +29,7 @@ def with_margin(patch: Patch) -> Patch:
 
 
 def extended(patch: Patch, needed: Array) -> Patch:
-    """Near the `needed` nodes the new values have the least third differences. Further out they repeat the nearest."""
+    """Near the `needed` nodes the new values have the least differences. Further out they repeat the nearest."""
     known = np.isfinite(patch.values)
     if known.all():
         return patch
@@ -35,20 +37,27 @@ def extended(patch: Patch, needed: Array) -> Patch:
     values = patch.values.copy()
     if band.any():
         offset = np.median(values[known])
-        differences = _differences(patch, known | band, band)
-        free = differences[:, np.flatnonzero(band)]
-        given = differences @ np.nan_to_num(values - offset).ravel()
+        matrix = _differences(patch, known | band, band, _weights_for(np.where(grown(band, 7), values, np.nan)))
+        free = matrix[:, np.flatnonzero(band)]
+        given = matrix @ np.nan_to_num(values - offset).ravel()
         values[band] = offset + spsolve((free.T @ free).tocsc(), -free.T @ given)
     nearest = distance_transform_edt(np.isnan(values), return_distances=False, return_indices=True)
     return patch.holding(values[tuple(nearest)])
 
 
-def _differences(patch: Patch, usable: Array, band: Array) -> sp.csc_array:
+def _weights_for(values: Array) -> dict[int, float]:
+    """A high order follows smooth values closely, and would blow up rough ones."""
+    third, fifth = (differences(values, order) for order in (3, 5))
+    is_smooth = fifth.size > 20 and np.quantile(np.abs(fifth), 0.9) < 0.05 * np.quantile(np.abs(third), 0.9)
+    return _FOR_SMOOTH if is_smooth else _FOR_ROUGH
+
+
+def _differences(patch: Patch, usable: Array, band: Array, weights: dict[int, float]) -> sp.csc_array:
     """A row for each difference of `usable` nodes that has one in the `band`."""
     index = np.arange(usable.size).reshape(usable.shape)
     blocks = []
     for nodes, axis in ((index.T, patch.x), (index, patch.y)):
-        for order, weight in _WEIGHTS.items():
+        for order, weight in weights.items():
             stencils = np.lib.stride_tricks.sliding_window_view(nodes, order + 1, axis=1)
             lines, starts = np.nonzero(usable.flat[stencils].all(axis=-1) & band.flat[stencils].any(axis=-1))
             entries = weight * difference_weights(axis, order)[starts]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from fegraph.arrays import Array
+from fegraph.data.choice import axes_by_name
 from fegraph.errors import FegraphError, note, printable
 
 MAX_ROWS = 4_000_000
@@ -83,8 +84,11 @@ def read_sheet(text: str, origin: str) -> Sheet:
         )
     width = Counter(len(row) for row in rows if _is_data(row)).most_common(1)[0][0]
     first = next(index for index, row in enumerate(rows) if _is_data(row) and _fits(row, width))
-    header = _header(rows[:first], width)
+    header = _header(rows[:first], width, [row[:1] for row in rows[first : first + 3]] == [["1"], ["2"], ["3"]])
     names = header or [f"column{k + 1}" for k in range(width)]
+    if any(rows[first][len(names) :]):
+        raise _too_long(first + 1, origin, len(names))
+    names += [f"column{k + 1}" for k in range(len(names), width)]
     cells = _cells(text, separator, first, names, origin)
     return Sheet(_without_remarks(cells, origin), origin, bool(header))
 
@@ -118,17 +122,16 @@ def _count_of_rows(lines: list[str], separator: str) -> int:
     )
 
 
-def _header(rows: list[list[str]], width: int) -> list[str]:
+def _header(rows: list[list[str]], width: int, has_counter: bool) -> list[str]:
     """The last line before the data that names its columns; or the one before that, if the last has their units."""
-    from fegraph.data.choice import axes_by_name
-
     rows = [row[1:] if len(row) > width and row[0] in ("#", "%") else row for row in rows]
     rows = [[row[0].lstrip("#% "), *row[1:]] for row in rows if sum(map(bool, row)) >= min(3, width)]
-    named = [row for row in rows if axes_by_name(row) and _fits(row, width)]
+    named = [row for row in rows if axes_by_name(row)]
     fitting = named or [row for row in rows if len(row) == width]
     if not fitting:
         return []
-    names = [*fitting[-1], *[""] * (width - len(fitting[-1]))]
+    # R leaves the column of row numbers without a name.
+    names = [""] * (has_counter and len(fitting[-1]) == width - 1) + fitting[-1]
     return [name if name and name not in names[:k] else f"{name}column{k + 1}" for k, name in enumerate(names)]
 
 
@@ -143,7 +146,6 @@ def _cells(text: str, separator: str, first: int, names: list[str], origin: str)
             skip_blank_lines=False,
             skipinitialspace=separator != "\t",
             low_memory=False,
-            float_precision="round_trip",
         )
     except (ValueError, OverflowError) as error:
         raise FegraphError(
@@ -151,12 +153,17 @@ def _cells(text: str, separator: str, first: int, names: list[str], origin: str)
             f"{printable(str(error).rpartition(':')[2], 100)}. Give each line the same columns."
         ) from None
     cells.index = pd.RangeIndex(first + 1, first + 1 + len(cells))
-    if (long := cells.pop("\0").notna() & cells.iloc[:, 1].map(str).map(_is_number, na_action="ignore")).any():
-        raise FegraphError(
-            f"Line {cells.index[long][0]} of {origin} has more than {len(names)} cells. Give each line the same "
-            "columns; with decimal commas, part them by semicolons."
-        )
+    extra = cells.pop("\0").dropna()
+    if len(long := extra[extra.astype(str).map(_is_number).astype(bool)]):
+        raise _too_long(long.index[0], origin, len(names))
     return cells.dropna(axis="columns", how="all")
+
+
+def _too_long(line: int, origin: str, width: int) -> FegraphError:
+    return FegraphError(
+        f"Line {line} of {origin} has more than {width} cells. Give each line the same columns; with decimal commas, "
+        "part them by semicolons."
+    )
 
 
 def _without_remarks(cells: pd.DataFrame, origin: str) -> pd.DataFrame:
@@ -165,9 +172,10 @@ def _without_remarks(cells: pd.DataFrame, origin: str) -> pd.DataFrame:
         column.notna() if column.dtype.kind in "fiu" else column.astype(str).str.match(r"""[\s'"=]*[-+]?[.,]?\d""")
         for _, column in cells.items()
     )
-    is_data = (counts >= 2) & ~cells.iloc[:, 0].iloc[:].astype(object).map(lambda cell: str(cell)[:1] == "#")
+    is_data = counts >= 2
+    if cells.iloc[:, 0].dtype.kind not in "fiu":
+        is_data &= ~cells.iloc[:, 0].astype(str).str.startswith("#")
     if (skipped := ~is_data & cells.notna().any(axis="columns")).any():
-        note(
-            f"{skipped.sum():,} line(s) of {origin} hold no data, and are skipped; the first is {cells.index[skipped][0]}."
-        )
+        first = cells.index[skipped][0]
+        note(f"{skipped.sum():,} line(s) of {origin} hold no data, and are skipped. The first is line {first}.")
     return cells[is_data]

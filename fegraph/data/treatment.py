@@ -62,7 +62,7 @@ class Treated:
         elif self.noise:
             warn(
                 f"The values scatter by about {self.noise:.2g} from point to point, as noise does. That roughens the "
-                f"level curves, and α and β with them. Filter it with --smooth {self._remedy(nodes, 1.5):g} or more."
+                f"level curves, and α and β with them. Filter it with --smooth {self._remedy(nodes):g} or more."
             )
 
     def require_few_extrema(self, nodes: Array) -> None:
@@ -70,18 +70,19 @@ class Treated:
             cause = f"The values are noisy, by about {self.noise:.2g}" if self.noise else "The field is rough or rich"
             raise FegraphError(
                 f"{cause}: the domain has {count:,} wells and hills, and the limit is {MAX_EXTREMA}. Filter it with "
-                f"--smooth {self._remedy(nodes, 1):g}, or take a smaller basin with --around and --top."
+                f"--smooth {self._remedy(nodes):g}, or take a smaller basin with --around and --top."
             )
 
-    def _remedy(self, nodes: Array, cells: float) -> float:
-        """A length of at least so many cells, at which the filter leaves few wells and hills."""
-        length = max(cells * max(self.given.spacings), 1.5 * (self.smooth or 0))
+    def _remedy(self, nodes: Array) -> float:
+        """A length at which the filter leaves few wells and hills, and none of the noise."""
+        length = max(1.5 * max(self.given.spacings), 1.5 * (self.smooth or 0))
+        count = _count_extrema(filtered(self.fitted, length).values, nodes)
         for _ in range(7):
-            length = float(f"{length:.2g}")
-            values = filtered(self.fitted, length).values
-            if _count_extrema(values, nodes) <= (5 if self.noise else MAX_EXTREMA / 3):
+            fewer = _count_extrema(filtered(self.fitted, 1.6 * length).values, nodes)
+            if count <= MAX_EXTREMA / 3 and (fewer >= count or not self.noise):
                 break
             length *= 1.6
+            count = fewer
         return float(f"{length:.2g}")
 
     def _report_lost(self, nodes: Array) -> None:

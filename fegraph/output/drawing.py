@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from fegraph.arrays import Array
+from fegraph.arrays import Array, norm
 
 #: The opacity of an error band.
 _BAND = 0.25
@@ -90,7 +90,20 @@ def flow(axes: Axes, arrays: Mapping[str, Array]) -> None:
     axes.plot(*arrays["separatrices"].T, color="0.35", lw=0.7, ls="--")
     axes.plot(*arrays["walls"].T, color="k", lw=2.5, solid_capstyle="projecting")
     size: dict[str, Any] = {"units": "inches", "scale": 6, "width": 0.022, "headwidth": 4}
-    axes.quiver(*arrays["arrows"].T, angles="xy", pivot="mid", facecolor="w", edgecolor="k", lw=0.5, zorder=3, **size)
+    arrows = _spread(arrays["arrows"])
+    axes.quiver(*arrows.T, angles="xy", pivot="mid", facecolor="w", edgecolor="k", lw=0.5, zorder=3, **size)
+
+
+def _spread(arrows: Array) -> Array:
+    """Of so many that they would hide the field, some that keep their distance."""
+    if len(arrows) <= 24:
+        return arrows
+    distance = np.ptp(arrows[:, :2], axis=0).max() / 7
+    kept = arrows[-1:]
+    for arrow in arrows[::-1]:
+        if norm(kept[:, :2] - arrow[:2]).min() > distance:
+            kept = np.vstack([kept, arrow])
+    return kept
 
 
 def edge_colour(index: int) -> Any:

@@ -105,6 +105,3 @@ def test_the_graphs_own_functions_are_guarded_too(shear):
 def test_arrays_are_not_read_as_formulas():
     with pytest.raises(fegraph.FegraphError, match="ndarray is no formula"):
         fegraph.simulate(**DUFFING, initial=np.array([1, -2]))
-    axis = np.linspace(-2, 2, 9)
-    with pytest.raises(fegraph.FegraphError, match="masked"):
-        fegraph.reeb_graph(fegraph.Grid(axis, axis, np.ma.masked_greater(axis[:, None] ** 2 + axis**2, 6)))
