@@ -56,7 +56,17 @@ def largest_basins(patch: Patch, overlap: int = 0) -> list[Listed]:
             level = patch.values.flat[relief.bottom[well]]
             x, y = _centre(patch, nodes[patch.values.flat[nodes] == level])
             found.append(Listed(kind, x, y, float(level), sign * relief.spill[well], sizes[well], nodes))
-    return sorted(found, key=lambda basin: -basin.area)[:MOST_LISTED]
+    found.sort(key=lambda basin: -basin.area)
+    return _without_parts(found, (len(patch.x) - 2 * overlap) * len(patch.y))[:MOST_LISTED]
+
+
+def _without_parts(basins: list[Listed], turn: int) -> list[Listed]:
+    """Where the repeated columns end, a part of a basin may seem whole. Nodes a `turn` apart are the same."""
+    kept: list[Listed] = []
+    for basin in basins:
+        if not any(other.kind == basin.kind and basin.nodes[0] % turn in other.nodes % turn for other in kept):
+            kept.append(basin)
+    return kept
 
 
 def _centre(patch: Patch, plateau: Array) -> tuple[float, float]:
@@ -70,7 +80,7 @@ def _centre(patch: Patch, plateau: Array) -> tuple[float, float]:
 def advice(patch: Patch, overlap: int = 0) -> str:
     """Lines to add to a refusal."""
     lines = [
-        f"\n  {basin.flag}    a {basin.kind}, from H = {basin.level:.5g} to about {basin.top:.5g}"
+        f"\n  {basin.flag}    a {basin.kind}, with H = {basin.level:.5g} at its centre"
         for basin in largest_basins(patch, overlap)[:6]
     ]
     return f"\nThe largest basins there:{''.join(lines)}" if lines else "\nThere is no closed level curve in that data."

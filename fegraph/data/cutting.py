@@ -15,6 +15,7 @@ from fegraph.data.patch import Patch
 from fegraph.data.relief import grown, piece_at, pieces_meeting, shore_of
 from fegraph.data.rounding import rounding_steps
 from fegraph.errors import FegraphError, note, place, warn
+from fegraph.geometry.chart import DEGREE
 
 #: So many points are searched for a basin, drawn in an overview, and fitted, at most.
 MAX_SEARCHED = 4_500_000
@@ -64,6 +65,11 @@ def cut(field: Field, request: Request) -> Excerpt:
     size = f"{len(field.x):,} × {len(field.y):,} points"
     units = f", in {label.units}," if label.units else ""
     note(f"H is {label.name}{units} from {label.origin}: {size}, with x = {label.axes[0]} and y = {label.axes[1]}.")
+    if label.is_geographic and "wall" in request.sides:
+        raise FegraphError("--sides wall needs planar data: a box in degrees has curved sides. Use --around X Y.")
+    span = max(np.ptp(field.x.nodes), np.ptp(field.y.nodes)) * (DEGREE if label.is_geographic else 1)
+    if request.smooth and request.smooth > span / 2:
+        raise FegraphError(f"--smooth {request.smooth:g} would flatten the data, which is {span:.4g} wide. Lower it.")
     if request.box:
         field = field.within(tuple(request.box))
     if centre := request.centre(label):
@@ -71,13 +77,15 @@ def cut(field: Field, request: Request) -> Excerpt:
     if not request.chooses_domain(label):
         return _overview(field, request)
     window = _whole(field, request, MAX_SEARCHED)
-    if request.top is None:
+    if request.top is None or request.fills_box:
         return _excerpt(field, window, np.s_[:, :], request)
     if field.x.wraps:
         lowest = window.seen.points(np.nanargmin(window.seen.values))
         field = replace(field, x=field.x.turned_to(lowest[0]))
         window = _whole(field, request, MAX_SEARCHED)
-    return _excerpt(field, window, window.frame_of(_closed_below(window.seen, request.top), request.smooth)[0], request)
+    _report(window.clean, np.s_[:, :])
+    frame = window.frame_of(_closed_below(window.seen, request.top), request.smooth)[0]
+    return _excerpt(field, window, frame, request)
 
 
 def _whole(field: Field, request: Request, most: int, overlap: int = 0) -> _Window:
@@ -177,9 +185,11 @@ def _basin(window: _Window, point: Array, top: float | None, is_last: bool) -> t
     sides = (piece_at(side * seen.values <= side * seen.values[node], node) for side in ([sign] if sign else [1, -1]))
     if not (is_last or all(map(window.reaches_the_end, sides))):
         return None
+    is_polar = seen.is_geographic and np.abs(seen.y).max() > 88
+    pole = " It ends at a pole, too: for a polar vortex, project the data onto a plane first." * bool(is_polar)
     asked = f" --top asks for a {'well' if sign > 0 else 'hill'} there." * (top is not None)
     raise FegraphError(
-        f"The level curve through --around {place(point)} does not close before the data ends.{asked} "
+        f"The level curve through --around {place(point)} does not close before the data ends.{pole}{asked} "
         f"Move the point into a basin.{advice(seen)}"
     )
 

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 from fegraph.data.field import Field, Label
-from fegraph.errors import FegraphError, printable
+from fegraph.errors import FegraphError, printable, warn
 
 _NUMBER = r"\s*[-+]?\d*\.\d+[EeDd][-+]?\d\d(?:\d(?![.\d]))?"
 
@@ -37,5 +37,14 @@ def field_in_equilibrium(text: str, origin: str) -> Field:
         raise FegraphError(
             f"{origin} begins as a G-EQDSK file, but is cut short or damaged ({printable(error, 120)}). Copy it again."
         ) from None
-    label = Label(origin, "psi", "", ("R", "Z"), plasma=plasma)
-    return Field.of(label, read.r_grid[:, 0], read.z_grid[0], lambda columns, rows: flux[columns, rows])
+    radii = read.r_grid[:, 0]
+    heights = read.z_grid[0]
+    on_axis = flux[np.abs(radii - plasma[0]).argmin(), np.abs(heights - plasma[1]).argmin()]
+    agrees = abs(on_axis - read.simagx) < 0.1 * abs(read.sibdry - read.simagx)
+    if not agrees:
+        warn(
+            f"The header of {origin} has psi = {read.simagx:.5g} on the magnetic axis and {read.sibdry:.5g} on the "
+            f"boundary, but its grid has {on_axis:.5g} on that axis. The header is not used."
+        )
+    label = Label(origin, "psi", "", ("R", "Z"), plasma=plasma if agrees else None)
+    return Field.of(label, radii, heights, lambda columns, rows: flux[columns, rows])

@@ -24,6 +24,8 @@ _MARGIN = 3
 _DISTORTED = 0.01
 #: Shares of a basin's depth. A top so near to the last closed level is that level, as far as data can tell.
 _SLACK = 1e-3
+#: And H has levelled off if much of the basin lies so near to it.
+_PLAIN = 1e-6
 
 
 def graph_of(excerpt: Excerpt, request: Request) -> ReebGraph:
@@ -33,8 +35,6 @@ def graph_of(excerpt: Excerpt, request: Request) -> ReebGraph:
             f"Choose a basin of {label.origin} with --around X Y. `fegraph reeb` without it draws them."
             f"{advice(filtered(excerpt.patch, request.smooth), excerpt.overlap)}"
         )
-    if label.is_geographic and "wall" in request.sides:
-        raise FegraphError("--sides wall needs planar data: a box in degrees has curved sides. Use --around X Y.")
     if label.plasma:
         note("The equation solved is the planar one, in R and Z: it has no toroidal terms, and areas are poloidal.")
     treated = Treated.of(excerpt.patch, request.smooth)
@@ -89,13 +89,17 @@ def _basin(excerpt: Excerpt, treated: Treated, request: Request) -> ReebGraph:
     """Without a top, it ends at a plasma's boundary, or at the level where padding cuts H off, if its curves close."""
     point = np.array(request.centre(excerpt.label))
     sign = excerpt.sign
-    patch, limit = unclipped(treated.final, excerpt.padding)
     plasma = None if request.around else excerpt.label.plasma
+    patch, limit = unclipped(treated.final, excerpt.padding, plasma[2] if plasma else None)
     limit = plasma[2] if plasma else limit
     flood = Flood.around(patch, point, sign)
     if limit is not None and sign * limit <= flood.depths[flood.start]:
         limit = None
-    top = limit if request.top is None else request.top
+    top = request.top
+    if top is None and not plasma:
+        top = _short_of_the_plain(flood)
+    is_limit = top is None and limit is not None
+    top = limit if is_limit else top
     level = min(flood.spill, np.inf if top is None else sign * top)
     nodes = flood.below(level)
     depth = level - flood.depths[nodes].min()
@@ -103,11 +107,10 @@ def _basin(excerpt: Excerpt, treated: Treated, request: Request) -> ReebGraph:
         last = min(flood.spill + 0.05 * depth + treated.step, np.inf if plasma or limit is None else sign * limit)
         _require_closed(point, sign, request.top, min(last, flood.spill), sign * request.top - last > _SLACK * depth)
     # The spline may spill a little higher up than the nodes do.
-    own = np.isin(flood.relief.catchment, flood.relief.catchment[nodes])
+    own = np.isin(flood.relief.catchment, flood.relief.catchment[nodes]) & (level == flood.spill)
     near = nodes | piece_at(own & (flood.depths < level + 0.02 * depth), flood.start)
     hamiltonian = _hamiltonian(treated, patch, nodes, near, request)
 
-    is_limit = request.top is None and limit is not None
     slack = _SLACK * depth * (bool(plasma) or is_limit), np.inf if is_limit else max(_SLACK * depth, treated.step)
     box = _search_box(hamiltonian, request)
     centre = hamiltonian.chart.to_plane(point)
@@ -117,6 +120,19 @@ def _basin(excerpt: Excerpt, treated: Treated, request: Request) -> ReebGraph:
     if is_limit and limit is not None:
         _report_limit(graph, limit, bool(plasma))
     return graph
+
+
+def _short_of_the_plain(flood: Flood) -> float | None:
+    """A top for a basin that levels off, as a Gaussian does. Its last curves would be lost in rounding."""
+    depths = flood.depths[flood.below(np.inf)]
+    level = flood.spill - _PLAIN * (flood.spill - depths.min())
+    if np.mean(depths > level) < 0.05:
+        return None
+    note(
+        f"H levels off around this basin, so it ends at H = {flood.sign * level:.10g}, short of its last closed curve "
+        f"by {_PLAIN:g} of its depth. Give --top for another rim."
+    )
+    return flood.sign * level
 
 
 def _require_closed(point: Array, sign: int, top: float, last: float, is_beyond: bool) -> None:
@@ -170,7 +186,7 @@ def _report_shallow(graph: ReebGraph, doubt: float) -> None:
     if shallow := [vertex.points[0] for vertex in ends if vertex.kind in ("minimum", "maximum")]:
         warn(
             f"{len(shallow)} well(s) or hill(s), as at {place(shallow[0].point, 6)}, measure less than {doubt:.2g} "
-            "in H, and may be due to rounding or noise. --smooth removes them."
+            "in H, and may be due to rounding or noise. A wider --smooth removes them."
         )
 
 

@@ -69,9 +69,14 @@ def rounding_matters(values: Array, step: float) -> bool:
     return bool(jitter.size and step > 1e-3 * np.median(bends) and np.sqrt(np.mean(jitter**2)) > step / 200)
 
 
-def noise_of(values: Array) -> float:
-    """The standard deviation of white noise, or 0. Unlike a smooth field, it is alike in all differences."""
-    fourth, sixth = (np.abs(differences(values, order)) for order in (4, 6))
-    if sixth.size < 50 or np.median(sixth) <= 0.85 * np.median(fourth):
+def noise_of(values: Array, step: float) -> float:
+    """The standard deviation of white noise. Unlike a smooth field, it is alike in differences of all orders.
+
+    It is 0 if rounding to this `step` explains it, which scatters by 0.29 steps, or if it is lost beside the slope.
+    """
+    first, fourth, sixth = (np.abs(differences(values, order)) for order in (1, 4, 6))
+    # Few values of a field that its grid barely resolves may look like noise by chance.
+    if sixth.size < 100 or np.median(sixth) <= (0.85 + 2 / np.sqrt(sixth.size)) * np.median(fourth):
         return 0.0
-    return float(np.median(sixth) / 0.6745)
+    noise = float(np.median(sixth) / 0.6745)
+    return noise if noise > max(0.4 * step, 3e-3 * np.mean(first)) else 0.0

@@ -2,7 +2,7 @@
 
 import os
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,16 +29,24 @@ def excerpt_of(source: Any, request: Request) -> Excerpt:
         excerpt = _from_stored(stored, request) if stored else _from_file(path, request)
     else:
         excerpt = _remarked(lambda: cut(_field_of(source, request), request))
-    for message in excerpt.notes:
-        note(message)
-    for message in excerpt.warnings:
-        warn(message)
+    _repeat(excerpt.notes, excerpt.warnings)
     return excerpt
 
 
+def _repeat(notes: Sequence[str], warnings: Sequence[str]) -> None:
+    for message in notes:
+        note(message)
+    for message in warnings:
+        warn(message)
+
+
 def _remarked(make: Callable[[], Excerpt]) -> Excerpt:
-    with holding_remarks() as remarks:
-        excerpt = make()
+    try:
+        with holding_remarks() as remarks:
+            excerpt = make()
+    except FegraphError:
+        _repeat(remarks.notes, remarks.warnings)
+        raise
     return replace(excerpt, notes=remarks.notes, warnings=remarks.warnings)
 
 
@@ -79,8 +87,7 @@ def _from_stored(stored: Excerpt, request: Request) -> Excerpt:
             f"The result has kept only the part of {stored.label.origin} that its own domain needed. A basin ends "
             "where that part does. For more, give the original with --hamiltonian."
         )
-        for message in stored.warnings:
-            warn(message)
+        _repeat((), stored.warnings)
         return replace(cut(stored.as_field(), request), path=stored.path)
 
     return _remarked(recut)

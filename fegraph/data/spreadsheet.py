@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from fegraph.arrays import Array
@@ -30,6 +31,15 @@ class Sheet:
 
     def numbers(self, name: str) -> Array:
         """A column, with NaN for its empty cells."""
+        values = self._parsed(name)
+        if _has_thousands(values):
+            raise FegraphError(
+                f"The column {printable(name)} of {self.origin} seems to part thousands, as in 999 and 1,002 or 1.002. "
+                "That cannot be told from a decimal mark. Save it without the separator."
+            )
+        return values
+
+    def _parsed(self, name: str) -> Array:
         column = self.cells[name]
         if column.dtype.kind in "fiu":
             return column.to_numpy(dtype=float)
@@ -50,6 +60,15 @@ class Sheet:
         texts = self.cells[name].dropna().iloc[:_HEAD].astype(str).str.strip()
         texts = texts[~texts.str.lower().isin(_MISSING)]
         return self.cells[name].dtype.kind in "fiu" or 2 * sum(map(_is_number, texts)) > len(texts)
+
+
+def _has_thousands(values: Array) -> bool:
+    """Then the numbers that seem to have three decimals are all smaller than many whole ones."""
+    sizes = np.abs(values[np.isfinite(values)])
+    broken = sizes[sizes % 1 > 0]
+    if not broken.size or broken.min() < 1 or not np.allclose(broken, np.round(broken, 3), rtol=1e-12):
+        return False
+    return len(np.unique(sizes[(sizes > max(broken.max(), 100)) & (sizes < 1000)])) >= 5 and broken.max() < 100
 
 
 def _with_decimal_points(texts: pd.Series) -> pd.Series:

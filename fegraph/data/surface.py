@@ -15,9 +15,9 @@ from fegraph.geometry.chart import Chart, degrees_of, unit_vectors
 from fegraph.geometry.coverage import Coverage
 from fegraph.geometry.hamiltonian import Hamiltonian
 
-#: On the globe, the spline is sampled so many times finer than its data, on at most so many points a side.
+#: On the globe, the spline is sampled so many times finer than its data, on at most so many points.
 _FINER = 2
-_MOST_SAMPLES = 1200
+_MOST_SAMPLES = 2_500_000
 
 
 def chart_for(patch: Patch, nodes: Array) -> Chart:
@@ -59,7 +59,7 @@ def _cells(patch: Patch, covered: Array) -> shapely.Geometry:
 def _projected(in_degrees: Hamiltonian, chart: Chart, shape: shapely.Geometry, spacing: float) -> Hamiltonian:
     """The same function, as a spline in kilometres around the `shape`."""
     corners = np.reshape(shape.bounds, (2, 2))
-    step = max(spacing / _FINER, np.ptp(corners, axis=0).max() / _MOST_SAMPLES)
+    step = max(spacing / _FINER, np.sqrt(np.ptp(corners, axis=0).prod() / _MOST_SAMPLES))
     left, right, low, high = box_around(corners, 8 * step)
     x = np.arange(left, right + step, step)
     y = np.arange(low, high + step, step)

@@ -39,9 +39,7 @@ class Treated:
         steps = rounding_steps(given.values)
         step = float(steps.max()) if rounding_matters(given.values, steps.max()) else 0.0
         fitted = given.holding(within_rounding(given.x, given.y, given.values, steps)) if step else given
-        noise = noise_of(given.values)
-        # Rounding alone scatters the values by 0.29 steps.
-        noise *= noise > max(0.4 * step, 1e-9 * np.nanmax(np.abs(given.values)))
+        noise = noise_of(given.values, step)
         final = _with_walls(filtered(fitted, smooth), given.values) if step or smooth else given
         return cls(given, fitted, final, step, noise, smooth)
 
@@ -76,18 +74,22 @@ class Treated:
     def _remedy(self, nodes: Array) -> float:
         """A length at which the filter leaves few wells and hills, and none of the noise."""
         length = max(1.5 * max(self.given.spacings), 1.5 * (self.smooth or 0))
-        count = _count_extrema(filtered(self.fitted, length).values, nodes)
+        reliefs = (Relief.of(sign * self.fitted.values) for sign in (1, -1))
+        real = sum(np.sum(nodes.flat[each.bottom] & (each.depth > self._least_depth(nodes))) for each in reliefs)
         for _ in range(7):
-            fewer = _count_extrema(filtered(self.fitted, 1.6 * length).values, nodes)
-            if count <= MAX_EXTREMA / 3 and (fewer >= count or not self.noise):
+            if _count_extrema(filtered(self.fitted, length).values, nodes) <= np.clip(real, 1, MAX_EXTREMA / 3):
                 break
             length *= 1.6
-            count = fewer
         return float(f"{length:.2g}")
+
+    def _least_depth(self, nodes: Array) -> float:
+        """That of a real well."""
+        values = self.given.values[nodes]
+        return max(1.5 * self.step, _NOISE_DEPTH * self.noise, 1e-6 * (np.nanmax(values) - np.nanmin(values)))
 
     def _report_lost(self, nodes: Array) -> None:
         """Of the real wells that drain into one well of the filtered values, only the deepest is left."""
-        least = max(1.5 * self.step, _NOISE_DEPTH * self.noise, 1e-6 * np.ptp(self.given.values[nodes]))
+        least = self._least_depth(nodes)
         for sign, kind in ((1, "well"), (-1, "hill")):
             before, after = (Relief.of(sign * patch.values) for patch in (self.fitted, self.final))
             real = np.flatnonzero(before.depth > least)
@@ -127,16 +129,17 @@ def _with_walls(patch: Patch, given: Array) -> Patch:
     return patch.holding(values)
 
 
-def unclipped(patch: Patch, padding: Array) -> tuple[Patch, float | None]:
+def unclipped(patch: Patch, padding: Array, level: float | None) -> tuple[Patch, float | None]:
     """Where padding has cut H off at a level, as min(H, c) does: values a little beyond that level, and the level.
 
     The curve at that level runs between the last values and the first of the padding, so it still bounds data.
+    The `level` is the padding's own, unless it is given.
     """
     known = np.isfinite(patch.values)
     first = grown(known, 1) & np.isfinite(padding)
     if not first.any() or np.ptp(padding[first]):
         return patch, None
-    level = float(padding[first][0])
+    level = float(padding[first][0]) if level is None else level
     last = known & grown(first, 1)
     beyond = extended(patch, known).values
     side = np.sign(level - np.median(patch.values[last]))

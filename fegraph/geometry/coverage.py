@@ -22,6 +22,11 @@ class Coverage:
     def holds(self, points: Array) -> Array:
         return shapely.contains_xy(self.shape, points[..., 0], points[..., 1])
 
+    def islands(self) -> Array:
+        """A point (n, 2) in each of its holes."""
+        holes = [shapely.Polygon(ring) for part in shapely.get_parts(self.shape) for ring in part.interiors]
+        return shapely.get_coordinates([hole.representative_point() for hole in holes])
+
     def outlines(self) -> list[Array]:
         """The edge as rings of points (n, 2), several to a cell of the data. Its corners are among them."""
         rings = shapely.get_rings(shapely.get_parts(shapely.segmentize(self.shape, self.spacing / 4)))

@@ -153,6 +153,8 @@ def trace(
     """
     count = len(seeds)
     tolerance = tolerance_for(hamiltonian)
+    # An orbit of data may pass thousands of cells.
+    most_steps *= 10 if hamiltonian.is_measured else 1
     points = seeds.copy()
     heading = hamiltonian.velocity(seeds)
     curvature = np.linalg.norm(np.nan_to_num(hamiltonian.hessian(seeds)), axis=(1, 2))

@@ -141,6 +141,9 @@ def connect(landscape: Landscape) -> tuple[list[Vertex], list[Edge]]:
     if landscape.shape == "box" and (apart := _apart_from_walls(landscape, shapes)):
         return connect(replace(landscape, inner=by_level(landscape.inner + apart)))
     extrema = np.array([point.point for point in landscape.points if point.kind != "saddle"])
+    if coverage := landscape.hamiltonian.coverage:
+        # An orbit may go around a hole in the data, whose extrema are not known.
+        extrema = np.vstack([extrema, coverage.islands()])
     families: dict[bytes, list[int]] = {}
     for index, shape in enumerate(shapes):
         enclosed = shapely.contains_xy(shape, *extrema.T)

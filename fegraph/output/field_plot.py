@@ -20,7 +20,7 @@ def field_figure(arrays: Mapping[str, Array], basins: Sequence[Mapping[str, Any]
     stretch = drawing.aspect_at(arrays, y)
     shape = stretch * np.ptp(y) / np.ptp(x)
     figure, (axes,) = drawing.panels(1, 1, float(np.clip(7 / shape + 2, 6, 12)), float(np.clip(10 * shape + 1, 3, 8)))
-    image = axes.pcolormesh(x, y, values, shading="nearest", rasterized=True)
+    image = axes.pcolorfast(_cell_edges(x), _cell_edges(y), values)
     bar = figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.03, 1)))
     bar.set_label(drawing.label_of(arrays, 2), parse_math=False)
     thin = 1 + max(values.shape) // 500
@@ -36,3 +36,8 @@ def field_figure(arrays: Mapping[str, Array], basins: Sequence[Mapping[str, Any]
     drawing.plane_axes(axes, arrays, y, "the largest basins: wells in white, hills in red")
     axes.set_facecolor("0.85")
     return figure
+
+
+def _cell_edges(nodes: Array) -> Array:
+    continued = np.pad(nodes, 1, "reflect", reflect_type="odd")
+    return (continued[1:] + continued[:-1]) / 2

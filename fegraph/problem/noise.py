@@ -38,18 +38,13 @@ class NoiseField:
         if not self.rank:
             return np.zeros((len(points), 0))
         kernel = self.covariance(cdist(points, self.pivots))
-        return _flushed(solve_triangular(self.factor, _flushed(kernel).T, lower=True, check_finite=False).T)
+        return solve_triangular(self.factor, kernel.T, lower=True, check_finite=False).T
 
     def first(self, rank: int, graph: ReebGraph) -> "NoiseField":
         """The field of the first so many features, which take the same random numbers."""
         field = replace(self, pivots=self.pivots[:rank], factor=self.factor[:rank, :rank])
         lost = np.mean(np.sum(self(scatter(graph, 1000))[:, rank:] ** 2, axis=1)) / self.covariance(np.zeros(1))[0]
         return replace(field, dropped=self.dropped + float(lost))
-
-
-def _flushed(values: Array) -> Array:
-    """Without the far tail of a narrow covariance. Its products would be subnormal, and those are very slow."""
-    return np.where(np.abs(values) < 1e-40 * np.abs(values).max(initial=0), 0, values)
 
 
 def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int) -> NoiseField:
@@ -73,7 +68,7 @@ def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int
         if not residual.min() >= -1e-6 * variance:
             raise _indefinite()
         chosen.append(pivot)
-    field = NoiseField(covariance, candidates[chosen], _flushed(np.tril(rows[: len(chosen), chosen].T)))
+    field = NoiseField(covariance, candidates[chosen], np.tril(rows[: len(chosen), chosen].T))
     dropped = max(0.0, float(1 - np.mean(np.sum(field(witnesses) ** 2, axis=1)) / variance)) if chosen else 0.0
     if dropped > 1e-5:
         share = float(f"{100 * dropped:.2g}")

@@ -16,7 +16,7 @@ def overview(excerpt: Excerpt, smooth: float | None) -> StudyResult:
     basins = largest_basins(patch, excerpt.overlap)
     if not basins:
         warn("The field has no closed level curve of more than a few cells.")
-    if not smooth and (noise := noise_of(patch.values)) > 0.4 * rounding_steps(patch.values).max():
+    if not smooth and (noise := noise_of(patch.values, rounding_steps(patch.values).max())):
         note(f"The values scatter by about {noise:.2g}, as noise does. --smooth LENGTH filters it.")
     numbers = np.zeros(patch.values.shape, dtype=np.int8)
     rows = []

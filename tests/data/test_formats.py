@@ -112,10 +112,10 @@ def test_the_area_converges_with_the_order_of_the_spline():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("ceiling", [0, TOP])
-def test_an_equilibrium_ends_at_its_boundary(sign, ceiling):
+@pytest.mark.parametrize("outside", [eddy(), TOP, 0])
+def test_an_equilibrium_ends_at_its_boundary(sign, outside):
     """The flux may rise or fall outward, and may be padded beyond the plasma."""
-    result = fegraph.describe_graph(equilibrium(sign * np.minimum(eddy(), ceiling), sign * TOP))
+    result = fegraph.describe_graph(equilibrium(sign * np.where(eddy() < TOP, eddy(), outside), sign * TOP))
     assert result.facts["reeb"]["top"] == sign * TOP
     assert result.facts["reeb"]["area"] == pytest.approx(AREA, rel=1e-4)
     assert any("planar" in note for note in result.notes)
@@ -169,6 +169,7 @@ REFUSALS = [
     (lambda: text(Path(table()).read_text() + "0,0,deep\n"), "Line 3266 .*'deep'"),
     (lambda: text(Path(table()).read_text() + "0,0,7\n"), "different values at \\(0, 0\\)"),
     (lambda: table(mark=","), "decimal commas"),
+    (lambda: text("x;y;H\n" + "".join(f"{k // 8};{k % 8};{980 + k:,}\n" for k in range(64))), "part thousands"),
     (lambda: labelled(np.broadcast_to(0.0, (5000, 5000)), np.arange(5000), np.arange(5000)), "limit is 20,000,000"),
 ]
 

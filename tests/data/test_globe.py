@@ -86,5 +86,5 @@ def test_the_overview_lists_each_basin_once_and_each_flag_works():
         with pytest.warns(FegraphWarning) if basin["area"] > 1e7 else np.errstate():
             graph = reeb_graph(field, around=basin["around"])
         assert (graph.area, graph.top) == pytest.approx((basin["area"], basin["top"]), rel=0.05)
-    with pytest.raises(FegraphError, match="Choose a basin(.|\n)*--around 0 20 +a hill"):
+    with pytest.raises(FegraphError, match=r"Choose a basin(.|\n)*--around 0 20 +a hill"):
         fegraph.simulate(field)

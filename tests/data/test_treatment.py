@@ -33,8 +33,17 @@ def test_a_basin_ends_at_an_island_and_a_top_beyond_it_is_refused():
         reeb_graph(labelled(values), around=CENTRE, top=TOP)
     with pytest.raises(FegraphError, match="masked or missing"):
         reeb_graph(labelled(values), around=(X[45], Y[24]))
-    with pytest.raises(FegraphError, match="masked|close"):
+    with pytest.raises(FegraphError, match=r"masked|close"):
         reeb_graph(Grid(X, Y, values), height=0.6)
+
+
+def test_a_basin_goes_around_an_island_that_rises_above_it():
+    """r² + 1/r² < 2.5 is the ring between r² = ½ and 2. A tilt gives it one well."""
+    squares = np.maximum(FINE[:, None] ** 2 + FINE**2, 1e-3)
+    values = np.where(squares > 0.1, squares + 1 / squares + FINE / 100, np.nan)
+    graph = reeb_graph(labelled(values, FINE, FINE), around=(1, 0), top=2.5)
+    assert len(graph.boundary) == 2
+    assert graph.area == pytest.approx(1.5 * np.pi, rel=1e-4)
 
 
 def test_what_lies_under_a_mask_changes_nothing():
@@ -77,6 +86,14 @@ def test_a_rounded_eddy_ends_where_it_fades_into_zeros():
     graph = reeb_graph(labelled(np.round(eddy(axis, axis), 3), axis, axis), around=CENTRE)
     assert len(graph.edges) == 1
     assert -3e-3 < graph.top < 0
+
+
+@pytest.mark.parametrize("offset", [0, 1])
+def test_an_exact_eddy_ends_before_it_levels_off(offset):
+    axis = np.linspace(-12, 12, 161)
+    result = describe_graph(labelled(offset + eddy(axis, axis), axis, axis), around=CENTRE)
+    assert result.graph.area == pytest.approx(area_below(-1e-6), rel=1e-3)
+    assert said(result.notes, "levels off")
 
 
 def test_exact_decimals_are_not_taken_for_rounding():
