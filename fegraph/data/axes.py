@@ -56,12 +56,13 @@ class Axis:
         first = int(np.searchsorted(axis.nodes, value)) - len(self) // 2
         return axis._part(range(first, first + len(self)))
 
-    def between(self, low: float, high: float) -> "Axis":
-        """The shortest part that covers this stretch, as far as the axis does."""
+    def between(self, low: float, high: float, margin: int) -> "Axis":
+        """The shortest part that covers this stretch and so many nodes more, as far as the axis does."""
         axis = self.turned_to((low + high) / 2)
         slack = 1e-6 * np.diff(axis.nodes).min()
-        start = max(int(np.searchsorted(axis.nodes, low + slack)) - 1, 0)
-        return axis._part(range(start, min(int(np.searchsorted(axis.nodes, high - slack)) + 1, len(axis))))
+        start = max(int(np.searchsorted(axis.nodes, low + slack)) - 1 - margin, 0)
+        stop = min(int(np.searchsorted(axis.nodes, high - slack)) + 1 + margin, len(axis))
+        return axis._part(range(start, stop))
 
     def _part(self, indices: range) -> "Axis":
         if not indices:

@@ -1,7 +1,6 @@
 """Cutting out the part of a field that a domain needs. No more is read than it takes to find that part."""
 
 from dataclasses import dataclass, replace
-from itertools import count
 
 import numpy as np
 
@@ -17,10 +16,12 @@ from fegraph.data.rounding import rounding_steps
 from fegraph.errors import FegraphError, note, place, warn
 from fegraph.geometry.chart import DEGREE
 
-#: So many points are searched for a basin, drawn in an overview, and fitted, at most.
+#: About so many points are searched for a basin, drawn in an overview, and fitted, at most.
 MAX_SEARCHED = 4_500_000
 MAX_SHOWN = 1_100_000
 MAX_FITTED = 500_000
+#: The spline is hardly changed by values that are more than so many cells away.
+_MARGIN = 10
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class _Window:
         is_whole = True
         for axis, spacing in enumerate(self.raw.spacings):
             first, last = np.flatnonzero(nodes.any(axis=1 - axis))[[0, -1]]
-            margin = max(10, (last - first) // 6) + int(REACH * (smooth or 0) / spacing)
+            margin = max(_MARGIN, (last - first) // 6) + int(REACH * (smooth or 0) / spacing)
             frame.append(slice(max(first - margin, 0), last + margin + 1))
             ends_below, ends_above = (self.outside.take(end, axis).all() for end in (0, -1))
             is_whole &= (first >= margin or ends_below) and (last + margin < nodes.shape[axis] or ends_above)
@@ -70,9 +71,11 @@ def cut(field: Field, request: Request) -> Excerpt:
     span = max(np.ptp(field.x.nodes), np.ptp(field.y.nodes)) * (DEGREE if label.is_geographic else 1)
     if request.smooth and request.smooth > span / 2:
         raise FegraphError(f"--smooth {request.smooth:g} would flatten the data, which is {span:.4g} wide. Lower it.")
+    centre = request.centre(label)
     if request.box:
-        field = field.within(tuple(request.box))
-    if centre := request.centre(label):
+        # A basin ends at the box itself, so its spline may draw on the values beyond.
+        field = field.within(request.box, _MARGIN if centre else 0)
+    if centre:
         return _around(field, np.array(centre), request)
     if not request.chooses_domain(label):
         return _overview(field, request)
@@ -130,7 +133,7 @@ def _closed_below(patch: Patch, top: float) -> Array:
             f"with --around X Y.{advice(patch)}"
         )
     if (below & ~closed).any():
-        note("The parts of {H < top} that reach the end of the data are left out.")
+        warn("The parts of {H < top} that reach the end of the data are left out. --around X Y takes one basin.")
     return closed
 
 
@@ -144,23 +147,33 @@ def _around(field: Field, point: Array, request: Request) -> Excerpt:
             f"--around {place(point)} lies outside the {'--box' if request.box else 'data'}. {field.extent} "
             f"Move the point.{order}"
         )
-    top = request.top
-    if top is None and field.label.plasma and not request.around:
-        top = field.label.plasma[2]
-    middle = [int(np.searchsorted(axis.nodes, at)) for axis, at in zip(axes, point, strict=True)]
-    for reach in (40 * 3**step for step in count()):
-        columns, rows = (
-            range(max(k - reach, 0), min(k + reach, len(axis))) for k, axis in zip(middle, axes, strict=True)
-        )
+    top = request.boundary(field.label) if request.top is None else request.top
+    reach = 40
+    while True:
+        columns, rows = _stretches(field, point, reach)
+        size = len(columns) * len(rows)
+        is_all = size == len(field.x) * len(field.y)
+        is_last = is_all or size > MAX_SEARCHED
+        if is_last and not is_all:
+            warn(f"The search for the basin stops at {size:,} points, and takes the data to end there. Give a --top.")
         window = _Window.of(field, columns, rows, request.smooth)
-        is_last = len(columns) * len(rows) == len(field.x) * len(field.y) or 4 * reach**2 > MAX_SEARCHED
         _require_data_at(point, window)
         if found := _basin(window, point, top, is_last):
             sign, nodes = found
             frame, is_whole = window.frame_of(nodes, request.smooth)
             if is_whole or is_last:
                 return replace(_excerpt(field, window, frame, request), sign=sign)
-    raise AssertionError
+        reach = 3 * reach if size < MAX_SEARCHED / 8 else 3 * reach // 2
+
+
+def _stretches(field: Field, point: Array, reach: int) -> tuple[range, range]:
+    """The columns and the rows within so many of a point."""
+    column = int(np.searchsorted(field.x.nodes, point[0]))
+    row = int(np.searchsorted(field.y.nodes, point[1]))
+    return (
+        range(max(column - reach, 0), min(column + reach, len(field.x))),
+        range(max(row - reach, 0), min(row + reach, len(field.y))),
+    )
 
 
 def _require_data_at(point: Array, window: _Window) -> None:

@@ -41,6 +41,10 @@ class Request:
         """The point whose basin is wanted. For an equilibrium it is the magnetic axis, unless another is given."""
         return self.around or (label.plasma[:2] if label.plasma and not self.fills_box else None)
 
+    def boundary(self, label: Label) -> float | None:
+        """The flux on the last closed surface, if the basin is a plasma."""
+        return label.plasma[2] if label.plasma and not self.around else None
+
     @property
     def recorded(self) -> dict[str, Any]:
         return dict(json.loads(json.dumps(asdict(self))))

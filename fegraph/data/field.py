@@ -1,6 +1,6 @@
 """One field on a grid, as a reader hands it on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,9 +64,9 @@ class Field:
         values[np.isinf(values)] = np.nan
         return self.x.at(columns), self.y.at(rows), values
 
-    def within(self, box: tuple[float, ...]) -> "Field":
-        """The part that covers a box."""
-        part = replace(self, x=self.x.between(*box[:2]), y=self.y.between(*box[2:]))
+    def within(self, box: Sequence[float], margin: int) -> "Field":
+        """The part that covers a box, and so many nodes around it."""
+        part = replace(self, x=self.x.between(box[0], box[1], margin), y=self.y.between(box[2], box[3], margin))
         if min(len(part.x), len(part.y)) < LEAST_POINTS:
             raise FegraphError(
                 f"--box holds fewer than {LEAST_POINTS} × {LEAST_POINTS} points of the data. "

@@ -4,10 +4,11 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.data.basins import Flood, advice
+from fegraph.data.ending import Ending
 from fegraph.data.excerpt import Excerpt, Request
 from fegraph.data.filtering import filtered
 from fegraph.data.patch import Patch
-from fegraph.data.relief import grown, piece_at, pieces_meeting, shore_of
+from fegraph.data.relief import grown, pieces_meeting, shore_of
 from fegraph.data.spline import spline_through
 from fegraph.data.surface import chart_for, surface
 from fegraph.data.treatment import Treated, unclipped
@@ -22,10 +23,6 @@ from fegraph.geometry.reeb import ReebGraph
 _MARGIN = 3
 #: Lengths that are wrong by this share get a warning.
 _DISTORTED = 0.01
-#: Shares of a basin's depth. A top so near to the last closed level is that level, as far as data can tell.
-_SLACK = 1e-3
-#: And H has levelled off if much of the basin lies so near to it.
-_PLAIN = 1e-6
 
 
 def graph_of(excerpt: Excerpt, request: Request) -> ReebGraph:
@@ -86,62 +83,22 @@ def _below_top(treated: Treated, request: Request) -> ReebGraph:
 
 
 def _basin(excerpt: Excerpt, treated: Treated, request: Request) -> ReebGraph:
-    """Without a top, it ends at a plasma's boundary, or at the level where padding cuts H off, if its curves close."""
     point = np.array(request.centre(excerpt.label))
-    sign = excerpt.sign
-    plasma = None if request.around else excerpt.label.plasma
-    patch, limit = unclipped(treated.final, excerpt.padding, plasma[2] if plasma else None)
-    limit = plasma[2] if plasma else limit
-    flood = Flood.around(patch, point, sign)
-    if limit is not None and sign * limit <= flood.depths[flood.start]:
-        limit = None
-    top = request.top
-    if top is None and not plasma:
-        top = _short_of_the_plain(flood)
-    is_limit = top is None and limit is not None
-    top = limit if is_limit else top
-    level = min(flood.spill, np.inf if top is None else sign * top)
-    nodes = flood.below(level)
-    depth = level - flood.depths[nodes].min()
-    if request.top is not None:
-        last = min(flood.spill + 0.05 * depth + treated.step, np.inf if plasma or limit is None else sign * limit)
-        _require_closed(point, sign, request.top, min(last, flood.spill), sign * request.top - last > _SLACK * depth)
-    # The spline may spill a little higher up than the nodes do.
-    own = np.isin(flood.relief.catchment, flood.relief.catchment[nodes]) & (level == flood.spill)
-    near = nodes | piece_at(own & (flood.depths < level + 0.02 * depth), flood.start)
-    hamiltonian = _hamiltonian(treated, patch, nodes, near, request)
-
-    slack = _SLACK * depth * (bool(plasma) or is_limit), np.inf if is_limit else max(_SLACK * depth, treated.step)
+    boundary = request.boundary(excerpt.label)
+    patch, cut_off = unclipped(treated.final, excerpt.padding, boundary)
+    is_plasma = boundary is not None
+    ending = Ending.of(
+        Flood.around(patch, point, excerpt.sign), request.top, boundary if is_plasma else cut_off, is_plasma
+    )
+    ending.require_closed(point, treated.step)
+    hamiltonian = _hamiltonian(treated, patch, ending.nodes, ending.nearby, request)
     box = _search_box(hamiltonian, request)
     centre = hamiltonian.chart.to_plane(point)
-    basin = Basin(hamiltonian, centre, sign, box, span_of(box), slack)
+    basin = Basin(hamiltonian, centre, excerpt.sign, box, span_of(box), ending.slack(treated.step))
     with showing_places(hamiltonian.chart.from_plane):
-        graph = build_graph(hamiltonian, Extent(0.0, top, box, centre, request.sides, basin))
-    if is_limit and limit is not None:
-        _report_limit(graph, limit, bool(plasma))
+        graph = build_graph(hamiltonian, Extent(0.0, ending.top, box, centre, request.sides, basin))
+    ending.report(graph)
     return graph
-
-
-def _short_of_the_plain(flood: Flood) -> float | None:
-    """A top for a basin that levels off, as a Gaussian does. Its last curves would be lost in rounding."""
-    depths = flood.depths[flood.below(np.inf)]
-    level = flood.spill - _PLAIN * (flood.spill - depths.min())
-    if np.mean(depths > level) < 0.05:
-        return None
-    note(
-        f"H levels off around this basin, so it ends at H = {flood.sign * level:.10g}, short of its last closed curve "
-        f"by {_PLAIN:g} of its depth. Give --top for another rim."
-    )
-    return flood.sign * level
-
-
-def _require_closed(point: Array, sign: int, top: float, last: float, is_beyond: bool) -> None:
-    if is_beyond:
-        raise FegraphError(
-            f"The level curves around {place(point)} do not close as far as top = {top:.7g}: the "
-            f"{'well' if sign > 0 else 'hill'} spills, or the data ends, near H = {sign * last:.5g}. "
-            "Leave out --top to take all of it."
-        )
 
 
 def _hamiltonian(treated: Treated, patch: Patch, nodes: Array, near: Array, request: Request) -> Hamiltonian:
@@ -165,20 +122,6 @@ def _search_box(hamiltonian: Hamiltonian, request: Request) -> Box:
         raise FegraphError("No cell of the data there has all four of its values. Choose another basin.")
     box = overlap(box_around(np.reshape(coverage.shape.bounds, (2, 2)), coverage.spacing), hamiltonian.box)
     return box if hamiltonian.chart.centre else overlap(box, _box(request))
-
-
-def _report_limit(graph: ReebGraph, limit: float, is_plasma: bool) -> None:
-    miss = abs(graph.top - limit) / (graph.summit - graph.bottom)
-    if not is_plasma:
-        if miss <= 2 * _SLACK:
-            note(f"The basin ends where the data does: at H = {limit + 0.0:.7g}, the level of the padding.")
-    elif miss <= 0.01:
-        note(f"The domain is the plasma, out to the file's last closed flux surface, psi = {limit + 0.0:.9g}.")
-    else:
-        warn(
-            f"The file has its last closed flux surface at psi = {limit:.9g}, but the surfaces of its grid close only "
-            f"up to {graph.top:.9g}. The domain ends there, and is smaller than the plasma."
-        )
 
 
 def _report_shallow(graph: ReebGraph, doubt: float) -> None:

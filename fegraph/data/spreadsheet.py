@@ -102,7 +102,7 @@ def read_sheet(text: str, origin: str) -> Sheet:
             "Save the field in one of those formats; a CSV file has the columns x, y and a value."
         )
     width = Counter(len(row) for row in rows if _is_data(row)).most_common(1)[0][0]
-    first = next(index for index, row in enumerate(rows) if _is_data(row) and _fits(row, width))
+    first = _start_of_data(rows, width)
     header = _header(rows[:first], width, [row[:1] for row in rows[first : first + 3]] == [["1"], ["2"], ["3"]])
     names = header or [f"column{k + 1}" for k in range(width)]
     if any(rows[first][len(names) :]):
@@ -128,8 +128,11 @@ def _is_data(row: list[str]) -> bool:
     return len(row) >= 2 and sum(map(_is_number, row)) >= 2 and not row[0].startswith("#")
 
 
-def _fits(row: list[str], width: int) -> bool:
-    return len(row) >= width - 1
+def _start_of_data(rows: list[list[str]], width: int) -> int:
+    """A few lines of numbers before the header, such as a date or the grid's size, belong to the title."""
+    starts = [index for index, row in enumerate(rows) if _is_data(row) and len(row) >= width - 1]
+    header = next((index for index, row in enumerate(rows) if axes_by_name(row) and not _is_data(row)), -1)
+    return next((index for index in starts[:4] if index > header), starts[0])
 
 
 def _count_of_rows(lines: list[str], separator: str) -> int:

@@ -35,7 +35,8 @@ def surface(patch: Patch, covered: Array, chart: Chart, box: Sequence[float] | N
     spacing = min(patch.spacings)
     shape = _cells(patch, covered)
     if box:
-        shape = shapely.clip_by_rect(shape, box[0], box[2], box[1], box[3])
+        turns = 360 * round((patch.x.mean() - (box[0] + box[1]) / 2) / 360) if patch.is_geographic else 0
+        shape = shapely.clip_by_rect(shape, box[0] + turns, box[2], box[1] + turns, box[3])
     if patch.is_geographic:
         shape = shapely.transform(shapely.segmentize(shape, np.diff(patch.y).min()), chart.to_plane)
         full = extended(with_margin(patch), np.pad(covered, BAND))

@@ -72,6 +72,7 @@ WAYS = {
     "dataset": (lambda: xr.Dataset({"psi": labelled(), "u": -labelled()}), {"field": "psi"}),
     "masked grid": (lambda: fegraph.Grid(X, Y, np.ma.array(np.where(LAND, -5, eddy()), mask=LAND)), {}),
     "csv": (table, {}),
+    "numbers in the title": (lambda: table(head="64,51\npsi,y,x\n", content=lambda: rows()[:, ::-1]), {}),
     "no header": (lambda: table(head="", separator="  "), {}),
     "savetxt": (lambda: table(head="# x y psi\n", separator=" "), {}),
     "german": (lambda: table(head="Wirbel, März 2020;;\n\nx;y;Höhe\n", separator=";", mark=",", encoding="cp1252"), {}),

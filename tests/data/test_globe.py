@@ -9,6 +9,8 @@ import fegraph
 from fegraph import FegraphError, FegraphWarning, describe_graph, reeb_graph
 from support.eddy import EARTH, cap, on_globe, table
 
+pytestmark = pytest.mark.slow
+
 EAST = np.arange(0, 360, 0.5)
 NORTH = np.arange(80, -80.1, -0.5)
 NEAR = np.arange(-8, 8.1, 0.25)
@@ -32,6 +34,11 @@ def test_a_cap_on_the_seam_has_its_true_area(longitudes, centre):
     assert (summit["x"], summit["y"]) == pytest.approx(centre, abs=1e-3)
     assert np.abs(result.arrays["points"] - centre).max() < 6
     assert not result.warnings
+
+
+def test_a_box_may_count_longitudes_the_other_way():
+    graph = reeb_graph(on_globe(EAST, NORTH, (-1, 0), 200), around=(359, 0), box=(-3.2, 9, -9, 9))
+    assert graph.area == pytest.approx(2 * np.pi * EARTH**2 * (1 - np.cos(np.radians(2.2))), rel=1e-3)
 
 
 def test_a_table_in_degrees_and_a_filter_in_kilometres():

@@ -15,6 +15,8 @@ from fegraph.sampling.sampler import Sampler
 from support.eddy import AREA, CENTRE, TOP, archive, area_below, eddy, labelled, on_globe, table
 from support.running import run
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"around": CENTRE, "top": TOP, "eps": 0, "paths": 4, "tau": 2**-5, "cells": 6}
 
 
@@ -71,7 +73,6 @@ def test_names_stay_text():
     assert result.plot().axes[0].get_xlabel() == "x ($\\bad{$)"
 
 
-@pytest.mark.slow
 def test_from_the_command_line_on_several_ranks_and_again_without_the_file():
     near = np.arange(-5, 5.1, 0.25)
     os.mkdir("project")
@@ -89,10 +90,22 @@ def test_from_the_command_line_on_several_ranks_and_again_without_the_file():
     assert (reeb["top"], reeb["area"]) == pytest.approx((0.4, 2 * np.pi * 90**2 * np.log(2.5)), rel=1e-4)
 
 
-@pytest.mark.slow
 def test_every_plane_agrees_with_the_formula():
     formula = f"-exp(-(((x - {CENTRE[0]})/1.25)^2 + (1.25(y - {CENTRE[1]}))^2)/2)".replace("- -", "+ ")
     options = {"around": CENTRE, "top": TOP, "plane": ("fd", "fe", "aligned"), "spacing": 0.15, "eps": 0.05}
     options |= {"initial": "exp(x)", "noise": 0, "tau": 2**-4}
     measured, exact = (fegraph.measure_gap(source, **options)["error"] for source in (archive(), formula))
     assert measured == pytest.approx(exact, rel=5e-3)
+
+
+def test_aligned_meshes_a_field_with_many_wells_and_solve_prefers_fe():
+    """Wells of unlike depths make thin bands between their separatrices."""
+    x, y = np.linspace(-5, 5, 81), np.linspace(-3, 3, 49)
+    values = np.cos(2.1 * x[:, None] + 0.3) * np.cos(1.7 * y + 0.2 * x[:, None]) / 2 + x[:, None] ** 2 / 10 + y**2 / 3.3
+    usual = fegraph.simulate(labelled(values, x, y), top=1.9, noise=0, dry_run=True)
+    assert len(usual.graph.edges) == 13
+    assert usual.settings["plane"] == ["fe"]
+    plane = fegraph.plane_operator(usual.graph, "aligned", spacing=0.15)
+    depth = plane.project(lambda points: 1.9 - usual.graph.hamiltonian(points))
+    nodes = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)[values < 1.8]
+    assert plane.evaluate(depth, nodes) == pytest.approx(1.9 - values[values < 1.8], abs=0.02)

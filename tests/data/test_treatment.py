@@ -8,6 +8,8 @@ from fegraph import FegraphError, FegraphWarning, Grid, describe_graph, reeb_gra
 from support.eddy import AREA, CENTRE, TOP, X, Y, archive, area_below, eddy, labelled, table
 from support.eddy import rows as rows_of
 
+pytestmark = pytest.mark.slow
+
 FINE = np.linspace(-3, 3, 181)
 
 
