@@ -139,7 +139,7 @@ def _report_chart(graph: ReebGraph) -> None:
     share = graph.chart.distortion(np.vstack(graph.boundary))
     note(
         f"Points are in degrees, and lengths in km, on an equal-area projection about {place(graph.chart.centre)}. "
-        f"It distorts lengths by up to {100 * share:.2g}%."
+        f"It distorts lengths by up to {100 * share:.2g}%. u is carried counterclockwise around a high of H."
     )
     if share > _DISTORTED:
         warn(
