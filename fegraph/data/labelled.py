@@ -55,10 +55,11 @@ def field_of(array: xr.DataArray, choice: Choice, origin: str) -> Field:
     if not is_geographic and ((units[1] and units[2] and units[1] != units[2]) or _is_east(x) or _is_north(y)):
         warn(f"The two coordinates of {subject} seem to have different units. They are taken as lengths of one unit.")
     low, high = _valid_range(array)
+    fill, step = _default_fill(array)
 
     def fetch(columns: slice, rows: slice) -> Array:
         values = np.asarray(array[columns, rows].values, dtype=float)
-        return np.where((values < low) | (values > high), np.nan, values)
+        return np.where((values < low) | (values > high) | (np.abs(values - fill) < step / 2), np.nan, values)
 
     axes = printable(x.name), printable(y.name)
     return Field.of(Label(origin, name, units[0], axes, is_geographic), x.values, y.values, fetch)
@@ -82,6 +83,17 @@ def _valid_range(array: xr.DataArray) -> tuple[float, float]:
             limit += array.encoding.get("add_offset", 0)
         ends.append(float(limit) if isinstance(limit, float | np.floating) else unlimited)
     return (ends[0], ends[1]) if len(ends) == 2 and ends[0] < ends[1] else (-np.inf, np.inf)
+
+
+def _default_fill(array: xr.DataArray) -> tuple[float, float]:
+    """NetCDF's own fill value for integers that declare none, which xarray does not apply; and their step."""
+    packing = array.encoding
+    kind = np.dtype(packing.get("dtype", float))
+    if kind.kind not in "iu" or kind.itemsize == 1 or "_FillValue" in packing:
+        return np.nan, 0.0
+    packed = np.iinfo(kind).min + 1 if kind.kind == "i" else np.iinfo(kind).max
+    step = float(packing.get("scale_factor", 1))
+    return packed * step + float(packing.get("add_offset", 0)), abs(step)
 
 
 def _selected(array: xr.DataArray, selected: Mapping[str, str], subject: str) -> xr.DataArray:

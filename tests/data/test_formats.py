@@ -92,6 +92,14 @@ def test_area_and_centre(way):
     assert centre.point == pytest.approx(CENTRE, abs=1e-4)
 
 
+def test_netcdf_s_own_fill_value_is_no_data():
+    packed = np.round(30000 * eddy()).astype("int16")
+    packed[36, 24] = -32767
+    name = netcdf(labelled(packed).assign_attrs(scale_factor=1 / 30000))
+    with pytest.raises(FegraphError, match="masked or missing"):
+        reeb_graph(name, around=(X[36], Y[24]))
+
+
 def test_spacings_stand_in_for_coordinates():
     np.savez("bare.npz", psi=eddy(X, Y[::2]))
     graph = reeb_graph("bare.npz", axes=(0.1, 0.2), top=TOP)
