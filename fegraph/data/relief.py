@@ -95,7 +95,9 @@ def _passes(values: Array, catchment: Array, count: int) -> list[tuple[int, int,
     first, second, levels = map(np.concatenate, zip(*links, strict=True))
     order = np.argsort(levels, kind="stable")
     ranks = np.unique((first * (count + 1) + second)[order], return_index=True)[1]
-    matrix = sp.csr_array((ranks + 1.0, (first[order[ranks]], second[order[ranks]])), shape=(count + 1, count + 1))
+    # SciPy 1.15 spans a tree over 32-bit indices only.
+    wells = tuple(side[order[ranks]].astype(np.int32) for side in (first, second))
+    matrix = sp.csr_array((ranks + 1.0, wells), shape=(count + 1, count + 1))
     chosen = order[np.sort(minimum_spanning_tree(matrix).data).astype(int) - 1]
     return list(zip(first[chosen].tolist(), second[chosen].tolist(), levels[chosen].tolist(), strict=True))
 
