@@ -68,31 +68,26 @@ _as_shown: ContextVar[Callable[[Any], Any]] = ContextVar("as_shown", default=lam
 
 def collecting_remarks(show: bool) -> AbstractContextManager[Remarks]:
     """Collect the notes and warnings of a block."""
-    return _collecting(Remarks(show))
+    return _setting(_remarks, Remarks(show))
 
 
 def holding_remarks() -> AbstractContextManager[Remarks]:
     """Collect those of a block apart from the run's, and show none: its numbers may never be reported."""
-    return _collecting(Remarks(show=False, held_back=True))
+    return _setting(_remarks, Remarks(show=False, held_back=True))
 
 
 @contextmanager
-def _collecting(remarks: Remarks) -> Iterator[Remarks]:
-    token = _remarks.set(remarks)
+def _setting[T](variable: ContextVar[Any], value: T) -> Iterator[T]:
+    token = variable.set(value)
     try:
-        yield remarks
+        yield value
     finally:
-        _remarks.reset(token)
+        variable.reset(token)
 
 
-@contextmanager
-def prefacing_remarks(preface: str) -> Iterator[None]:
+def prefacing_remarks(preface: str) -> AbstractContextManager[object]:
     """Begin each note and warning of a block with these words."""
-    token = _preface.set(preface)
-    try:
-        yield
-    finally:
-        _preface.reset(token)
+    return _setting(_preface, preface)
 
 
 def remarks() -> Remarks:
@@ -127,14 +122,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"{guess}Choose from: {', '.join(names)}."
 
 
-@contextmanager
-def showing_places(convert: Callable[[Any], Any]) -> Iterator[None]:
+def showing_places(convert: Callable[[Any], Any]) -> AbstractContextManager[object]:
     """In the messages of a block, convert the points of the plane to the user's own coordinates."""
-    token = _as_shown.set(convert)
-    try:
-        yield
-    finally:
-        _as_shown.reset(token)
+    return _setting(_as_shown, convert)
 
 
 def place(point: Iterable[float], digits: int = 7) -> str:

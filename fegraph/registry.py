@@ -29,6 +29,12 @@ def names(kind: str) -> list[str]:
     return sorted({entry.name for entry in entries(kind)})
 
 
+def spelled(kind: str, text: str) -> str | None:
+    """The installed name that a text means, as it stands or else in lower case with hyphens."""
+    name = text.strip()
+    return next((each for each in (name, name.lower().replace("_", "-")) if each in names(kind)), None)
+
+
 def package_of(entry: "EntryPoint") -> str:
     """The distribution that provides an entry point."""
     return entry.dist.name if entry.dist else entry.module

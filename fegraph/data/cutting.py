@@ -11,7 +11,7 @@ from fegraph.data.excerpt import Excerpt, Request
 from fegraph.data.field import Field
 from fegraph.data.filtering import REACH, filtered
 from fegraph.data.patch import Patch
-from fegraph.data.relief import grown, piece_at, pieces_meeting, shore_of
+from fegraph.data.relief import enclosed_below, grown, piece_at
 from fegraph.data.rounding import rounding_steps
 from fegraph.errors import FegraphError, note, place, warn
 from fegraph.geometry.chart import DEGREE
@@ -79,20 +79,20 @@ def cut(field: Field, request: Request) -> Excerpt:
         return _around(field, np.array(centre), request)
     if not request.chooses_domain(label):
         return _overview(field, request)
-    window = _whole(field, request, MAX_SEARCHED)
+    stride = _stride(field.size, MAX_SEARCHED, "The field has")
+    window = _whole(field, request, stride)
     if request.top is None or request.fills_box:
         return _excerpt(field, window, np.s_[:, :], request)
     if field.x.wraps:
         lowest = window.seen.points(np.nanargmin(window.seen.values))
         field = replace(field, x=field.x.turned_to(lowest[0]))
-        window = _whole(field, request, MAX_SEARCHED)
+        window = _whole(field, request, stride)
     _report(window.clean, np.s_[:, :])
     frame = window.frame_of(_closed_below(window.seen, request.top), request.smooth)[0]
     return _excerpt(field, window, frame, request)
 
 
-def _whole(field: Field, request: Request, most: int, overlap: int = 0) -> _Window:
-    stride = _stride(len(field.x) * len(field.y), most, "The field has")
+def _whole(field: Field, request: Request, stride: int, overlap: int = 0) -> _Window:
     columns = range(-overlap * stride, len(field.x) + overlap * stride, stride)
     window = _Window.of(field, columns, range(0, len(field.y), stride), request.smooth)
     if not np.isfinite(window.clean.values).any():
@@ -115,24 +115,23 @@ def _stride(size: int, most: int, subject: str) -> int:
 
 def _overview(field: Field, request: Request) -> Excerpt:
     """On the globe, the columns go on for a quarter turn on either side, so that no basin is cut at the seam."""
-    stride = int(np.ceil(np.sqrt(len(field.x) * len(field.y) / MAX_SHOWN)))
+    stride = _stride(field.size, MAX_SHOWN, "The field has")
     overlap = len(field.x) // (4 * stride) * field.x.wraps
-    window = _whole(field, request, MAX_SHOWN, overlap)
+    window = _whole(field, request, stride, overlap)
     _report(window.clean, np.s_[:, :])
     patch = window.raw.holding(window.clean.values)
     return Excerpt(field.label, patch, window.clean.padding, request.recorded, overlap=overlap)
 
 
 def _closed_below(patch: Patch, top: float) -> Array:
-    below = patch.values < top
-    closed = below & ~pieces_meeting(below, shore_of(patch.values))
+    closed = enclosed_below(patch.values, top)
     if not closed.any():
         raise FegraphError(
             f"No level curve closes below top = {top:.7g} within the data, whose values run from "
             f"{np.nanmin(patch.values):.7g} to {np.nanmax(patch.values):.7g}. Change --top, or choose a well or a hill "
             f"with --around X Y.{advice(patch)}"
         )
-    if (below & ~closed).any():
+    if ((patch.values < top) & ~closed).any():
         warn("The parts of {H < top} that reach the end of the data are left out. --around X Y takes one basin.")
     return closed
 
@@ -152,7 +151,7 @@ def _around(field: Field, point: Array, request: Request) -> Excerpt:
     while True:
         columns, rows = _stretches(field, point, reach)
         size = len(columns) * len(rows)
-        is_all = size == len(field.x) * len(field.y)
+        is_all = size == field.size
         is_last = is_all or size > MAX_SEARCHED
         if is_last and not is_all:
             warn(f"The search for the basin stops at {size:,} points, and takes the data to end there. Give a --top.")

@@ -47,4 +47,4 @@ def field_in_equilibrium(text: str, origin: str) -> Field:
             f"boundary, but its grid has {on_axis:.5g} on that axis. The header is not used."
         )
     label = Label(origin, "psi", "", ("R", "Z"), plasma=plasma if agrees else None)
-    return Field.of(label, radii, heights, lambda columns, rows: flux[columns, rows])
+    return Field.in_memory(label, radii, heights, flux)

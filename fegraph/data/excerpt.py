@@ -76,11 +76,15 @@ class Excerpt:
         arrays = *axes, self.patch.values, self.padding
         return hashlib.sha256(b"".join(np.where(np.isnan(a), np.inf, a).tobytes() for a in arrays)).hexdigest()[:16]
 
+    @property
+    def own_columns(self) -> slice:
+        """Those that repeat no others."""
+        return slice(self.overlap, len(self.patch.x) - self.overlap)
+
     def as_field(self) -> Field:
         """To cut another part from."""
         values = np.where(np.isnan(self.padding), self.patch.values, self.padding)
-        own = slice(self.overlap, len(self.patch.x) - self.overlap)
-        return Field.of(self.label, self.patch.x[own], self.patch.y, lambda columns, rows: values[own][columns, rows])
+        return Field.in_memory(self.label, self.patch.x[self.own_columns], self.patch.y, values[self.own_columns])
 
     def to_arrays(self) -> dict[str, Array]:
         about = {name: getattr(self, name) for name in ("request", "sign", "overlap", "path", "notes", "warnings")}

@@ -51,6 +51,14 @@ class Field:
             raise FegraphError(f"{second} goes beyond ±90, so it is no latitude. Rename it, or mend its units.")
         return cls(label, Axis.of(x, first, label.is_geographic), Axis.of(y, second), fetch)
 
+    @classmethod
+    def in_memory(cls, label: Label, x: Array, y: Array, values: Array) -> "Field":
+        return cls.of(label, x, y, lambda columns, rows: values[columns, rows])
+
+    @property
+    def size(self) -> int:
+        return len(self.x) * len(self.y)
+
     def window(self, columns: range, rows: range) -> tuple[Array, Array, Array]:
         """x, y and the values there. On an axis that wraps, the columns may lie beyond its ends."""
         wanted = self.x.stored(columns)

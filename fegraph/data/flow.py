@@ -8,7 +8,7 @@ from fegraph.data.ending import Ending
 from fegraph.data.excerpt import Excerpt, Request
 from fegraph.data.filtering import filtered
 from fegraph.data.patch import Patch
-from fegraph.data.relief import grown, pieces_meeting, shore_of
+from fegraph.data.relief import enclosed_below, grown, shore_of
 from fegraph.data.spline import spline_through
 from fegraph.data.surface import chart_for, surface
 from fegraph.data.treatment import Treated, unclipped
@@ -63,17 +63,14 @@ def _between_walls(treated: Treated, request: Request) -> ReebGraph:
 def _below_top(treated: Treated, request: Request) -> ReebGraph:
     """{H < top} as far as it closes, or with a height, all wells of the data."""
     patch = treated.final
-    shore = shore_of(patch.values)
-    nodes = np.isfinite(patch.values) if request.top is None else patch.values < request.top
-    if request.top is not None:
-        nodes &= ~pieces_meeting(nodes, shore)
+    nodes = np.isfinite(patch.values) if request.top is None else enclosed_below(patch.values, request.top)
     if not nodes.any():
         raise FegraphError(f"No level curve of the fitted data closes below top. Change --top.{advice(patch)}")
     hamiltonian = _hamiltonian(treated, patch, nodes, nodes, request)
     with showing_places(hamiltonian.chart.from_plane):
         extent = Extent(request.height or 0.0, request.top, _search_box(hamiltonian, request), None, request.sides)
         graph = build_graph(hamiltonian, extent)
-    ashore = patch.points(np.flatnonzero(shore))
+    ashore = patch.points(np.flatnonzero(shore_of(patch.values)))
     if (within := graph.contains(graph.chart.to_plane(ashore))).any():
         raise FegraphError(
             f"The domain below top = {graph.top:.7g} reaches {place(ashore[within][0])}, where the data is masked or "

@@ -28,7 +28,7 @@ def _is_path(text: str) -> bool:
 
 
 def is_name_or_formula(text: str) -> bool:
-    if {text.strip(), text.strip().lower().replace("_", "-")} & set(registry.names("hamiltonian")):
+    if registry.spelled("hamiltonian", text):
         return True
     from fegraph.formula.parser import parse
 

@@ -31,10 +31,11 @@ def piece_at(marked: Array, node: Node) -> Array:
     return marked & (labels == labels[node])
 
 
-def pieces_meeting(marked: Array, others: Array) -> Array:
-    """The connected parts of the `marked` nodes that hold one of the `others`."""
-    labels = ndimage.label(marked, NEIGHBOURS)[0]
-    return marked & np.isin(labels, labels[marked & others])
+def enclosed_below(values: Array, level: float) -> Array:
+    """The connected parts of the nodes below a level that do not reach the shore."""
+    below = values < level
+    labels = ndimage.label(below, NEIGHBOURS)[0]
+    return below & ~np.isin(labels, labels[below & shore_of(values)])
 
 
 def grown(marked: Array, cells: int) -> Array:

@@ -95,8 +95,7 @@ def _from_stored(stored: Excerpt, request: Request) -> Excerpt:
 
 def _field_of(source: Any, request: Request) -> Field:
     if isinstance(source, Grid):
-        x, y, values = sorted_grid(source)
-        return Field.of(Label("the Grid"), x, y, lambda columns, rows: values[columns, rows])
+        return Field.in_memory(Label("the Grid"), *sorted_grid(source))
     from fegraph.data.labelled import field_among, field_of
 
     if hasattr(source, "data_vars"):

@@ -13,7 +13,7 @@ from fegraph.kernels import splines
 
 
 def spline_through(patch: Patch) -> Hamiltonian:
-    """All its values must be finite. Their mean is kept apart, since it would take the digits of the derivatives."""
+    """All its values must be finite. Their median is kept apart, since it would take the digits of the derivatives."""
     offset = float(np.median(patch.values))
     in_x = make_interp_spline(patch.x, patch.values - offset, splines.DEGREE)
     in_y = make_interp_spline(patch.y, in_x.c.T, splines.DEGREE)

@@ -48,7 +48,7 @@ def field_in_table(sheet: Sheet, choice: Choice) -> Field:
         )
     names = printable(axes[0]), printable(axes[1])
     label = Label(sheet.origin, printable(name), "", names, is_longitude(axes[0]) and is_latitude(axes[1]))
-    return Field.of(label, x, y, lambda columns, rows: values[columns, rows])
+    return Field.in_memory(label, x, y, values)
 
 
 def _entries(sheet: Sheet, name: str) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from fegraph.data.extension import extended
 from fegraph.data.filtering import filtered
 from fegraph.data.fitting import within_rounding
 from fegraph.data.patch import Patch
-from fegraph.data.relief import Relief, grown, shore_of
+from fegraph.data.relief import NEIGHBOURS, Relief, grown, shore_of
 from fegraph.data.rounding import noise_of, rounding_matters, rounding_steps
 from fegraph.errors import FegraphError, note, place, warn
 
@@ -115,7 +115,7 @@ def _count_extrema(values: Array, nodes: Array) -> int:
     inner = nodes & np.isfinite(values) & ~shore_of(values)
     filled = np.nan_to_num(values)
     is_extreme = (filled == ndimage.minimum_filter(filled, 3)) | (filled == ndimage.maximum_filter(filled, 3))
-    return int(ndimage.label(is_extreme & inner, np.ones((3, 3)))[1])
+    return int(ndimage.label(is_extreme & inner, NEIGHBOURS)[1])
 
 
 def _with_walls(patch: Patch, given: Array) -> Patch:

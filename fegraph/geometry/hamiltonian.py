@@ -120,11 +120,10 @@ def preset_of(source: Any) -> Preset:
     """Look up a registered name; wrap anything else as it is."""
     if isinstance(source, str):
         name = source.strip()
-        known = registry.names("hamiltonian")
-        spelled = name if name in known else name.lower().replace("_", "-")
-        if spelled in known:
+        if spelled := registry.spelled("hamiltonian", name):
             source = registry.load("hamiltonian", spelled)
         elif re.fullmatch(r"[A-Za-z]{3,}[\w-]*", name):
+            known = registry.names("hamiltonian")
             raise FegraphError(
                 f"There is no Hamiltonian named '{name}'. {suggest(name, known)} Or give a formula in x and y."
             )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fegraph.arrays import Array
+from fegraph.arrays import Array, norm
 from fegraph.geometry.chart import Chart
 from fegraph.studies.result import StudyResult
 
@@ -22,7 +22,7 @@ def in_degrees(result: StudyResult, chart: Chart) -> StudyResult:
     if "arrows" in arrays:
         starts, directions = np.hsplit(arrays["arrows"], 2)
         moves = chart.from_plane(starts + 1e-3 * directions) - chart.from_plane(starts)
-        arrays["arrows"] = np.hstack([_shown(starts, chart), moves / np.linalg.norm(moves, axis=1, keepdims=True)])
+        arrays["arrows"] = np.hstack([_shown(starts, chart), moves / norm(moves)[:, None]])
     facts = _with_shown_points(result.facts, chart) | {"projection_centre": chart.centre}
     return replace(result, rows=_with_shown_points(list(result.rows), chart), arrays=arrays, facts=facts)
 

@@ -25,7 +25,7 @@ def overview(excerpt: Excerpt, smooth: float | None) -> StudyResult:
         rows.append(
             {"basin": number} | {name: getattr(basin, name) for name in ("kind", "x", "y", "level", "top", "area")}
         )
-    own = slice(excerpt.overlap, len(patch.x) - excerpt.overlap)
+    own = excerpt.own_columns
     if excerpt.overlap:
         # A basin on the seam has some of its nodes in the repeated columns.
         turn = own.stop - own.start
