@@ -7,30 +7,18 @@ from functools import cached_property, partial
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import prefacing_remarks
-from fegraph.exponential.means import Means
 from fegraph.kernels.lattice import Lattice
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces.base import Discretization
-from fegraph.spaces.graph import GraphOperator
-from fegraph.spaces.linalg import (
-    DirectSolver,
-    LocalRows,
-    Solver,
-    Sparse,
-    diagonal_of,
-    is_diagonal,
-    owned_rows,
-    uncoupled,
-)
+from fegraph.spaces.linalg import DirectSolver, Solver, Sparse, diagonal_of, is_diagonal, owned_rows, uncoupled
+from fegraph.spaces.pencil import Pencil, dissipation
 from fegraph.spaces.plane import PlaneOperator
 
 
-class Generator:
+class Generator(Pencil):
     """A = −M⁻¹ K for a graph operator, or for a plane operator at one ε. Collective.
 
-    Given values on the rim are uncoupled from the other unknowns, in M and in K. In the mass inner
-    product, the field of values of A has its real part in [−decay, 0] and its imaginary part in
+    In the mass inner product, the field of values of A has its real part in [−decay, 0] and its imaginary part in
     [−frequency, frequency]. Those two are computed unless `bounds` gives them. K has the damping for
     steps of length `tau`; with 0 it suits any time, and steady states.
     """
@@ -45,46 +33,16 @@ class Generator:
     ) -> None:
         self.operator = operator
         self.comm = operator.comm
-        self.mass = operator.interior_mass
         self.mass_solver = operator.interior_mass_solver
-        self.mass_diagonal = diagonal_of(self.mass)
-        self.has_diagonal_mass = is_diagonal(self.mass)
-        # The operators are those of κ = ½. Any other κ changes the unit of time.
-        self._scale = 2 * diffusivity
-
-        advection = operator.advection if isinstance(operator, PlaneOperator) else None
-        self.stiffness = _dissipation(operator, eps, diffusivity, tau)
-        self.stiffness.scale(self._scale)
-        decay, frequency = bounds or (self._radius(self.stiffness), self._radius(advection) / eps if advection else 0.0)
+        self.mass_diagonal = diagonal_of(operator.interior_mass)
+        self.has_diagonal_mass = is_diagonal(operator.interior_mass)
         self.is_damped = isinstance(operator, PlaneOperator) and operator.has_damping() and operator.damping_factor > 0
+        advection = operator.advection if isinstance(operator, PlaneOperator) else None
+        symmetric = dissipation(operator, eps, diffusivity, tau)
+        decay, frequency = bounds or (self._radius(symmetric), self._radius(advection) / eps if advection else 0.0)
         self.decay = decay
         self.frequency = frequency
-        if advection:
-            self.stiffness.axpy(-1 / eps, advection)
-        if operator.boundary_kind == "given":
-            whole = self.stiffness
-            #: The part of K that leads from the given values to the other unknowns.
-            self.rim_stiffness = operator.rim_coupling(whole)
-            self.stiffness = uncoupled(whole, operator.on_rim)
-            whole.destroy()
-
-    def solver(self, mass: float, stiffness: float, transposed: bool = False) -> Solver:
-        """Solves with mass·M + stiffness·K, or with its transpose."""
-        if isinstance(self.operator, GraphOperator):
-            return self.operator.kirchhoff.solver(mass, stiffness * self._scale, hold_rim=True)
-        matrix = self.stiffness.transpose(PETSc.Mat()) if transposed else self.stiffness.copy()
-        matrix.scale(stiffness)
-        matrix.axpy(mass, self.mass)
-        solver = DirectSolver(matrix, pivoting=True)
-        matrix.destroy()
-        return solver
-
-    def times_mass(self, block: Array) -> Array:
-        return self._mass_rows @ block
-
-    @cached_property
-    def _mass_rows(self) -> LocalRows:
-        return self.operator.rows(owned_rows(self.mass))
+        super().__init__(operator, eps, diffusivity, symmetric)
 
     def sector(self, tau: float) -> float:
         """The least ρ such that the field of values of τA lies within |Im z| ≤ ρ(1 − Re z), or a little more."""
@@ -117,11 +75,6 @@ class Generator:
         matrix = -owned_rows(self.stiffness) / self.mass_diagonal[:, None]
         return Lattice.of(matrix, operator.nodes / operator.spacing)
 
-    @cached_property
-    def means(self) -> Means:
-        """The part of a block that is steady if the rim reflects."""
-        return Means(self.mass, self.stiffness, self.operator.graph.pieces)
-
     def moving(self, block: Array) -> Array:
         """The part of a block to which exp(τA) is applied."""
         return block - self.means(block) if self.operator.boundary_kind == "reflecting" else block
@@ -139,9 +92,6 @@ class Generator:
         vector.destroy()
         weighted.destroy()
         return float(np.sqrt(abs(square)))
-
-    def close(self) -> None:
-        self.stiffness.destroy()
 
     def _radius(self, matrix: PETSc.Mat) -> float:
         """A bound on the eigenvalues of M⁻¹·matrix, for a symmetric or skew matrix."""
@@ -222,14 +172,3 @@ class Generators:
     def close(self) -> None:
         for generator in self._made.values():
             generator.close()
-
-
-def _dissipation(operator: Discretization, eps: float, diffusivity: float, tau: float) -> PETSc.Mat:
-    """The symmetric part of K for κ = ½, at the ε that gives the same Péclet number. It is a new matrix."""
-    if isinstance(operator, GraphOperator):
-        return operator.stiffness.copy()
-    assert isinstance(operator, PlaneOperator)
-    equivalent = 2 * diffusivity * eps
-    preface = f"ε = {eps:g} with κ = {diffusivity:g} mixes like ε = {equivalent:g} with κ = ½. "
-    with prefacing_remarks(preface if diffusivity != 0.5 else ""):
-        return operator.step_dissipation(equivalent, 2 * diffusivity * tau)

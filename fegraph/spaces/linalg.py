@@ -126,6 +126,20 @@ class Solver(ABC):
         result.array[:] = self(right.array_r[:, None])[:, 0]
 
 
+def use_lu(ksp: PETSc.KSP, pivoting: bool) -> None:
+    """Let a Krylov solver, which has its matrix, solve by LU factors alone."""
+    ksp.setType("preonly")
+    ksp.pc.setType("lu")
+    # By default PETSc takes any pivot below 2e-14 for zero, and a cell's mass in square metres may be less.
+    ksp.pc.setFactorPivot(zeropivot=0.0)
+    if pivoting or ksp.comm.size > 1:
+        ksp.pc.setFactorSolverType("mumps")
+    if pivoting:
+        ksp.pc.setFactorSetUpSolverType()
+        # Room for the fill that pivoting adds, in percent.
+        ksp.pc.getFactorMatrix().setMumpsIcntl(14, 400)
+
+
 class DirectSolver(Solver):
     """By LU factors. A matrix that is far from symmetric needs `pivoting`. The caller may destroy the matrix."""
 
@@ -138,16 +152,7 @@ class DirectSolver(Solver):
             return
         self._ksp = PETSc.KSP().create(self._comm)
         self._ksp.setOperators(matrix)
-        self._ksp.setType("preonly")
-        self._ksp.pc.setType("lu")
-        # By default PETSc takes any pivot below 2e-14 for zero, and a cell's mass in square metres may be less.
-        self._ksp.pc.setFactorPivot(zeropivot=0.0)
-        if pivoting or self._comm.size > 1:
-            self._ksp.pc.setFactorSolverType("mumps")
-        if pivoting:
-            self._ksp.pc.setFactorSetUpSolverType()
-            # Room for the fill that pivoting adds, in percent.
-            self._ksp.pc.getFactorMatrix().setMumpsIcntl(14, 400)
+        use_lu(self._ksp, pivoting)
         self._ksp.setErrorIfNotConverged(True)
         self._ksp.setUp()
         self._vectors = matrix.createVecs()

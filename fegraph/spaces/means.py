@@ -9,20 +9,24 @@ from fegraph.spaces.linalg import owned_rows, whole
 
 
 class Means:
-    """The steady part of a block, on a domain of so many `pieces`. Collective.
+    """The steady part of a block, on a mesh that may be known to be `connected`. Collective.
 
     The rounding of exp(τA) grows like ‖τA‖ on this part, since nothing damps it. So it is kept apart.
     """
 
-    def __init__(self, mass: PETSc.Mat, stiffness: PETSc.Mat, pieces: int) -> None:
+    def __init__(self, mass: PETSc.Mat, stiffness: PETSc.Mat, connected: bool) -> None:
         self._comm = mass.comm.tompi4py()
         areas = owned_rows(mass).sum(axis=1)
         # One index stands for all unknowns, by broadcasting.
         self._piece = np.zeros(1, dtype=int)
-        if pieces > 1:
+        #: The first unknown of each piece, in global numbering.
+        self.firsts = np.zeros(1, dtype=int)
+        pieces = 1
+        if not connected:
             # A mesh may join pieces that almost touch, so its own are found.
             pieces, piece = connected_components(whole(stiffness))
             self._piece = piece[slice(*mass.owner_range)]
+            self.firsts = np.unique(piece, return_index=True)[1]
         weights = areas * (self._piece == np.arange(pieces)[:, None])
         self._shares = weights / self._comm.allreduce(weights.sum(axis=1, keepdims=True))
 
