@@ -14,6 +14,7 @@ __all__ = [
     "measure_gap",
     "simulate",
     "slowest_modes",
+    "steady_state",
     "time_convergence",
 ]
 
@@ -342,7 +343,7 @@ def simulate(
         damping: scales the damping of `aligned`; 0 switches it off.
         mesh: a gmsh mesh for the plane `fe`.
         eps: values of ε.
-        probe: points to report, by default the minima of H; the flag is repeatable.
+        probe: points to report, by default the centres of the flow; the flag is repeatable.
         save_at: times to report.
         samples: how many sample paths to keep.
         no_estimate: skip the error estimates.
@@ -379,16 +380,24 @@ def slowest_modes(
     cells: int | Iterable[int] | None = None,
     degree: int | Iterable[int] | None = (4,),
     orbit_points: int | None = None,
+    plane: str | Iterable[str] | None = ('aligned',),
+    spacing: float | str | Iterable[float | str] | None = None,
+    plane_degree: int | None = None,
+    damping: float | str | None = 1.0,
+    mesh: str | PathLike[str] | None = None,
     modes: int | None = 5,
+    eps: float | str | Iterable[float | str] | None = (0.0,),
     no_estimate: bool | None = False,
     tolerance: float | str | None = None,
+    time_limit: float | str | None = 3600.0,
     ranks_per_path: int | None = 1,
+    memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
     resume: bool | None = False,
     comm: Any = None,
 ) -> Result:
-    """The slowest decay rates on the graph, and their modes.
+    """The slowest decay rates and their modes, on the graph or, for some ε, on the plane.
 
     This is `fegraph spectrum`. None stands for any argument's default.
 
@@ -411,10 +420,100 @@ def slowest_modes(
         cells: graph cells: one total, or one count per edge.
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
-        modes: how many rates.
+        plane: plane plugins.
+        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane_degree: degree of the plane's elements.
+        damping: scales the damping of `aligned`; 0 switches it off.
+        mesh: a gmsh mesh for the plane `fe`.
+        modes: how many rates; a pair of complex eigenvalues has one.
+        eps: values of ε; 0 is the graph.
         no_estimate: skip the error estimates.
         tolerance: refine until the estimated errors add up to less than this, absolutely.
-        ranks_per_path: ranks that share one mesh.
+        time_limit: the longest round that --tolerance may start.
+        ranks_per_path: ranks that share one mesh; with a plane all do, unless told.
+        memory: memory to plan for on each node; by default what is free.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        resume: go on from the checkpoint in that folder.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """
+
+def steady_state(
+    hamiltonian: Any = 'paper',
+    equation: Equation | None = None,
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 4.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
+    reaction: str | float | Callable[..., Any] | None = '1',
+    diffusivity: float | str | None = 0.5,
+    boundary: str | float | Callable[..., Any] | None = '0',
+    initial: str | float | Callable[..., Any] | None = 'exp(-z)',
+    graph: str | Iterable[str] | None = ('fe',),
+    cells: int | Iterable[int] | None = None,
+    degree: int | Iterable[int] | None = (4,),
+    orbit_points: int | None = None,
+    plane: str | Iterable[str] | None = ('aligned',),
+    spacing: float | str | Iterable[float | str] | None = None,
+    plane_degree: int | None = None,
+    damping: float | str | None = 1.0,
+    mesh: str | PathLike[str] | None = None,
+    probe: Iterable[float] | Iterable[Iterable[float]] | None = (),
+    eps: float | str | Iterable[float | str] | None = (0.0,),
+    no_estimate: bool | None = False,
+    tolerance: float | str | None = None,
+    time_limit: float | str | None = 3600.0,
+    ranks_per_path: int | None = 1,
+    memory: float | str | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    resume: bool | None = False,
+    comm: Any = None,
+) -> Result:
+    """The steady state for each ε, where 0 is the graph. By default it is the mean exit time.
+
+    This is `fegraph steady`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, a formula in x, y, or a data file.
+        equation: the equation as one object; the arguments of its fields override it.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        reaction: the reaction b, in u, x, y, t, H and z.
+        diffusivity: the diffusivity κ.
+        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
+        graph: graph plugins.
+        cells: graph cells: one total, or one count per edge.
+        degree: degrees of the graph's elements.
+        orbit_points: quadrature points on each orbit.
+        plane: plane plugins.
+        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane_degree: degree of the plane's elements.
+        damping: scales the damping of `aligned`; 0 switches it off.
+        mesh: a gmsh mesh for the plane `fe`.
+        probe: points to report, by default the centres of the flow; the flag is repeatable.
+        eps: values of ε; 0 is the graph.
+        no_estimate: skip the error estimates.
+        tolerance: refine until the estimated errors add up to less than this, absolutely.
+        time_limit: the longest round that --tolerance may start.
+        ranks_per_path: ranks that share one mesh; with a plane all do, unless told.
+        memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
         resume: go on from the checkpoint in that folder.

@@ -19,7 +19,7 @@ LAYERS = [
     {"problem"},
     {"meshing"},
     {"spaces"},
-    {"exponential"},
+    {"exponential", "stationary"},
     {"integrators"},
     {"sampling"},
     {"studies"},

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fegraph.cli.main import run_module
 from fegraph.errors import FegraphError, note, place
 from fegraph.options import values
-from fegraph.options.groups import EPS, STEPPING, Accuracy, GraphMeshes, PlaneMeshes, Resources, Storage
+from fegraph.options.groups import EPS, PROBE, STEPPING, Accuracy, GraphMeshes, PlaneMeshes, Resources, Storage
 from fegraph.options.option import Option, options_of
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
@@ -22,9 +22,6 @@ if TYPE_CHECKING:
 
 MAX_TIMES = 2000
 
-PROBE = Option(
-    "probe", (), values.points, "X Y", "points to report, by default the minima of H; the flag is repeatable"
-)
 SAVE_AT = Option("save_at", (), values.several(values.number(0), empty=True), "T...", "times to report")
 SAMPLES = Option("samples", 3, values.whole(0, 100), "N", "how many sample paths to keep")
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 from fegraph.cli.main import run_module
 from fegraph.errors import note
 from fegraph.options import values
-from fegraph.options.groups import FOLDER, Accuracy, GraphMeshes, Resources, Storage
+from fegraph.options.groups import DIRECT, GraphMeshes, PlaneMeshes
 from fegraph.options.option import Option, options_of, some
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
-from fegraph.running.command import Command
+from fegraph.running.command import Command, planes_idle_at_zero
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,55 +20,61 @@ if TYPE_CHECKING:
     from fegraph.running.job import Job
     from fegraph.studies.result import StudyResult
 
-MODES = Option("modes", 5, values.whole(1, 200), "N", "how many rates")
+MODES = Option("modes", 5, values.whole(1, 200), "N", "how many rates; a pair of complex eigenvalues has one")
 
 
 def run(job: "Job") -> "StudyResult":
     from fegraph.estimates.spectrum import with_errors
-    from fegraph.studies.spectrum import spectrum
+    from fegraph.estimates.witnesses import Witnesses
+    from fegraph.studies.spectrum import slowest, stride_for, tabulate
 
     if job.problem.boundary_kind == "given":
         note("The rates do not depend on the values of --boundary: they are those of a zero rim.")
         job = replace(job, problem=job.problem.with_zero_rim())
-    graphs = job.graphs()
-    diffusivity = job.problem.diffusivity
-    result = spectrum(graphs, job.settings["modes"], diffusivity)
-    return job.estimated(result, partial(with_errors, graphs, diffusivity))
+    problem = job.problem
+    count = job.settings["modes"]
+    cases = job.cases(partial(stride_for, count, problem.graph.area))
+    find = partial(slowest, count=count, diffusivity=problem.diffusivity)
+    witnesses = Witnesses(job.companions(), problem.diffusivity)
+    spectra = witnesses.confirmed([find(case) for case in cases])
+    result = tabulate(spectra)
+    if limit := job.limit(cases, find):
+        result = replace(result, arrays=result.arrays | {"limit_rate": limit.modes.values.real})
+    return job.estimated(result, partial(with_errors, problem, spectra, witnesses))
+
+
+def text(result: "Result") -> str:
+    """The columns of the plane appear only where there is one."""
+    from fegraph.output.tables import render, rows_of
+
+    table = result.table
+    names = ["graph", "index", "rate", "degree", "space_error"]
+    if "eps" in table and table["eps"].any():
+        table = table | {"scheme": table["graph"] + table["plane"]}
+        names = ["eps", "index", "rate", "frequency", "space_error", "frequency_error", "scheme", "unknowns"]
+    return render(rows_of({name: table[name] for name in names if name in table}))
 
 
 def figures(result: "Result") -> dict[str, "Figure"]:
-    from fegraph.output import drawing
-    from fegraph.output.tables import with_error
+    from fegraph.output import spectrum_plots
 
-    arrays = result.arrays
-    count = min(6, result.settings["modes"])
-    errors = result.table.get("space_error", 0 * result["rate"])
-    figure, axes = drawing.panels(count, 2, 5.0, max(2.4, drawing.field_height(arrays, 4.2)))
-    for index, (left, right) in enumerate(zip(axes[::2], axes[1::2], strict=True)):
-        drawing.along_edges(left, arrays, arrays["graph_modes"][index], f"mode {index + 1}")
-        size = abs(arrays["modes"][index]).max()
-        title = f"rate {with_error(result['rate'][index], errors[index])}"
-        drawing.field(right, arrays, arrays["modes"][index], title, cmap="RdBu_r", vmin=-size, vmax=size)
-    drawing.edge_legend(axes[0])
-    return {"modes": figure}
+    return spectrum_plots.figures(result.table, result.arrays)
 
 
 COMMAND = Command(
     name="spectrum",
-    summary="The slowest decay rates on the graph, and their modes.",
+    summary="The slowest decay rates and their modes, on the graph or, for some ε, on the plane.",
     function="slowest_modes",
     options=options_of(
         Domain,
         *some(Equation, "diffusivity", "boundary"),
-        GraphMeshes,
-        MODES,
-        *some(Accuracy, "no_estimate", "tolerance"),
-        *some(Resources, "ranks_per_path"),
-        *FOLDER,
-        *some(Storage, "resume"),
+        *(GraphMeshes, PlaneMeshes, MODES, *DIRECT),
+        plane=("aligned",),
     ),
     run=run,
     figures=figures,
+    text=text,
+    idle=planes_idle_at_zero,
 )
 
 if __name__ == "__main__":

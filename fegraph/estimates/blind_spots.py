@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fegraph.estimates.companions import Companions
-from fegraph.integrators.equation import DiscreteEquation
 from fegraph.problem.problem import Problem
 from fegraph.problem.weight import Weight
 from fegraph.sampling.ensemble import System
@@ -34,14 +33,15 @@ class BlindSpot(NamedTuple):
 
 def mesh_blind_spot(system: System, end: float, source: Source, companions: Companions) -> BlindSpot | None:
     """Collective."""
-    blind = data_blind_spot(system.equation, end, source, companions)
+    blind = data_blind_spot(system.equation.problem, system.operator, end, source, companions)
     return blind or flow_blind_spot(system, end, source, companions)
 
 
-def data_blind_spot(equation: DiscreteEquation, end: float, source: Source, companions: Companions) -> BlindSpot | None:
+def data_blind_spot(
+    problem: Problem, operator: Discretization, end: float, source: Source, companions: Companions
+) -> BlindSpot | None:
     """Those that are the same at every ε. Collective."""
-    problem = equation.problem
-    if any(miss > SEEN for _, miss in fast_data.sampling_misses(equation, end)):
+    if any(miss > SEEN for _, miss in fast_data.sampling_misses(problem, operator, end)):
         return BlindSpot("it misses detail of --reaction or --noise", source)
     if problem.rim_varies and companions.warnings_of(lambda: fast_data.check_rim_samples(problem, end)):
         return BlindSpot("no mesh can follow --boundary", replace(source, remedy="a smoother --boundary", knob=""))
@@ -54,15 +54,24 @@ def flow_blind_spot(system: System, end: float, source: Source, companions: Comp
     plane = system.operator
     if not isinstance(plane, PlaneOperator):
         return None
-    if (excess := resolution.cell_peclet(plane, system.eps, problem.diffusivity, end) / resolution.MOST_PECLET) > 1:
-        remedy = f"--plane aligned, or {source.remedy}"
-        return BlindSpot("the flow is too fast for it", replace(source, remedy=remedy, least_factor=excess))
-    if companions.warnings_of(lambda: fast_data.check_rim(problem, plane, system.eps, end)):
-        return BlindSpot("it misses detail at the rim", source)
+    if blind := layer_blind_spot(problem, plane, system.eps, end, source, companions):
+        return blind
     swirls = not problem.noise.is_zero or problem.rim_varies
     swirls |= problem.initial.depends_on("x", "y") or problem.reaction.depends_on("x", "y")
     if swirls and plane.mixes_falsely(2 * problem.diffusivity * system.eps, 2 * problem.diffusivity * end):
         return BlindSpot("it mixes where the flow hardly does", replace(source, remedy="a larger --eps", knob=""))
+    return None
+
+
+def layer_blind_spot(
+    problem: Problem, plane: PlaneOperator, eps: float, end: float, source: Source, companions: Companions
+) -> BlindSpot | None:
+    """Those of structures that are thinner than the cells. They are all that a steady state has. Collective."""
+    if (excess := resolution.cell_peclet(plane, eps, problem.diffusivity, end) / resolution.MOST_PECLET) > 1:
+        remedy = f"--plane aligned, or {source.remedy}"
+        return BlindSpot("the flow is too fast for it", replace(source, remedy=remedy, least_factor=excess))
+    if companions.warnings_of(lambda: fast_data.check_rim(problem, plane, eps, end)):
+        return BlindSpot("it misses detail at the rim", source)
     return None
 
 

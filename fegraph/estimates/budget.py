@@ -1,6 +1,7 @@
 """What the errors of a result's rows add up to, and saying so."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ STALLS = "runs on finer settings do not come closer together"
 
 def with_columns(rows: Rows, columns: Mapping[str, Array]) -> Rows:
     return [{**row, **{name: column[index] for name, column in columns.items()}} for index, row in enumerate(rows)]
+
+
+def in_rows(share: Share, first: int, count: int) -> Share:
+    """The share of some rows from the `first` on, as one of all `count` rows."""
+    return replace(share, errors=np.pad(share.errors, (first, count - first - len(share.errors))))
 
 
 def shares_of(result: StudyResult) -> list[Share]:

@@ -12,7 +12,9 @@ from fegraph.estimates.companions import Companions
 from fegraph.estimates.ladder import Rung, errors_of
 from fegraph.estimates.meshes import Meshes
 from fegraph.spaces.base import Discretization
-from fegraph.studies.result import Share
+from fegraph.studies.result import Share, Source
+
+ROUNDING = Source("rounding", "a larger --eps", "", 1)
 
 
 def mesh_share[T: Discretization](

@@ -48,7 +48,7 @@ def with_errors(
     own = _squares(ensembles, heads) if min(each.kept for each in statistics) >= companions.paths else None
     for number, equation in enumerate(dict.fromkeys(system.equation for system in on_planes)):
         meshes = Meshes(equation.operator, companions)
-        of_data = data_blind_spot(equation, end, meshes.source, companions)
+        of_data = data_blind_spot(equation.problem, equation.operator, end, meshes.source, companions)
         of_weight = weight_blind_spot(weight, equation.operator, meshes.source, companions)
         seen = []
         for column, system in enumerate(on_planes):

@@ -152,8 +152,8 @@ def report_shear(graph: ReebGraph) -> None:
     for index, (edge, profile) in enumerate(zip(graph.edges, graph.profiles, strict=True)):
         if has_constant_period(edge, profile):
             warn(
-                f"The period β is constant along edge {index}, so nothing mixes along its orbits and the "
-                "plane solution does not tend to the graph solution as ε → 0. Add shear to H for the limit."
+                f"The period β is constant along edge {index}, so nothing mixes along its orbits. As ε → 0, only "
+                "steady states and orbit averages tend to those of the graph. Add shear to H for the whole limit."
             )
             continue
         level = profile.level[_body(edge, profile)]

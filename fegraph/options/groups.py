@@ -1,6 +1,6 @@
 """The options that several commands share, beside those of `Domain` and `Equation`, by the stage that takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fegraph.options import values
 from fegraph.options.option import Option, option, options_of, some
@@ -15,6 +15,9 @@ TAU = Option("tau", 2**-10, positive, "DT", "time step")
 NOISE_RANK = Option("noise_rank", 1000, whole(1, MAX_NOISE_RANK), "N", "most features in the noise field")
 WEIGHT = Option("weight", "exp(-sqrt(z+1))", values.formula, "F", "weight γ of the norm, in z")
 EPS = Option("eps", (1.0, 1e-2, 1e-4, 1e-6, 1e-8), several(number(0)), "EPS...", "values of ε")
+PROBE = Option(
+    "probe", (), values.points, "X Y", "points to report, by default the centres of the flow; the flag is repeatable"
+)
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,15 @@ class Storage:
 #: What a command needs to take steps, and to write a result without them.
 STEPPING = (NOISE_RANK, TIME, TAU, Paths)
 FOLDER = some(Storage, "out", "overwrite")
+#: What one that solves for a list of ε without steps takes. It has no paths, and no checkpoints.
+DIRECT: tuple[type | Option, ...] = (
+    replace(EPS, default=(0.0,), help="values of ε; 0 is the graph"),
+    Accuracy,
+    replace(*some(Resources, "ranks_per_path"), help="ranks that share one mesh; with a plane all do, unless told"),
+    *some(Resources, "memory"),
+    *FOLDER,
+    *some(Storage, "resume"),
+)
 #: These decide how a run is carried out, and leave its numbers alone.
 EXECUTION = tuple(options_of(Resources, Storage))
 #: A resumed run keeps these, unless it is given others.

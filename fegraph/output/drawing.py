@@ -1,6 +1,7 @@
 """The pieces that plots are made of. None touches pyplot, so they need no display."""
 
 import io
+import itertools
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -154,12 +155,51 @@ def error_curve(axes: Axes, rows: Mapping[str, Array], against: str, label: str)
     curve(axes, rows[against][order], values, rows["stderr"][order], estimated[order], label, min(least, values.max()))
 
 
+def against_eps(axes: Axes, rows: Mapping[str, Array], schemes: Array, name: str, label: str, colour: str) -> None:
+    """A column against the positive ε, with its `space_error`. Each plane has a curve, and a marker of its own."""
+    # A plugin may come at several spacings, in the same order at each ε.
+    names = np.column_stack([schemes, rows["eps"].astype(str)])
+    repeats = np.array([(names[:row] == names[row]).all(axis=1).sum() for row in range(len(names))])
+    planes = {"scheme": schemes, "repeat": repeats, **rows}
+    found = list(groups({key: column[rows["eps"] > 0] for key, column in planes.items()}, "scheme", "repeat"))
+    for (key, own), marker in zip(found, itertools.cycle("os^vD")):
+        order = np.argsort(own["eps"])
+        about = f", {key['scheme']} with {own['unknowns'][0]} unknowns" * (len(found) > 1)
+        values = own[name][order]
+        errors = own["space_error"][order]
+        curve(axes, own["eps"][order], values, 0 * values, errors, label + about, color=colour, marker=marker)
+
+
+def limit_line(axes: Axes, value: float, colour: str) -> None:
+    axes.axhline(value, color=colour, ls="--", lw=1, label=_once(axes, "the graph, ε → 0"))
+
+
+def eps_axes(axes: Axes, ylabel: str) -> None:
+    axes.set(xscale="log", xlabel="ε", ylabel=ylabel)
+    if axes.get_yscale() == "linear":
+        axes.ticklabel_format(axis="y", useOffset=False)
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small")
+
+
+def case_label(eps: float, scheme: str) -> str:
+    return f"ε = {eps:g}, {scheme}" if eps else f"the graph, {scheme}"
+
+
 def curve(
-    axes: Axes, x: Array, values: Array, stderr: Array, estimated: Array, label: str, least: float = -np.inf
+    axes: Axes,
+    x: Array,
+    values: Array,
+    stderr: Array,
+    estimated: Array,
+    label: str,
+    least: float = -np.inf,
+    **style: Any,
 ) -> None:
     """With bars of one standard error, in a band that adds the `estimated` errors. Crosses mark the unconverged."""
     bars = np.nan_to_num(stderr)
-    line = axes.errorbar(x, values, bars, marker="o", ms=4, capsize=3, label=label)[0]
+    style.setdefault("marker", "o")
+    line = axes.errorbar(x, values, bars, ms=4, capsize=3 * bars.any(), label=label, **style)[0]
     errors = bars + estimated
     known = np.isfinite(errors)
     lower = np.maximum(values - errors, least)

@@ -8,6 +8,7 @@ import numpy as np
 from fegraph.arrays import Array
 
 _FIELDS = ("mean", "variance", "stderr", "variance_stderr", "space_error", "time_error", "variance_error")
+_STEADY = {"value": "field", "space_error": "field_error"}
 
 
 def write_vtu(path: Path, points: Array, triangles: Array, fields: Mapping[str, Array]) -> None:
@@ -19,17 +20,25 @@ def write_vtu(path: Path, points: Array, triangles: Array, fields: Mapping[str, 
     meshio.vtu.write(path, meshio.Mesh(np.pad(points, ((0, 0), (0, 1))), [cells], point_data=data))
 
 
-def write_paraview(folder: Path, arrays: Mapping[str, Array]) -> None:
-    """`solution.pvd` with one .vtu for each time, and `mesh.vtu` for a plane that has triangles."""
+def write_paraview(folder: Path, table: Mapping[str, Array], arrays: Mapping[str, Array]) -> None:
+    """`solution.pvd` with one .vtu for each time or steady state, and `mesh.vtu` for a plane that has triangles."""
     if "mesh_nodes" in arrays:
         write_vtu(folder / "mesh.vtu", arrays["mesh_nodes"], arrays["mesh_cells"], {"H": arrays["mesh_level"]})
-    if "times" not in arrays:
-        return
+    if "times" in arrays:
+        series = {name: arrays[name] for name in _FIELDS if name in arrays}
+        series |= {f"path_{path}": values for path, values in enumerate(arrays["samples"])}
+        _write_series(folder, arrays, arrays["times"], series)
+    elif "field" in arrays:
+        # ε stands in for the time. Several schemes at one ε are numbered instead.
+        eps = table["eps"][:: len(arrays["probes"])]
+        series = {name: arrays[array] for name, array in _STEADY.items() if array in arrays}
+        _write_series(folder, arrays, eps if len(set(eps)) == len(eps) else np.arange(len(eps)), series)
+
+
+def _write_series(folder: Path, arrays: Mapping[str, Array], times: Array, series: Mapping[str, Array]) -> None:
     entries = []
-    for index, time in enumerate(arrays["times"].tolist()):
-        fields = {name: arrays[name][index] for name in _FIELDS if name in arrays}
-        fields = {name: values for name, values in fields.items() if np.isfinite(values).any()}
-        fields |= {f"path_{path}": values[index] for path, values in enumerate(arrays["samples"])}
+    for index, time in enumerate(times.tolist()):
+        fields = {name: values[index] for name, values in series.items() if np.isfinite(values[index]).any()}
         write_vtu(folder / f"solution_{index:04}.vtu", arrays["points"], arrays["triangles"], fields)
         entries.append(f'    <DataSet timestep="{time!r}" part="0" file="solution_{index:04}.vtu"/>\n')
     head = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n  <Collection>\n'

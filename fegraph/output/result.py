@@ -130,7 +130,7 @@ class Result:
                     files.write_arrays(staging / KEPT_NAME, self._data)
                 for name, figure in self.figures().items():
                     figure.savefig(staging / f"{name}.png")
-                write_paraview(staging, self.arrays)
+                write_paraview(staging, self.table, self.arrays)
                 names = sorted(path.name for path in staging.iterdir())
                 columns = {name: _TYPES[column.dtype.kind] for name, column in self.table.items()}
                 files.write_json(staging / "run.json", self.record | {"columns": columns, "files": names})

@@ -14,14 +14,16 @@ from fegraph.arrays import Array
 from fegraph.output.files import plain
 
 _DIGITS = {"order": 3, "slope": 3, "seconds": 3, "memory_gb": 3}
-_PRECISE = ("rate", "level", "lower", "upper", "alpha", "beta", "area", "x", "y", "probability")
-_ESTIMATES = ("space_error", "time_error", "variance_error")
+_PRECISE = ("rate", "frequency", "level", "lower", "upper", "alpha", "beta", "area", "x", "y", "probability")
+_ESTIMATES = ("space_error", "time_error", "variance_error", "frequency_error")
 #: The columns that hold the errors of a column, the standard error first.
 ERRORS = {
     "mean": ("stderr", "space_error", "time_error"),
     "variance": ("variance_stderr", "variance_error"),
     "error": ("stderr", "space_error"),
     "rate": ("space_error",),
+    "frequency": ("frequency_error",),
+    "value": ("space_error",),
 }
 
 

@@ -98,9 +98,12 @@ class Problem:
 
     def data_scale(self, end: float) -> float:
         """How large χ, the source in b and the rim's values would make u by the time `end`, if nothing cancelled."""
+        return max(self.initial_value.detail.mass / self.graph.area, self.forcing_scale(end))
+
+    def forcing_scale(self, end: float) -> float:
+        """The same without χ."""
         points = scatter(self.graph, 100)
-        sizes = [self.initial_value.detail.mass / self.graph.area]
-        sizes += [end * np.abs(self.snapshots(self.reaction, end)[-1](points)).mean()]
+        sizes = [end * np.abs(self.snapshots(self.reaction, end)[-1](points)).mean()]
         if self.boundary is not None:
             sizes += [np.abs(values).mean() for values in self.rim_snapshots(self.graph.boundary[0], end)]
         return float(max(sizes))

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from fegraph import registry
 from fegraph.errors import FegraphError, suggest
-from fegraph.options.option import Option
+from fegraph.options.groups import PlaneMeshes
+from fegraph.options.option import Option, options_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +45,11 @@ class Command:
     @property
     def defaults(self) -> dict[str, Any]:
         return {name: option.default for name, option in self.options.items()}
+
+
+def planes_idle_at_zero(settings: Mapping[str, Any]) -> Idle:
+    if not any(settings["eps"]):
+        yield options_of(PlaneMeshes), "--eps 0 solves on the graph"
 
 
 def command_named(name: str) -> Command:

@@ -27,6 +27,8 @@ def _in_any_command(settings: Mapping[str, Any], problem: Problem, saved: bool) 
         yield ["height"], "the domain ends at its walls, or at its last closed level curve"
     if problem.noise.is_zero:
         yield ["covariance", "noise_rank", "seed"], "--noise is 0"
+    if "time" not in settings and not problem.reaction.depends_on("u") and problem.boundary_kind != "reflecting":
+        yield ["initial"], "there is one steady state, since --reaction does not depend on u"
     if not saved:
         reason = "a dry run writes nothing" if settings.get("dry_run") else "without --out it writes nothing"
         yield ["out", "overwrite", "checkpoint_every"], reason

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, duration
+from fegraph.errors import FegraphError, duration, note
 from fegraph.estimates import budget
 from fegraph.estimates.companions import Companions, Recipe, companion_paths
 from fegraph.estimates.recipes import graph_recipe, plane_recipe
@@ -35,10 +35,15 @@ from fegraph.spaces.base import Discretization
 from fegraph.spaces.build import GraphChoice, PlaneChoice, graph_choices, plane_choices
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.plane import PlaneOperator
+from fegraph.stationary.rounding import require_digits
+from fegraph.studies.cases import Case
 from fegraph.studies.result import Experiment, StudyResult
 
 #: Adds the estimated errors to a result. For an experiment, it is first given the ensembles and their statistics.
 type Estimate = Callable[..., StudyResult]
+
+#: The bytes for each unknown of a plane whose matrices are factored.
+FACTOR_BYTES = 3e4
 
 
 @dataclass(frozen=True)
@@ -107,21 +112,34 @@ class Job:
 
     def planes(self) -> list[tuple[PlaneOperator, Sequence[float]]]:
         """Each plane with the values of ε that it serves. One that follows the layer at the rim serves a single ε."""
-        problem = self.problem
-        planes: list[tuple[PlaneOperator, Sequence[float]]] = []
-        tau = 2 * problem.diffusivity * self.settings["tau"]
-        stride = cache(lambda: on_root(self.ranks.world, partial(stride_of, problem, np.max(self.settings["time"]))))
-        choices = plane_choices(group_of(PlaneMeshes, self.settings), problem.graph, tau, stride, self.version)
-        for index, asked in enumerate(choices):
-            name = f"plane{index}"
-            choice = self.meshes[name] = self.refined.get(name, asked)
-            layered = problem.rim_varies and choice.resolves_layers
-            for values in [(eps,) for eps in self.settings["eps"]] if layered else [self.settings["eps"]]:
-                layer_eps = 2 * problem.diffusivity * values[0] if layered else None
-                plane = choice.build(problem.graph, problem.boundary_kind, self.ranks, layer_eps)
-                planes.append((plane, values))
-                self.recipes[plane] = plane_recipe(name, choice, plane, self.ranks)
-        return planes
+        tau = 2 * self.problem.diffusivity * self.settings["tau"]
+        choices = self._plane_choices(tau, partial(stride_of, self.problem, np.max(self.settings["time"])))
+        return self._planes(choices, self.settings["eps"])
+
+    def cases(self, find_stride: Callable[[], float]) -> list[Case]:
+        """For a command that takes no steps: each graph at ε = 0 and each plane at the others, in the order of ε."""
+        graph = self.problem.graph
+        asked = self.settings["eps"]
+        cases = [Case(each, 0.0) for each in self.graphs()] if 0 in asked else []
+        if positive := [eps for eps in asked if eps]:
+            require_digits(graph, min(positive), self.problem.diffusivity)
+            # What is steady or slow needs no finer mesh than a step as long as diffusion takes across the domain.
+            choices = self._plane_choices(graph.area, find_stride)
+            unknowns = max(graph.area / choice.spacing / choice.spacing for choice in choices.values())
+            self.ranks.require_room(FACTOR_BYTES * unknowns, "Raise --spacing, or use more nodes.")
+            cases += [Case(plane, eps) for plane, values in self._planes(choices, positive) for eps in values]
+        return sorted(cases, key=lambda case: asked.index(case.eps))
+
+    def limit[T](self, cases: Sequence[Case], find: Callable[[Case], T]) -> T | None:
+        """What `find` gives on the first graph, for plots to show beside the planes. A run can do without it."""
+        if all(not case.eps for case in cases):
+            return None
+        companions = self.companions()
+        graphs = [case.operator for case in cases if not case.eps]
+        found = companions.attempt(lambda: find(Case((graphs or self.graphs(self.graph_choices()[:1]))[0], 0.0)))
+        if found is None:
+            note(f"The plots lack the limit ε → 0. {companions.failures[-1]}")
+        return found
 
     def noise_field(self, tolerance: float = noise.TOLERANCE) -> noise.NoiseField:
         """One rank chooses the pivots, so that all sample the same field."""
@@ -162,15 +180,38 @@ class Job:
         """The result with the errors that estimate(companions, result) adds, unless those are not wanted."""
         if self.settings["no_estimate"]:
             return result
-
-        def sample(name: str, ensembles: Sequence[Ensemble], paths: int) -> list[Moments]:
-            return self._sampler(ensembles, paths, FASTEST).run(partial(self._checkpoints, f"{name}_"))[0]
-
         clock = time.perf_counter()
-        result = estimate(Companions(self.ranks, self.recipes, sample, paths), result)
+        result = estimate(self.companions(paths), result)
         noisy = "paths" in self.settings and not self.problem.noise.is_zero
         facts = budget.facts_of(budget.shares_of(result), noisy) | {"estimate_seconds": time.perf_counter() - clock}
         return replace(result, facts=result.facts | facts)
+
+    def companions(self, paths: int = 1) -> Companions:
+        def sample(name: str, ensembles: Sequence[Ensemble], paths: int) -> list[Moments]:
+            return self._sampler(ensembles, paths, FASTEST).run(partial(self._checkpoints, f"{name}_"))[0]
+
+        return Companions(self.ranks, self.recipes, sample, paths)
+
+    def _plane_choices(self, tau: float, find_stride: Callable[[], float]) -> dict[str, PlaneChoice]:
+        """Those of this round by name, for steps τ at κ = ½."""
+        stride = cache(lambda: on_root(self.ranks.world, find_stride))
+        asked = plane_choices(group_of(PlaneMeshes, self.settings), self.problem.graph, tau, stride, self.version)
+        return {f"plane{index}": self.refined.get(f"plane{index}", choice) for index, choice in enumerate(asked)}
+
+    def _planes(
+        self, choices: Mapping[str, PlaneChoice], all_eps: Sequence[float]
+    ) -> list[tuple[PlaneOperator, Sequence[float]]]:
+        problem = self.problem
+        planes: list[tuple[PlaneOperator, Sequence[float]]] = []
+        self.meshes.update(choices)
+        for name, choice in choices.items():
+            layered = problem.rim_varies and choice.resolves_layers
+            for values in [(eps,) for eps in all_eps] if layered else [all_eps]:
+                layer_eps = 2 * problem.diffusivity * values[0] if layered else None
+                plane = choice.build(problem.graph, problem.boundary_kind, self.ranks, layer_eps)
+                planes.append((plane, values))
+                self.recipes[plane] = plane_recipe(name, choice, plane, self.ranks)
+        return planes
 
     def _sampler(self, ensembles: Sequence[Ensemble], count: int, method: str) -> Sampler:
         paths = replace(group_of(Paths, self.settings), paths=count)

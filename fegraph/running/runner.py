@@ -79,7 +79,7 @@ def _found(
     if data and setup.lacks_domain and setup.command.overview:
         found = setup.command.overview(data, setup.given) if comm.rank == 0 else found
     else:
-        with split_ranks(comm, resources.ranks_per_path, resources.memory) as ranks:
+        with split_ranks(comm, None if setup.shares_mesh else resources.ranks_per_path, resources.memory) as ranks:
             if ranks:
                 with showing_places(setup.problem.graph.chart.from_plane):
                     found, live = _work(setup, ranks, claim)

@@ -51,7 +51,7 @@ class Setup:
         setup = cls(command, given, named, data)
         if data is None or setup.lacks_domain:
             return setup
-        measured.require_planar(data, given.get("mesh"))
+        measured.require_planar(data, setup.mesh_file)
         fixed = {name for source in sources if not isinstance(source, Complete) for name in read_options(source)}
         return setup._suited(set(measured.SUITED) & given.keys() - fixed - named)
 
@@ -59,6 +59,16 @@ class Setup:
     def settings(self) -> Mapping[str, Any]:
         """With the data itself in the place of its name."""
         return {**self.given, "hamiltonian": self.data} if self.data else self.given
+
+    @property
+    def mesh_file(self) -> str | None:
+        """That of a run which has a plane."""
+        return self.given.get("mesh") if any(self.given.get("eps", ())) else None
+
+    @property
+    def shares_mesh(self) -> bool:
+        """A plane without paths to deal out is shared by all ranks, unless the user has said how many."""
+        return any(self.given.get("eps", ())) and "paths" not in self.given and "ranks_per_path" not in self.named
 
     @property
     def lacks_domain(self) -> bool:
@@ -73,9 +83,10 @@ class Setup:
         progress("geometry")
         domain = group_of(Domain, self.settings)
         with machine.threads(1):
-            problem = Problem.of(domain, group_of(Equation, self.given), self.graph)
-            if self.given.get("mesh") and not (self.data or self.named & {"top", "height"}):
-                return replace(problem, graph=graph_for_mesh(self.given["mesh"], domain, problem.graph))
+            # A command without the option has no noise.
+            problem = Problem.of(domain, group_of(Equation, {"noise": 0, **self.given}), self.graph)
+            if self.mesh_file and not (self.data or self.named & {"top", "height"}):
+                return replace(problem, graph=graph_for_mesh(self.mesh_file, domain, problem.graph))
             return problem
 
     @cached_property

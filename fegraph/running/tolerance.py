@@ -4,6 +4,7 @@ The rounds follow from their results alone. So a resumed run goes through them a
 """
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,6 +20,7 @@ from fegraph.output.tables import ERRORS
 from fegraph.running.job import Job
 from fegraph.runtime.collective import attempt, exchange, together
 from fegraph.runtime.ranks import FOOTPRINT
+from fegraph.sampling.forecast import Forecast
 from fegraph.spaces.build import GraphChoice, PlaneChoice
 from fegraph.spaces.graph import GraphOperator
 from fegraph.studies.result import Share, StudyResult
@@ -83,7 +85,13 @@ def meet_tolerance(run: Callable[[Job], StudyResult], job: Job) -> tuple[Job, St
 
 def _round(run: Callable[[Job], StudyResult], job: Job) -> Round:
     with holding_remarks() as remarks, together(job.ranks.group, patience=120):
-        return Round(job, run(job), remarks)
+        clock = time.perf_counter()
+        result = run(job)
+        if not job.forecasts:
+            # A round without steps has no forecast, and stands for its own.
+            seconds = exchange(job.ranks.world, time.perf_counter() - clock)[0]
+            job.forecasts.append(Forecast([], [], 1, job.ranks.per_node * FOOTPRINT, seconds))
+        return Round(job, result, remarks)
 
 
 def _next(run: Callable[[Job], StudyResult], rounds: list[Round], tolerance: float) -> Round | str:
@@ -91,7 +99,7 @@ def _next(run: Callable[[Job], StudyResult], rounds: list[Round], tolerance: flo
     last = rounds[-1]
     world = last.job.ranks.world
     errors = [each.error for each in rounds]
-    size = max(abs(row.get(name, 0)) for row in last.result.rows for name in ERRORS)
+    size = max(abs(row.get(name, 0)) for row in last.result.rows for name in ERRORS if name != "frequency")
     if tolerance < 2 * FLOOR * size:
         return f"Rounding alone may cost {FLOOR * size:.1e}. Choose a larger --tolerance."
     # A run that is not converging gets a round more.
@@ -106,7 +114,7 @@ def _next(run: Callable[[Job], StudyResult], rounds: list[Round], tolerance: flo
     job = last.job.with_refined(_turned(last.job, step))
     if not job.has_begun() and (obstacle := _obstacle(last.job, factors)):
         # The errors of a coarse mesh may fall faster than foreseen. A quick round finds that out.
-        quick = _seconds(last.job, step) < QUICK * last.job.settings.get("time_limit", math.inf)
+        quick = _seconds(last.job, step) < QUICK * last.job.settings["time_limit"]
         if not quick or _obstacle(last.job, refinement.needed(last.shares, tolerance, hopeful=True)):
             return f"{obstacle} {_outlook(last, tolerance)}"
     seconds = _seconds(last.job, step)
@@ -146,8 +154,6 @@ def _obstacle(job: Job, factors: Factors) -> str | None:
         if value * factors.get(knob, 1) > most:
             things = {"paths": "paths", "noise_rank": "features of the noise"}.get(knob, "cells on an edge")
             return f"It needs about {value * factors[knob]:.2g} {things}, and the limit is {most:,}."
-    if not job.forecasts:
-        return None
     held = job.ranks.per_node * FOOTPRINT
     memory = held + (max(each.least_memory for each in job.forecasts) - held) * _growth(job, factors)[1]
     if memory > job.ranks.memory:

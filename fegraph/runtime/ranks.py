@@ -58,13 +58,14 @@ class Ranks:
 
 
 @contextmanager
-def split_ranks(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None) -> Iterator[Ranks | None]:
+def split_ranks(comm: MPI.Intracomm, ranks_per_path: int | None, memory: float | None) -> Iterator[Ranks | None]:
     """The working ranks, or None if this one has to sit out. Collective.
 
     With one rank per path, ranks beyond a node's cores or CPU quota sit out: they would only evict
-    each other's data from the caches. FEGRAPH_ALL_RANKS=1 makes every rank work.
+    each other's data from the caches. FEGRAPH_ALL_RANKS=1 makes every rank work. With None for
+    `ranks_per_path` they sit out likewise, and the others are one group.
     """
-    if comm.size % ranks_per_path:
+    if ranks_per_path and comm.size % ranks_per_path:
         raise FegraphError(
             f"--ranks-per-path {ranks_per_path} does not divide the {comm.size} rank(s) of this run. "
             f"Start it with mpirun -n {ranks_per_path}, or a multiple of that."
@@ -74,12 +75,13 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int, memory: float | None) 
     cores = min(neighbours.allgather(machine.usable(len(set().union(*allowed)))))
     # The first rank reports and writes, so it always works.
     chosen = {0, *machine.with_own_core(allowed)[:cores]}
-    works = ranks_per_path > 1 or neighbours.rank in chosen or os.environ.get("FEGRAPH_ALL_RANKS") == "1"
+    works = (ranks_per_path or 1) > 1 or neighbours.rank in chosen or os.environ.get("FEGRAPH_ALL_RANKS") == "1"
     world, node = (parent.Split(0 if works else MPI.UNDEFINED) for parent in (comm, neighbours))
     neighbours.Free()
     if not works:
         yield None
         return
+    ranks_per_path = ranks_per_path or world.size
     group = world.Split(world.rank // ranks_per_path) if ranks_per_path > 1 else MPI.COMM_SELF
     try:
         with together(world), together(group, patience=120):

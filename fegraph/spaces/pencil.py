@@ -37,6 +37,11 @@ class Pencil:
             self.stiffness = uncoupled(whole, operator.on_rim)
             whole.destroy()
 
+    @property
+    def shift(self) -> float:
+        """K + shift·M has an inverse. A reflecting rim gives K the rate 0, and the shift is then about the next one."""
+        return 2 * self.diffusivity / self.operator.graph.area if self.operator.boundary_kind == "reflecting" else 0.0
+
     def solver(self, mass: float, stiffness: float, transposed: bool = False) -> Solver:
         """Solves with mass·M + stiffness·K, or with its transpose."""
         if isinstance(self.operator, GraphOperator):

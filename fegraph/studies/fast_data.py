@@ -8,12 +8,12 @@ from scipy.spatial import KDTree
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, place, warn
-from fegraph.integrators.equation import DiscreteEquation
 from fegraph.integrators.terms import varies_along_orbits
 from fegraph.problem.coefficient import PLACE, Coefficient, Places, places_at
 from fegraph.problem.noise import scatter
 from fegraph.problem.problem import Problem
 from fegraph.sampling.schedule import Interval
+from fegraph.spaces.base import Discretization
 from fegraph.spaces.plane import PlaneOperator
 from fegraph.spaces.sampled import sampling_miss
 from fegraph.spaces.triangles import TriangleOperator
@@ -95,11 +95,10 @@ def _change_within_steps(
     return change / size if size else 0.0
 
 
-def check_coefficients(equation: DiscreteEquation, time: float) -> None:
+def check_coefficients(problem: Problem, operator: Discretization, time: float) -> None:
     """Do the samples of b and g stand for them? Collective."""
-    operator = equation.operator
     remedy = "a smaller --spacing" if isinstance(operator, PlaneOperator) else "more --cells and --orbit-points"
-    for coefficient, miss in sampling_misses(equation, time):
+    for coefficient, miss in sampling_misses(problem, operator, time):
         if miss > TOLERATED:
             warn(
                 f"--{coefficient.name} has detail that the mesh of `{operator.plugin_name}` misses, so its "
@@ -107,10 +106,8 @@ def check_coefficients(equation: DiscreteEquation, time: float) -> None:
             )
 
 
-def sampling_misses(equation: DiscreteEquation, time: float) -> Iterator[tuple[Coefficient, float]]:
+def sampling_misses(problem: Problem, operator: Discretization, time: float) -> Iterator[tuple[Coefficient, float]]:
     """The shares that sampling misplaces, of parts of b and g. Narrow sources have a rule of their own. Collective."""
-    problem = equation.problem
-    operator = equation.operator
     for coefficient in (problem.reaction, problem.noise):
         if not coefficient.depends_on(*PLACE):
             continue

@@ -65,7 +65,7 @@ def gap(
         fast_data.check_problem(problem, intervals)
         for equation in (*equations, *(system.equation for system in on_graphs)):
             resolution.check_data(equation, end)
-            fast_data.check_coefficients(equation, end)
+            fast_data.check_coefficients(equation.problem, equation.operator, end)
         for plane, values in planes:
             fast_data.check_rim(problem, plane, min(values), end)
 

@@ -1,5 +1,6 @@
 """Where fields are reported: a triangulation of the domain, and points along the graph's edges."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from fegraph.arrays import Array, norm
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.runtime.collective import on_root
+from fegraph.spaces.base import Discretization
 from fegraph.spaces.linalg import Sparse
 from fegraph.spaces.plane import PlaneOperator, usual_spacing
 from fegraph.spaces.subdivision import QUARTERS
@@ -26,14 +28,38 @@ def graph_points(graph: ReebGraph) -> dict[str, Array]:
         points = points[graph.rim_distance(points) > step / 10]
     points = np.vstack([points, *(curve[:-1:2] for curve in graph.boundary)])
     triangles = _triangles(points)
+    triangles = triangles[graph.contains(points[triangles].mean(axis=1))]
+    return {"points": points, "triangles": triangles, **edge_points(graph), **flow_picture(graph)}
+
+
+def edge_points(graph: ReebGraph) -> dict[str, Array]:
+    """`edge` and `level` of points that crowd toward the vertices."""
     share = (1 - np.cos(np.linspace(0, np.pi, 101))) / 2
     return {
-        "points": points,
-        "triangles": triangles[graph.contains(points[triangles].mean(axis=1))],
         "edge": np.repeat(np.arange(len(graph.edges)), len(share)),
         "level": np.concatenate([edge.level_at(edge.length * share) for edge in graph.edges]),
-        **flow_picture(graph),
     }
+
+
+def common_points(operators: Sequence[Discretization]) -> dict[str, Array]:
+    """The same arrays for several spaces, with the points of the largest plane if there is one. Collective."""
+    graph = operators[0].graph
+    if plane := largest_plane(operators):
+        return PlanePoints.of(plane).arrays | edge_points(graph)
+    return graph_points(graph)
+
+
+def largest_plane(operators: Sequence[Discretization]) -> PlaneOperator | None:
+    planes = [operator for operator in operators if isinstance(operator, PlaneOperator)]
+    return max(planes, key=lambda plane: plane.size, default=None)
+
+
+def mesh_arrays(plane: PlaneOperator | None) -> dict[str, Array]:
+    """The triangles of a plane that has some, with H at their nodes. They are empty beyond the first rank."""
+    if not isinstance(plane, TriangleOperator):
+        return {}
+    nodes, cells = plane.triangulation()
+    return {"mesh_nodes": nodes, "mesh_cells": cells, "mesh_level": plane.graph.hamiltonian(nodes)}
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,12 @@
 """Mean, variance and sample paths of one problem, on the plane or on the graph."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, place
-from fegraph.geometry.boxes import box_around
-from fegraph.geometry.reeb import ReebGraph
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.sampling.ensemble import Batch, Ensemble, System
 from fegraph.sampling.moments import Moments
@@ -17,9 +14,9 @@ from fegraph.sampling.schedule import Interval
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.linalg import Sparse
 from fegraph.spaces.plane import PlaneOperator
-from fegraph.spaces.triangles import TriangleOperator
 from fegraph.studies import fast_data, resolution
-from fegraph.studies.output_points import PlanePoints, covers, graph_points
+from fegraph.studies.output_points import PlanePoints, graph_points, mesh_arrays
+from fegraph.studies.probes import probe_points
 from fegraph.studies.result import Experiment, StudyResult
 
 #: Those of the arrays at the probes, at the points and along a graph, in the order of the readout.
@@ -39,15 +36,12 @@ def solution(
 ) -> Experiment:
     """The solution at the end of each interval, and so many sample paths. The probes default to the centres."""
     operator = equation.operator
-    points = operator.graph.chart.to_plane(np.array(probes)) if probes else np.array(_centres(operator.graph))
+    points = probe_points(operator, probes)
     if isinstance(operator, PlaneOperator):
-        if probes:
-            _require_inside(operator.graph, points, lambda points: covers(operator, points))
         resolution.check_shear(operator, eps, equation.problem.diffusivity, intervals[-1].end)
         arrays, readouts = _on_plane(operator, points)
     else:
         assert isinstance(operator, GraphOperator)
-        _require_inside(operator.graph, points, operator.graph.contains)
         arrays, readouts = _on_graph(operator, points)
     readout = sp.vstack(list(readouts.values()), format="csr")
     times = [interval.end for interval in intervals]
@@ -56,7 +50,7 @@ def solution(
     def check() -> None:
         fast_data.check_problem(equation.problem, intervals)
         resolution.check_data(equation, times[0])
-        fast_data.check_coefficients(equation, times[-1])
+        fast_data.check_coefficients(equation.problem, operator, times[-1])
         if isinstance(operator, PlaneOperator):
             fast_data.check_rim(equation.problem, operator, eps, times[-1])
 
@@ -94,24 +88,6 @@ def ensemble_for(system: System, intervals: Sequence[Interval], readout: Sparse)
     return Ensemble(label, [system], intervals, measure, outputs=readout.shape[0] * len(intervals))
 
 
-def _centres(graph: ReebGraph) -> list[tuple[float, float]]:
-    """The minima of a well, the maxima of a hill, and both between walls."""
-    kinds = {"minimum" if graph.edges[index].rim > 0 else "maximum" for index in graph.rim_edges}
-    return [(point.x, point.y) for point in graph.critical_points if point.kind in kinds]
-
-
-def _require_inside(graph: ReebGraph, probes: Array, inside: Callable[[Array], Array]) -> None:
-    if not (within := inside(probes)).all():
-        point = probes[~within][0]
-        left, right, low, high = box_around(graph.chart.from_plane(np.vstack(graph.boundary)), 0.0)
-        reason = f"H is {float(graph.hamiltonian(point)):.6g} there, and top is {graph.top:.6g}"
-        if graph.walls or graph.hamiltonian.is_measured or graph.bottom < graph.hamiltonian(point) < graph.summit:
-            reason = f"that spans x from {left:.7g} to {right:.7g}, and y from {low:.7g} to {high:.7g}"
-        raise FegraphError(
-            f"The probe {place(point)} lies outside the domain: {reason}. Move the probe, or enlarge the domain."
-        )
-
-
 def _on_graph(operator: GraphOperator, probes: Array) -> Readouts:
     arrays = graph_points(operator.graph)
     return arrays, {
@@ -123,8 +99,5 @@ def _on_graph(operator: GraphOperator, probes: Array) -> Readouts:
 
 def _on_plane(plane: PlaneOperator, probes: Array) -> Readouts:
     output = PlanePoints.of(plane)
-    arrays = dict(output.arrays)
-    if isinstance(plane, TriangleOperator):
-        nodes, cells = plane.triangulation()
-        arrays |= {"mesh_nodes": nodes, "mesh_cells": cells, "mesh_level": plane.graph.hamiltonian(nodes)}
+    arrays = output.arrays | mesh_arrays(plane)
     return arrays, {"probe_": plane.comm.allreduce(plane.interpolate(probes)), "": output.values}

@@ -1,92 +1,119 @@
-"""The slowest rates of −L and their modes, by SLEPc's EPS."""
+"""The slowest modes of graphs and planes. All of it is collective."""
 
 from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, warn
-from fegraph.runtime.stack import PETSc, SLEPc
+from fegraph.progress import progress
 from fegraph.spaces.graph import GraphOperator
-from fegraph.spaces.linalg import Solver
-from fegraph.studies.output_points import graph_points
+from fegraph.spaces.linalg import owned_rows
+from fegraph.spaces.pencil import Pencil
+from fegraph.spaces.plane import PlaneOperator
+from fegraph.stationary.eigenvalues import Modes
+from fegraph.stationary.graph_modes import eigenpairs
+from fegraph.stationary.rounding import rounding_share
+from fegraph.stationary.search import Search
+from fegraph.studies import resolution
+from fegraph.studies.cases import Case
+from fegraph.studies.output_points import common_points
+from fegraph.studies.readout import Readout
 from fegraph.studies.result import StudyResult
 
 
-def spectrum(graphs: Sequence[GraphOperator], count: int, diffusivity: float) -> StudyResult:
-    """The `count` slowest rates on each graph."""
-    arrays = graph_points(graphs[0].graph)
-    places = graphs[0].graph.locate_nearest(arrays["points"])
-    rows: list[dict[str, Any]] = []
-    along = []
-    lifted = []
-    for graph in graphs:
-        rates, vectors = eigenpairs(graph, count)
-        if 4 * count > graph.size:
-            warn(f"{graph.size} unknowns resolve only about {graph.size // 4} of the {count} modes. Raise --cells.")
-        for index, rate in enumerate(2 * diffusivity * rates, 1):
-            row = {"graph": graph.plugin_name, "index": index, "rate": rate, "degree": graph.degree}
-            rows.append(row | {"space_error": np.nan})
-        vectors = graph.gather(vectors)
-        values = graph.at(arrays["edge"], arrays["level"]) @ vectors
-        # Each mode is positive where it is largest.
-        signs = np.sign(values[np.abs(values).argmax(axis=0), np.arange(count)])
-        along.append((signs * values).T)
-        lifted.append((graph.at(*places) @ (signs * vectors)).T)
-    return StudyResult(rows, arrays | {"graph_modes": np.vstack(along), "modes": np.vstack(lifted)})
+@dataclass(frozen=True)
+class Spectrum:
+    """The slowest `modes` of a case, and the share of them that `rounding` may cost.
 
-
-class _Preconditioner:
-    """A solver in the form that PETSc calls."""
-
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
-
-    def apply(self, _: PETSc.PC, right: PETSc.Vec, result: PETSc.Vec) -> None:
-        self._solver.solve(right, result)
-
-
-def eigenpairs(graph: GraphOperator, count: int) -> tuple[Array, Array]:
-    """The smallest rates for the diffusivity ½, and their modes (owned, count) of mass norm one. Collective.
-
-    Subspace iteration finds every copy of a repeated rate, which a symmetric H has and a Krylov
-    method can miss.
+    `contenders` are further modes of a plane. They would be among the slowest if the mesh had their rates far too high.
+    It is not `complete` if the search has given up somewhere.
     """
-    if count > graph.size:
-        raise FegraphError(f"--modes {count} is more than the {graph.size} unknowns. Raise --cells.")
-    solver = SLEPc.EPS().create(graph.comm)
-    solver.setOperators(graph.stiffness, graph.mass)
-    solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
-    room = 2 * count + 12
-    solver.setType("subspace" if room < graph.size else "lapack")
-    solver.setDimensions(count, min(room, graph.size))
-    # With a reflecting rim each piece of the domain has the rate 0. The shift is then about the next rate.
-    pieces = graph.graph.pieces if graph.boundary_kind == "reflecting" else 0
-    shift = 1 / graph.graph.area if pieces else 0.0
-    solver.setTarget(-shift)
-    solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-    solver.setTolerances(1e-10, 2000)
-    transform = solver.getST()
-    transform.setType("sinvert")
-    inverse = graph.kirchhoff.solver(shift, 1.0, hold_rim=False)
-    transform.getKSP().setType("preonly")
-    transform.getKSP().getPC().setType("python")
-    transform.getKSP().getPC().setPythonContext(_Preconditioner(inverse))
-    vector, weighted = graph.mass.createVecs()
-    try:
-        solver.solve()
-        if solver.getConverged() < count:
-            raise FegraphError(f"Only {solver.getConverged()} of {count} rates converged. Lower --modes.")
-        rates = np.empty(count)
-        modes = np.empty((graph.owned, count))
-        for index in range(count):
-            rates[index] = solver.getEigenpair(index, vector).real
-            graph.mass.mult(vector, weighted)
-            modes[:, index] = vector.array_r / np.sqrt(vector.dot(weighted))
-        rates[:pieces] = 0
-        return rates, modes
-    finally:
-        inverse.close()
-        for item in (solver, vector, weighted):
-            item.destroy()
+
+    case: Case
+    modes: Modes
+    contenders: Modes
+    complete: bool = True
+    rounding: float = 0.0
+
+
+def slowest(case: Case, count: int, diffusivity: float) -> Spectrum:
+    """Those of the mesh. On a plane they have yet to be confirmed."""
+    progress(case.label)
+    operator = case.operator
+    if isinstance(operator, GraphOperator):
+        rates, vectors = eigenpairs(operator, count)
+        if 4 * count > (size := operator.size):
+            warn(f"{size} unknowns resolve only about {size // 4} of the {count} modes. Raise --cells.")
+        modes = Modes(2 * diffusivity * rates + 0j, vectors)
+        return Spectrum(case, modes, modes[:0])
+    assert isinstance(operator, PlaneOperator)
+    if 10 * count > operator.size:
+        raise FegraphError(
+            f"The {operator.size} unknowns of `{operator.plugin_name}` are too few for {count} mode(s). "
+            "Lower --spacing or --modes."
+        )
+    resolution.check_shear(operator, case.eps, diffusivity, np.inf)
+    with closing(Pencil(operator, case.eps, diffusivity)) as pencil:
+        rounding = rounding_share(pencil)
+        search = Search(pencil)
+        search.find_slowest(count)
+        fast, complete = search.fast_contenders(count)
+    return Spectrum(case, search.modes[:count], search.modes[fast[fast >= count]], complete, rounding)
+
+
+def stride_for(count: int, area: float) -> float:
+    """The distance between unknowns that carries so many pairs of modes: by Weyl's law, a quarter of the last wave."""
+    return float(f"{np.sqrt(np.pi * area / (32 * count)):.2g}")
+
+
+def tabulate(spectra: Sequence[Spectrum]) -> StudyResult:
+    """A row for each mode, and its values. Each has the norm one, and is real and positive where it is largest."""
+    operators = [spectrum.case.operator for spectrum in spectra]
+    arrays = common_points(operators)
+    readout = Readout(operators[0].graph, arrays)
+    points = len(readout.points)
+    fields = []
+    along = []
+    for spectrum, operator in zip(spectra, operators, strict=True):
+        values = (readout.matrix(operator) @ operator.gather(_normalized(spectrum))).T
+        is_graph = isinstance(operator, GraphOperator)
+        shown = values[:, points:] if is_graph else values
+        peaks = np.take_along_axis(shown, np.abs(shown).argmax(axis=1)[:, None], axis=1)
+        values = values / np.sign(peaks)
+        fields.append(values[:, :points])
+        along.append(values[:, points:].real if is_graph else np.full((len(values), len(arrays["edge"])), np.nan))
+    modes = np.vstack(fields)
+    arrays |= {"modes": modes.real, "modes_imag": modes.imag, "graph_modes": np.vstack(along)}
+    return StudyResult([row for spectrum in spectra for row in _rows(spectrum)], arrays)
+
+
+def _normalized(spectrum: Spectrum) -> Array:
+    operator = spectrum.case.operator
+    vectors = spectrum.modes.vectors
+    weighted = owned_rows(operator.mass) @ operator.gather(vectors)
+    return vectors / np.sqrt(operator.comm.allreduce(np.sum(vectors.conj() * weighted, axis=0).real))
+
+
+def _rows(spectrum: Spectrum) -> list[dict[str, Any]]:
+    eps = spectrum.case.eps
+    operator = spectrum.case.operator
+    assert isinstance(operator, GraphOperator | PlaneOperator)
+    return [
+        {
+            "graph": "" if eps else operator.plugin_name,
+            "index": index,
+            "rate": value.real,
+            "degree": operator.degree,
+            "space_error": np.nan,
+            "eps": eps,
+            "frequency": value.imag,
+            "frequency_error": np.nan,
+            "plane": operator.plugin_name if eps else "",
+            "unknowns": operator.size,
+        }
+        for index, value in enumerate(spectrum.modes.values, 1)
+    ]

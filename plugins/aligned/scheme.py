@@ -113,7 +113,7 @@ class Aligned(TriangleOperator):
         mixing = Mixing(self._flows, self.degree, eps)
         spread = np.array([np.ptp(flow.frequencies) for flow in self._flows])
         # Orbits that turn by this many radians while diffusion crosses the domain lose their phase.
-        if np.any((spread < 1e-7 * mixing.frequency) & (mixing.frequency * self.graph.area > 2500 * eps)):
+        if tau and np.any((spread < 1e-7 * mixing.frequency) & (mixing.frequency * self.graph.area > 2500 * eps)):
             warn(
                 f"Where β is constant the solution turns without mixing. At ε = {eps:g} those modes are "
                 "unresolved: the mesh gets their phase wrong and may blur them. Only orbit averages are reliable there."

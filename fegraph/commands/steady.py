@@ -1,0 +1,64 @@
+"""`fegraph steady`: steady states, such as the mean exit time."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from fegraph.cli.main import run_module
+from fegraph.options.groups import DIRECT, PROBE, GraphMeshes, PlaneMeshes
+from fegraph.options.option import options_of, some
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import Equation
+from fegraph.running.command import Command, planes_idle_at_zero
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fegraph.output.result import Result
+    from fegraph.running.job import Job
+    from fegraph.studies.result import StudyResult
+
+
+def run(job: "Job") -> "StudyResult":
+    import numpy as np
+
+    from fegraph.estimates.steady import with_errors
+    from fegraph.problem.stride import stride_of
+    from fegraph.runtime.collective import on_root
+    from fegraph.studies.steady import SteadyStates, check_problem
+
+    on_root(job.ranks.world, partial(check_problem, job.problem))
+    cases = job.cases(partial(stride_of, job.problem, 0.0))
+    solver = SteadyStates(job.problem, cases, job.settings["probe"])
+    states = [solver.checked(case) for case in cases]
+    result = solver.tabulate(states)
+    if limit := job.limit(cases, solver.checked):
+        arrays = {"limit_value": limit.values[: solver.readout.probe_count], "limit_mean": np.array(limit.mean)}
+        result = replace(result, arrays=result.arrays | arrays)
+    return job.estimated(result, partial(with_errors, solver, states))
+
+
+def figures(result: "Result") -> dict[str, "Figure"]:
+    from fegraph.output import steady_plots
+
+    return steady_plots.figures(result.table, result.arrays)
+
+
+COMMAND = Command(
+    name="steady",
+    summary="The steady state for each ε, where 0 is the graph. By default it is the mean exit time.",
+    function="steady_state",
+    options=options_of(
+        Domain,
+        *some(Equation, "reaction", "diffusivity", "boundary", "initial"),
+        *(GraphMeshes, PlaneMeshes, PROBE, *DIRECT),
+        reaction="1",
+        plane=("aligned",),
+    ),
+    run=run,
+    figures=figures,
+    idle=planes_idle_at_zero,
+)
+
+if __name__ == "__main__":
+    run_module(COMMAND)

@@ -1,0 +1,146 @@
+"""A mode of a plane counts only if another mesh has it too. Collective."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError, warn
+from fegraph.estimates.companions import Companions
+from fegraph.estimates.meshes import Meshes
+from fegraph.spaces.linalg import Sparse
+from fegraph.spaces.pencil import Pencil
+from fegraph.spaces.plane import PlaneOperator
+from fegraph.stationary.eigenvalues import Modes
+from fegraph.stationary.search import Search
+from fegraph.studies.cases import Case, listed
+from fegraph.studies.readout import plane_readout
+from fegraph.studies.spectrum import Spectrum
+
+#: Eigenvalues are near each other within this share of the rate; frequencies may differ by a share of their own too.
+RATE_SHARE = 0.25
+FREQUENCY_SHARE = 0.03
+#: So much of a mode's norm must lie in the span of the other mesh's modes with eigenvalues near its own.
+OVERLAP = 0.9
+#: Shapes are compared at about so many nodes.
+NODES = 1500
+
+
+class Witnesses:
+    """The modes of the companions' meshes. Each search is made once."""
+
+    def __init__(self, companions: Companions, diffusivity: float) -> None:
+        self._companions = companions
+        self._diffusivity = diffusivity
+        self.meshes = cache(partial(Meshes, companions=companions))
+        self._readout = cache(_readout)
+        self._found: dict[tuple[Case, int], Modes | None] = {}
+
+    def confirmed(self, spectra: Sequence[Spectrum]) -> list[Spectrum]:
+        """Without the modes that only their own mesh has, and with warnings where a list may lack some."""
+        kept = []
+        shortened = []
+        doubted = []
+        for spectrum in spectra:
+            count = len(spectrum.modes)
+            known = self._known(spectrum) if spectrum.case.eps else np.ones(count, dtype=bool)
+            kept.append(replace(spectrum, modes=spectrum.modes[known[:count]]))
+            if not known[:count].all():
+                shortened.append(spectrum.case)
+            elif not (known.all() and spectrum.complete):
+                doubted.append(spectrum.case)
+        follows_flow = all(_plane(case).preserves_limit for case in shortened + doubted)
+        remedy = "a smaller --spacing" if follows_flow else "--plane aligned, or a finer mesh"
+        if not any(len(spectrum.modes) for spectrum in kept):
+            raise FegraphError(f"For {listed(shortened)}, no other mesh confirms any of the modes. Try {remedy}.")
+        if shortened:
+            warn(
+                f"For {listed(shortened)}, no other mesh confirms some of the modes. They are left out, and the list "
+                f"may lack true ones in their place. Try {remedy}."
+            )
+        if doubted:
+            warn(
+                f"For {listed(doubted)}, the list may lack slow modes with a frequency of order 1/ε: the flow has "
+                f"little shear somewhere, and the mesh's own error mixes them away. Try a larger --eps, or {remedy}."
+            )
+        return kept
+
+    def levels(self, case: Case) -> Iterator[int]:
+        """Those of the estimates, and then a finer one, which may have what the coarser ones cannot carry."""
+        usual = []
+        for level in self.meshes(case.operator).levels():
+            usual.append(level)
+            yield level
+        if 1 not in usual:
+            yield 1
+
+    def partners(self, spectrum: Spectrum, modes: Modes, level: int) -> Array:
+        """The eigenvalues of some of a spectrum's modes on the mesh of a level. They are NaN where it lacks one."""
+        case = spectrum.case
+        if (case, level) not in self._found:
+            self._found[case, level] = None
+            if isinstance(other := self.meshes(case.operator)[level], PlaneOperator):
+                wanted = (spectrum.modes + spectrum.contenders).values
+                self._found[case, level] = self._companions.attempt(partial(self._search, case, other, wanted))
+        if (found := self._found[case, level]) is None:
+            return np.full(len(modes), np.nan + 0j)
+        return _partners(Modes(modes.values, case.operator.gather(modes.vectors)[_sampled(_plane(case))]), found)
+
+    def _known(self, spectrum: Spectrum) -> Array:
+        """Which of its modes, and then of its contenders, another mesh has."""
+        both = spectrum.modes + spectrum.contenders
+        known = np.zeros(len(both), dtype=bool)
+        for level in self.levels(spectrum.case):
+            # What a coarser mesh lacks, the coarsest can have by chance only.
+            if -1 <= level <= 1:
+                known |= ~np.isnan(self.partners(spectrum, both, level))
+            if known.all():
+                break
+        return known
+
+    def _search(self, case: Case, other: PlaneOperator, wanted: Array) -> Modes:
+        """The other mesh's modes near the `wanted` eigenvalues, at the sampled nodes of the case's own."""
+        with closing(Pencil(other, case.eps, self._diffusivity)) as pencil:
+            search = Search(pencil)
+            search.find_like(wanted, (1 + RATE_SHARE) * wanted.real.max())
+        return Modes(search.modes.values, self._readout(_plane(case), other) @ other.gather(search.modes.vectors))
+
+
+def _plane(case: Case) -> PlaneOperator:
+    assert isinstance(case.operator, PlaneOperator)
+    return case.operator
+
+
+def _sampled(plane: PlaneOperator) -> Array:
+    """Scattered unknowns, the same however the mesh is shared."""
+    scores = np.sin(plane.gather(plane.nodes) @ (1e3, 1e3 * np.pi) / plane.spacing + 1)
+    return np.argsort(scores)[:NODES]
+
+
+def _readout(own: PlaneOperator, other: PlaneOperator) -> Sparse:
+    return plane_readout(other, own.gather(own.nodes)[_sampled(own)])
+
+
+def _partners(own: Modes, others: Modes) -> Array:
+    """For each mode, the eigenvalue of the other whose shape is most like its own.
+
+    Modes with nearly one eigenvalue mix in another way on each mesh, and two real ones may become a conjugate pair.
+    """
+    values = np.r_[others.values, others.values.conj()]
+    shapes = np.hstack([others.vectors, others.vectors.conj()])
+    shapes = shapes / np.maximum(np.linalg.norm(shapes, axis=0), 1e-300)
+    partners = np.full(len(own), np.nan + 0j)
+    for index, (value, shape) in enumerate(zip(own.values, own.vectors.T, strict=True)):
+        allowed = RATE_SHARE * value.real
+        near = np.abs(values.real - value.real) <= allowed
+        near &= np.abs(values.imag - value.imag) <= allowed + FREQUENCY_SHARE * value.imag
+        if not near.any():
+            continue
+        span = shapes[:, near]
+        if np.linalg.norm(span @ np.linalg.lstsq(span, shape, rcond=1e-6)[0]) >= OVERLAP * np.linalg.norm(shape):
+            partner = values[near][np.abs(shape.conj() @ span).argmax()]
+            partners[index] = complex(partner.real, abs(partner.imag))
+    return partners

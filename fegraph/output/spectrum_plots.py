@@ -1,0 +1,74 @@
+"""The slowest modes, and their rates against ε."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fegraph.arrays import Array
+from fegraph.output import drawing
+from fegraph.output.tables import with_error
+
+MOST_MODES = 6
+MOST_CASES = 4
+MOST_RATES = 10
+
+
+def figures(table: Mapping[str, Array], arrays: Mapping[str, Array]) -> dict[str, Figure]:
+    """Older results lack the columns of the errors and of the plane."""
+    table = {"space_error": 0 * table["rate"], "eps": 0 * table["rate"], **table}
+    firsts = np.flatnonzero(table["index"] == 1)
+    cases = [rows[:MOST_MODES] for rows in np.split(np.arange(len(table["index"])), firsts[1:])]
+    if not table["eps"].any():
+        return {"modes": _graph_modes(table, arrays, cases[0])}
+    return {"rates": _rates(table, arrays), "modes": _plane_modes(table, arrays, cases)}
+
+
+def _graph_modes(table: Mapping[str, Array], arrays: Mapping[str, Array], rows: Array) -> Figure:
+    figure, axes = drawing.panels(len(rows), 2, 5.0, max(2.4, drawing.field_height(arrays, 4.2)))
+    for row, left, right in zip(rows, axes[::2], axes[1::2], strict=True):
+        drawing.along_edges(left, arrays, arrays["graph_modes"][row], f"mode {row + 1}")
+        _mode(right, arrays, row, f"rate {with_error(table['rate'][row], table['space_error'][row])}")
+    drawing.edge_legend(axes[0])
+    return figure
+
+
+def _plane_modes(table: Mapping[str, Array], arrays: Mapping[str, Array], cases: list[Array]) -> Figure:
+    """A column for each of some cases, from the first to the last."""
+    shown = [cases[index] for index in np.linspace(0, len(cases) - 1, min(len(cases), MOST_CASES)).round().astype(int)]
+    count = max(map(len, shown))
+    figure, axes = drawing.panels(count, len(shown), 4.4, drawing.field_height(arrays, 4.2) + 0.3)
+    for column, rows in enumerate(shown):
+        own = axes[column :: len(shown)]
+        for panel, row in zip(own, rows, strict=False):
+            title = drawing.case_label(table["eps"][row], table["graph"][row] + table["plane"][row])
+            title += f"\nrate {with_error(table['rate'][row], table['space_error'][row])}"
+            if frequency := table["frequency"][row]:
+                title += f", frequency {frequency:.3g}"
+            _mode(panel, arrays, row, title)
+            panel.title.set_fontsize("medium")
+        for panel in own[len(rows) :]:
+            panel.remove()
+    return figure
+
+
+def _mode(axes: Axes, arrays: Mapping[str, Array], row: int, title: str) -> None:
+    size = abs(arrays["modes"][row]).max()
+    drawing.field(axes, arrays, arrays["modes"][row], title, cmap="RdBu_r", vmin=-size, vmax=size)
+
+
+def _rates(table: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
+    """Each curve is one place in the list, which modes may trade. Rings mark those that turn."""
+    figure, (axes,) = drawing.panels(1, 1, 7.4, 4.8)
+    for index in np.unique(table["index"])[:MOST_RATES]:
+        rows = {name: column[table["index"] == index] for name, column in table.items()}
+        drawing.against_eps(axes, rows, rows["plane"], "rate", f"mode {index}", f"C{index - 1}")
+    for index, rate in enumerate(arrays.get("limit_rate", np.zeros(0))[:MOST_RATES]):
+        drawing.limit_line(axes, rate, f"C{index}")
+    if (turns := (table["frequency"] > 0) & (table["index"] <= MOST_RATES)).any():
+        axes.plot(table["eps"][turns], table["rate"][turns], "o", ms=9, mfc="none", mec="k", label="with a frequency")
+    if (table["rate"] > 0).all():
+        axes.set_yscale("log")
+    drawing.eps_axes(axes, "rate")
+    return figure

@@ -1,0 +1,1 @@
+"""What needs no steps in time: steady states and eigenvalues."""

@@ -1,0 +1,113 @@
+"""K u = ∫ b(u) φ dx on one space. All of it is collective."""
+
+from contextlib import ExitStack, closing
+from functools import cached_property, partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from fegraph.arrays import Array
+from fegraph.problem.problem import Problem
+from fegraph.runtime.collective import together
+from fegraph.runtime.stack import PETSc
+from fegraph.spaces.base import Discretization
+from fegraph.spaces.linalg import DirectSolver, LocalRows, assemble, owned_rows
+from fegraph.spaces.pencil import Pencil
+from fegraph.stationary.eigenvalues import ShiftedSolver
+from fegraph.stationary.load import Load
+from fegraph.stationary.newton import newton
+
+
+class SteadyEquation:
+    """A problem on one space. What it holds does not depend on ε. Values of u are blocks of one column."""
+
+    def __init__(self, problem: Problem, operator: Discretization) -> None:
+        self.problem = problem
+        self.operator = operator
+        self._load = Load(problem, operator)
+
+    def solve(self, pencil: Pencil, rounding: float) -> Array:
+        """The steady state, of which rounding may cost the given share."""
+        start = self._start()
+        self._load.require_defined(start)
+        residual = partial(self._residual, pencil, self.operator.rows(owned_rows(pencil.stiffness)))
+        if self.problem.reaction.depends_on("u"):
+            return newton(residual, partial(self._jacobian, pencil), start, rounding)
+        reflects = self.operator.boundary_kind == "reflecting"
+        u = start
+        with closing(_pinned_solver(pencil) if reflects else pencil.solver(0.0, 1.0)) as solver:
+            # A second step takes out the rounding of the factors.
+            for _ in range(2):
+                u = u - solver(self._balanced(pencil, residual(u)) if reflects else residual(u))
+        return u + pencil.means(self._initial - u) if reflects else u
+
+    def growth_rate(self, pencil: Pencil, u: Array) -> float:
+        """That of the fastest growing disturbance of a steady state, or 0 if none grows.
+
+        Its eigenvalue is real, and no other lies nearer to minus the largest slope of b.
+        """
+        steepest = max(pencil.comm.allgather(self._load.slopes(u).max(initial=0)))
+        if steepest <= 0:
+            return 0.0
+        with ExitStack() as held:
+            jacobian = self._jacobian(pencil, u)
+            held.callback(jacobian.destroy)
+            solver = held.enter_context(closing(ShiftedSolver(jacobian, pencil.mass, -1.01 * steepest)))
+            rate = -solver.nearest(1)[0].values.real.min(initial=0)
+        return float(rate) if rate > 1e-6 * steepest else 0.0
+
+    @cached_property
+    def _initial(self) -> Array:
+        initial = self.problem.initial_value
+        refined = self.operator.project_detail(initial)
+        return (self.operator.project_smooth(initial) if refined is None else refined)[:, None]
+
+    def _start(self) -> Array:
+        """It has the rim's values. Newton's method starts from χ, without the overshoots of its projection."""
+        operator = self.operator
+        start = np.zeros((operator.owned, 1))
+        if self.problem.reaction.depends_on("u"):
+            with together(operator.comm):
+                values = self.problem.initial_value(operator.quadrature.points.reshape(-1, 2))
+            ends = operator.comm.allgather((values.min(initial=np.inf), values.max(initial=-np.inf)))
+            start = np.clip(self._initial, np.min(ends, axis=0)[0], np.max(ends, axis=0)[1])
+        if operator.boundary_kind == "given":
+            with together(operator.comm):
+                start[operator.on_rim, 0] = operator.rim_values(partial(self.problem.boundary_at, 0.0))
+        return start
+
+    def _residual(self, pencil: Pencil, stiffness: LocalRows, u: Array) -> Array:
+        """Unless the rim is zero K takes no notice of a constant. Leaving one out saves its rounding."""
+        operator = self.operator
+        varying = u
+        if operator.boundary_kind != "zero":
+            varying = u - operator.comm.allreduce(u.sum()) / operator.size
+        residual = stiffness @ varying - self._load(u)
+        if operator.boundary_kind == "given":
+            residual += pencil.rim_stiffness @ varying
+            residual[operator.on_rim] = 0
+        return residual
+
+    def _jacobian(self, pencil: Pencil, u: Array) -> PETSc.Mat:
+        """A new matrix, which leaves the rim's values alone."""
+        jacobian = self._load.derivative(self._load.slopes(u))
+        jacobian.aypx(-1.0, pencil.stiffness)
+        return jacobian
+
+    def _balanced(self, pencil: Pencil, residual: Array) -> Array:
+        """Less the even source that the mesh's own error leaves over."""
+        areas = pencil.times_mass(np.ones_like(residual))
+        return residual - areas * pencil.means(self.operator.mass_solver(residual))
+
+
+def _pinned_solver(pencil: Pencil) -> DirectSolver:
+    """With a reflecting rim K is singular. A leak at one unknown of each piece mends that, and a balanced load
+    makes no use of it."""
+    operator = pencil.operator
+    pins = np.zeros(operator.size)
+    pins[pencil.means.firsts] = pencil.diffusivity / operator.comm.size
+    matrix = assemble(operator.comm, sp.diags_array(pins, format="csr"), operator.owned)
+    matrix.axpy(1.0, pencil.stiffness)
+    solver = DirectSolver(matrix, pivoting=True)
+    matrix.destroy()
+    return solver

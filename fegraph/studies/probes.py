@@ -1,0 +1,42 @@
+"""The points at which a table reports a solution."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import FegraphError, place
+from fegraph.geometry.boxes import box_around
+from fegraph.geometry.reeb import ReebGraph
+from fegraph.spaces.base import Discretization
+from fegraph.spaces.plane import PlaneOperator
+from fegraph.studies.output_points import covers
+
+
+def probe_points(operator: Discretization, probes: Sequence[tuple[float, float]]) -> Array:
+    """The user's probes as points (n, 2) of the plane, or else the centres of the flow. Collective."""
+    graph = operator.graph
+    if not probes:
+        return np.array(_centres(graph))
+    points = graph.chart.to_plane(np.array(probes))
+    _require_inside(graph, points, partial(covers, operator) if isinstance(operator, PlaneOperator) else graph.contains)
+    return points
+
+
+def _centres(graph: ReebGraph) -> list[tuple[float, float]]:
+    """The minima of a well, the maxima of a hill, and both between walls."""
+    kinds = {"minimum" if graph.edges[index].rim > 0 else "maximum" for index in graph.rim_edges}
+    return [(point.x, point.y) for point in graph.critical_points if point.kind in kinds]
+
+
+def _require_inside(graph: ReebGraph, probes: Array, inside: Callable[[Array], Array]) -> None:
+    if not (within := inside(probes)).all():
+        point = probes[~within][0]
+        left, right, low, high = box_around(graph.chart.from_plane(np.vstack(graph.boundary)), 0.0)
+        reason = f"H is {float(graph.hamiltonian(point)):.6g} there, and top is {graph.top:.6g}"
+        if graph.walls or graph.hamiltonian.is_measured or graph.bottom < graph.hamiltonian(point) < graph.summit:
+            reason = f"that spans x from {left:.7g} to {right:.7g}, and y from {low:.7g} to {high:.7g}"
+        raise FegraphError(
+            f"The probe {place(point)} lies outside the domain: {reason}. Move the probe, or enlarge the domain."
+        )
