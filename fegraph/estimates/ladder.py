@@ -57,6 +57,7 @@ def errors_of(
     in_time: bool = False,
     scale: float = 0.0,
     mixed: bool = False,
+    typical: Array | slice = np.s_[:],
 ) -> Array:
     """The absolute errors (places, cases) of the means of the first rung. They are infinite where it is not converging.
 
@@ -65,7 +66,8 @@ def errors_of(
 
     Steps converge slowly at places that diffusion outruns: on a narrow source, and beside the rim. So `in_time` a place
     may show a far lower order than the field, and differences that grow are not converging, however small they are.
-    A `mixed` error has parts of the orders 1 and 2, which may cancel in the differences.
+    A `mixed` error has parts of the orders 1 and 2, which may cancel in the differences. The `typical` places alone
+    decide whether differences are notable.
     """
     own = rungs[0]
     if len(rungs) < 2:
@@ -103,7 +105,7 @@ def errors_of(
         beyond = np.maximum(beyond, SAFETY * distance(samples[0], limit))
     errors = distance(own.samples / unit, samples[0]) + beyond + floor
 
-    stalled = (seen < STALLED) & (_norm(gaps[0]) > NOTABLE * _norm(values) + floor)
+    stalled = (seen < STALLED) & (_norm(gaps[0, typical]) > NOTABLE * _norm(values[typical]) + floor)
     growing = in_time & (seen < -1) & (_norm(gaps[0]) > 100 * floor)
     return np.where(stalled | growing, np.inf, unit * errors)
 

@@ -29,9 +29,9 @@ DAMPING = Source("the damping", "--damping 1", "", 1)
 
 
 class Meshes:
-    """Each is built when it is first asked for. Collective."""
+    """Each is built when it is first asked for. A plane is cheap up to `cheap_plane` unknowns. Collective."""
 
-    def __init__(self, own: Discretization, companions: Companions) -> None:
+    def __init__(self, own: Discretization, companions: Companions, cheap_plane: int = CHEAP_PLANE) -> None:
         assert isinstance(own, GraphOperator | PlaneOperator)
         self.own = own
         self._companions = companions
@@ -39,7 +39,7 @@ class Meshes:
         self._is_graph = isinstance(own, GraphOperator)
         self._is_file = isinstance(own, PlaneOperator) and bool(own.mesh_file)
         self._ratio = 2.0 if self._is_graph or self._is_file else PLANE_RATIO
-        self._cheap = CHEAP_GRAPH if self._is_graph else CHEAP_PLANE
+        self._cheap = CHEAP_GRAPH if self._is_graph else cheap_plane
         self._built: dict[int, Discretization | None] = {0: own}
         #: The spacing of each mesh that exists, over the run's own.
         self.sizes = {0: 1.0}

@@ -14,6 +14,7 @@ from fegraph.estimates.companions import Companions
 from fegraph.estimates.cut_off import CUT_OFF, TOO_FEW, cut_off_errors, poorer_noise
 from fegraph.estimates.ladder import FLOOR, Rung, distance, errors_of
 from fegraph.estimates.meshes import DAMPING, USUAL
+from fegraph.estimates.rim_rule import RIM_RULE, rim_average_error
 from fegraph.estimates.solution_runs import SolutionRuns
 from fegraph.problem import detail
 from fegraph.sampling.ensemble import Ensemble
@@ -53,6 +54,8 @@ def with_errors(
     runs = SolutionRuns(companions, ensembles[0], statistics[0].head, arrays)
     in_space = [_of_mesh(runs, companions), *_of_damping(runs, companions), *_of_cut_off(runs)]
     in_space += _of_detail(runs, statistics[0].mean)
+    if miss := rim_average_error(runs.system.equation.problem, runs.system.operator, runs.intervals[-1].end):
+        in_space.append(_Errors(RIM_RULE, miss, 0.0))
     steps = _of_steps(runs, companions)
     sources = [*in_space, steps]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -67,7 +67,8 @@ def _of_plane(problem: Problem, spectrum: Spectrum, witnesses: Witnesses, compan
         unknown = np.full(len(values), np.inf)
         return [Share(blind.source, unknown, blind.reason)], unknown
 
-    partners = cache(lambda level: witnesses.partners(spectrum, spectrum.modes, level) if level else values)
+    def partners(level: int) -> Array:
+        return witnesses.partners(case, spectrum.modes, level) if level else values
 
     def judge(rungs: Sequence[Rung]) -> Array:
         return errors_of([Rung(size, samples.real) for size, samples in rungs], source.order)

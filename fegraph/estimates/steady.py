@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fegraph.arrays import Array
 from fegraph.estimates import budget
@@ -13,17 +14,24 @@ from fegraph.estimates.companions import Companions
 from fegraph.estimates.direct import ROUNDING
 from fegraph.estimates.ladder import Rung, errors_of
 from fegraph.estimates.meshes import DAMPING, USUAL, Meshes
+from fegraph.estimates.rim_rule import RIM_RULE, rim_average_error
 from fegraph.estimates.surroundings import surroundings
+from fegraph.problem.noise import scatter
+from fegraph.problem.problem import Problem
 from fegraph.spaces.plane import PlaneOperator
+from fegraph.studies.readout import Readout
 from fegraph.studies.result import Share, StudyResult
 from fegraph.studies.steady import State, SteadyStates
+
+#: A solve costs little, so a default mesh can afford the better witness, a finer one.
+CHEAP_PLANE = 6000
 
 
 def with_errors(
     solver: SteadyStates, states: Sequence[State], companions: Companions, result: StudyResult
 ) -> StudyResult:
     """The result of `studies.steady`, with the errors of its fields. `space_error` covers the value and the mean."""
-    meshes_of = cache(partial(Meshes, companions=companions))
+    meshes_of = cache(partial(Meshes, companions=companions, cheap_plane=CHEAP_PLANE))
     probes = solver.readout.probe_count
     shares = []
     fields = []
@@ -64,8 +72,8 @@ def _shares(solver: SteadyStates, state: State, meshes: Meshes, companions: Comp
         values = values_at(level)
         return None if values is None else Rung(meshes.sizes[level], values[:, None, None])
 
-    order = meshes.source.order
-    judge = partial(errors_of, order=order, neighbours=neighbours, scale=_scale(solver), mixed=meshes.mixes_orders)
+    judge = partial(errors_of, order=meshes.source.order, neighbours=neighbours, mixed=meshes.mixes_orders)
+    judge = partial(judge, scale=_scale(problem), typical=_typical(solver.readout))
     if isinstance(rungs := companions.ladder(rung_at, meshes.levels(), judge), str):
         return [Share(meshes.source, unknown, rungs)]
     shares = [Share(meshes.source, judge(rungs)[:, 0], budget.STALLS)]
@@ -73,14 +81,23 @@ def _shares(solver: SteadyStates, state: State, meshes: Meshes, companions: Comp
         usual = values_at(USUAL)
         errors = unknown if usual is None else np.abs(usual - rungs[0].samples.ravel())
         shares.append(Share(DAMPING, errors, companions.why_alone()))
+    if miss := rim_average_error(problem, operator, np.inf):
+        shares.append(Share(RIM_RULE, np.full(len(unknown), miss)))
     if state.rounding:
         shares.append(Share(ROUNDING, np.full(len(unknown), state.rounding * np.abs(state.values).max())))
     return shares
 
 
-def _scale(solver: SteadyStates) -> float:
+def _typical(readout: Readout) -> Array:
+    """The probes, and points of the inner half of the domain. Where the rim's values jump, no mesh converges."""
+    points = scatter(readout.graph, 1000)
+    distances = readout.graph.rim_distance(points)
+    nearest = KDTree(readout.points).query(points[distances >= np.median(distances)])[1]
+    return np.r_[np.arange(readout.probe_count), nearest]
+
+
+def _scale(problem: Problem) -> float:
     """How large the source and the rim's values would make u, if nothing cancelled."""
-    problem = solver.problem
     if problem.reaction.depends_on("u"):
         return 0.0
     return problem.forcing_scale(problem.graph.area / (8 * np.pi * problem.diffusivity))

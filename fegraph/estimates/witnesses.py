@@ -37,7 +37,7 @@ class Witnesses:
         self._diffusivity = diffusivity
         self.meshes = cache(partial(Meshes, companions=companions))
         self._readout = cache(_readout)
-        self._found: dict[tuple[Case, int], Modes | None] = {}
+        self._partners: dict[tuple[Case, int, bytes], Array] = {}
 
     def confirmed(self, spectra: Sequence[Spectrum]) -> list[Spectrum]:
         """Without the modes that only their own mesh has, and with warnings where a list may lack some."""
@@ -45,12 +45,11 @@ class Witnesses:
         shortened = []
         doubted = []
         for spectrum in spectra:
-            count = len(spectrum.modes)
-            known = self._known(spectrum) if spectrum.case.eps else np.ones(count, dtype=bool)
-            kept.append(replace(spectrum, modes=spectrum.modes[known[:count]]))
-            if not known[:count].all():
+            known = self._known(spectrum.case, spectrum.modes)
+            kept.append(replace(spectrum, modes=spectrum.modes[known]))
+            if not known.all():
                 shortened.append(spectrum.case)
-            elif not (known.all() and spectrum.complete):
+            elif not (spectrum.complete and self._known(spectrum.case, spectrum.contenders).all()):
                 doubted.append(spectrum.case)
         follows_flow = all(_plane(case).preserves_limit for case in shortened + doubted)
         remedy = "a smaller --spacing" if follows_flow else "--plane aligned, or a finer mesh"
@@ -77,36 +76,36 @@ class Witnesses:
         if 1 not in usual:
             yield 1
 
-    def partners(self, spectrum: Spectrum, modes: Modes, level: int) -> Array:
-        """The eigenvalues of some of a spectrum's modes on the mesh of a level. They are NaN where it lacks one."""
-        case = spectrum.case
-        if (case, level) not in self._found:
-            self._found[case, level] = None
-            if isinstance(other := self.meshes(case.operator)[level], PlaneOperator):
-                wanted = (spectrum.modes + spectrum.contenders).values
-                self._found[case, level] = self._companions.attempt(partial(self._search, case, other, wanted))
-        if (found := self._found[case, level]) is None:
-            return np.full(len(modes), np.nan + 0j)
-        return _partners(Modes(modes.values, case.operator.gather(modes.vectors)[_sampled(_plane(case))]), found)
+    def partners(self, case: Case, modes: Modes, level: int) -> Array:
+        """The eigenvalues of some modes of a case on the mesh of a level. They are NaN where it lacks one."""
+        key = case, level, modes.values.tobytes()
+        if key not in self._partners:
+            other = self.meshes(case.operator)[level]
+            found = None
+            if isinstance(other, PlaneOperator):
+                found = self._companions.attempt(partial(self._search, case, modes, other))
+            self._partners[key] = np.full(len(modes), np.nan + 0j) if found is None else found
+        return self._partners[key]
 
-    def _known(self, spectrum: Spectrum) -> Array:
-        """Which of its modes, and then of its contenders, another mesh has."""
-        both = spectrum.modes + spectrum.contenders
-        known = np.zeros(len(both), dtype=bool)
-        for level in self.levels(spectrum.case):
+    def _known(self, case: Case, modes: Modes) -> Array:
+        """Which of the modes another mesh has. A graph has no false ones."""
+        known = np.full(len(modes), not case.eps)
+        for level in self.levels(case) if not known.all() else ():
             # What a coarser mesh lacks, the coarsest can have by chance only.
-            if -1 <= level <= 1:
-                known |= ~np.isnan(self.partners(spectrum, both, level))
+            if abs(level) == 1:
+                known[~known] = ~np.isnan(self.partners(case, modes[~known], level))
             if known.all():
                 break
         return known
 
-    def _search(self, case: Case, other: PlaneOperator, wanted: Array) -> Modes:
-        """The other mesh's modes near the `wanted` eigenvalues, at the sampled nodes of the case's own."""
+    def _search(self, case: Case, modes: Modes, other: PlaneOperator) -> Array:
+        own = _plane(case)
         with closing(Pencil(other, case.eps, self._diffusivity)) as pencil:
             search = Search(pencil)
-            search.find_like(wanted, (1 + RATE_SHARE) * wanted.real.max())
-        return Modes(search.modes.values, self._readout(_plane(case), other) @ other.gather(search.modes.vectors))
+            search.find_like(modes.values, (1 + RATE_SHARE) * modes.values.real.max())
+        sampled = Modes(modes.values, own.gather(modes.vectors)[_sampled(own)])
+        found = Modes(search.modes.values, self._readout(own, other) @ other.gather(search.modes.vectors))
+        return _partners(sampled, found)
 
 
 def _plane(case: Case) -> PlaneOperator:

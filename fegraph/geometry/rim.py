@@ -44,6 +44,11 @@ class Rim:
         values = function(self.points)
         return float(values[0] + self.weights @ (values - values[0]))
 
+    def average_error(self, values: Array) -> float:
+        """That of the average of `values` at the points. A jump may lie anywhere between two, and a smooth function
+        has no sixth differences."""
+        return float(self.weights @ np.abs(np.diff(np.pad(values, 3, "wrap"), 6)) / 64)
+
     def layer_depth(self, eps: float) -> float:
         """The change of H over which values that vary along the rim fade by 1/e, for the diffusivity ½."""
         return float((eps * self.alpha / self.depth**self.fading / (2 * np.pi)) ** (1 / (2 - self.fading)))

@@ -179,7 +179,13 @@ def eps_axes(axes: Axes, ylabel: str) -> None:
     if axes.get_yscale() == "linear":
         axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def spread_over(eps: Array, most: int) -> Array:
+    """The indices of some cases, from the largest ε to the smallest."""
+    order = np.argsort(-eps, kind="stable")
+    return order[np.linspace(0, len(eps) - 1, min(len(eps), most)).round().astype(int)]
 
 
 def case_label(eps: float, scheme: str) -> str:
@@ -199,7 +205,7 @@ def curve(
     """With bars of one standard error, in a band that adds the `estimated` errors. Crosses mark the unconverged."""
     bars = np.nan_to_num(stderr)
     style.setdefault("marker", "o")
-    line = axes.errorbar(x, values, bars, ms=4, capsize=3 * bars.any(), label=label, **style)[0]
+    line = axes.errorbar(x, values, bars, ms=4, capsize=3 if bars.any() else 0, label=label, **style)[0]
     errors = bars + estimated
     known = np.isfinite(errors)
     lower = np.maximum(values - errors, least)

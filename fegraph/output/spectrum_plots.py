@@ -35,8 +35,8 @@ def _graph_modes(table: Mapping[str, Array], arrays: Mapping[str, Array], rows: 
 
 
 def _plane_modes(table: Mapping[str, Array], arrays: Mapping[str, Array], cases: list[Array]) -> Figure:
-    """A column for each of some cases, from the first to the last."""
-    shown = [cases[index] for index in np.linspace(0, len(cases) - 1, min(len(cases), MOST_CASES)).round().astype(int)]
+    """A column for each of some cases."""
+    shown = [cases[index] for index in drawing.spread_over(table["eps"][[rows[0] for rows in cases]], MOST_CASES)]
     count = max(map(len, shown))
     figure, axes = drawing.panels(count, len(shown), 4.4, drawing.field_height(arrays, 4.2) + 0.3)
     for column, rows in enumerate(shown):
@@ -60,7 +60,7 @@ def _mode(axes: Axes, arrays: Mapping[str, Array], row: int, title: str) -> None
 
 def _rates(table: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
     """Each curve is one place in the list, which modes may trade. Rings mark those that turn."""
-    figure, (axes,) = drawing.panels(1, 1, 7.4, 4.8)
+    figure, (axes,) = drawing.panels(1, 1, 8.0, 4.8)
     for index in np.unique(table["index"])[:MOST_RATES]:
         rows = {name: column[table["index"] == index] for name, column in table.items()}
         drawing.against_eps(axes, rows, rows["plane"], "rate", f"mode {index}", f"C{index - 1}")

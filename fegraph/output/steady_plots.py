@@ -25,9 +25,8 @@ def figures(table: Mapping[str, Array], arrays: Mapping[str, Array]) -> dict[str
 
 
 def _fields(cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
-    """Of many cases, some from the first to the last. They have one scale of colours, unless one is unconverged."""
-    count = len(cases["eps"])
-    shown = np.linspace(0, count - 1, min(count, MOST_FIELDS)).round().astype(int)
+    """They have one scale of colours, but for those that are unconverged."""
+    shown = drawing.spread_over(cases["eps"], MOST_FIELDS)
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
     figure, axes = drawing.panels(-(-len(shown) // columns), columns, 4.6, drawing.field_height(arrays, 4.6))
     unconverged = np.isinf(cases["space_error"])
@@ -43,7 +42,7 @@ def _fields(cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
 
 
 def _probes(table: Mapping[str, Array], cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
-    figure, (at_probes, of_mean) = drawing.panels(1, 2)
+    figure, (at_probes, of_mean) = drawing.panels(2, 1, 8.0, 3.8)
     probes = arrays["probes"]
     for index, point in enumerate(probes[:MOST_PROBES]):
         rows = {name: column[index :: len(probes)] for name, column in table.items()}

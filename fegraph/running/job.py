@@ -125,6 +125,9 @@ class Job:
             require_digits(graph, min(positive), self.problem.diffusivity)
             # What is steady or slow needs no finer mesh than a step as long as diffusion takes across the domain.
             choices = self._plane_choices(graph.area, find_stride)
+            # Meshing takes far longer than a solve, so one mesh serves all ε if it can.
+            widest = 2 * self.problem.diffusivity * max(positive)
+            choices = {name: choice.spanning(widest) for name, choice in choices.items()}
             unknowns = max(graph.area / choice.spacing / choice.spacing for choice in choices.values())
             self.ranks.require_room(FACTOR_BYTES * unknowns, "Raise --spacing, or use more nodes.")
             cases += [Case(plane, eps) for plane, values in self._planes(choices, positive) for eps in values]
@@ -206,8 +209,8 @@ class Job:
         self.meshes.update(choices)
         for name, choice in choices.items():
             layered = problem.rim_varies and choice.resolves_layers
-            for values in [(eps,) for eps in all_eps] if layered else [all_eps]:
-                layer_eps = 2 * problem.diffusivity * values[0] if layered else None
+            for values in [(eps,) for eps in all_eps] if layered and not choice.widest_layer_eps else [all_eps]:
+                layer_eps = 2 * problem.diffusivity * min(values) if layered else None
                 plane = choice.build(problem.graph, problem.boundary_kind, self.ranks, layer_eps)
                 planes.append((plane, values))
                 self.recipes[plane] = plane_recipe(name, choice, plane, self.ranks)

@@ -56,6 +56,11 @@ class Discretization(ABC):
     def rim_values(self, function: Callable[[Array], Array]) -> Array:
         """What function(points (n, 2)) on the rim gives to this rank's unknowns `on_rim`. Not collective."""
 
+    def fitted_rim_values(self, function: Callable[[Array], Array]) -> Array:
+        """The same, but true to the function's integral along the rim, even where it jumps between two nodes."""
+        with together(self.comm):
+            return self.rim_values(function)
+
     @property
     def size(self) -> int:
         """The number of unknowns."""

@@ -68,10 +68,16 @@ class PlaneChoice:
     damping: float
     mesh_file: str | None
     stride: float
+    widest_layer_eps: float | None = None
 
     @property
     def resolves_layers(self) -> bool:
         return self.plugin.resolves_layers and _accepts(self.plugin, "layer_eps")
+
+    def spanning(self, eps: float) -> "PlaneChoice":
+        """One whose mesh follows the layers up to this ε as well, if its plugin can do that."""
+        can = self.plugin.spans_layers and _accepts(self.plugin, "widest_layer_eps")
+        return replace(self, widest_layer_eps=eps) if can else self
 
     def build(
         self,
@@ -87,6 +93,8 @@ class PlaneChoice:
         options: dict[str, Any] = {"degree": self.degree, "damping": self.damping, "mesh_file": self.mesh_file}
         if layer_eps:
             options["layer_eps"] = layer_eps
+            if self.widest_layer_eps:
+                options["widest_layer_eps"] = self.widest_layer_eps
         if np.isfinite(self.stride):
             options["stride"] = self.stride
         if companion_of and _accepts(self.plugin, "companion_of"):

@@ -59,6 +59,8 @@ class PlaneOperator(Discretization):
     preserves_limit: ClassVar[bool] = False
     #: Whether its mesh follows the layer that values which vary along the rim make at the ε `layer_eps`.
     resolves_layers: ClassVar[bool] = False
+    #: Whether one mesh can follow those of all ε from there up to `widest_layer_eps`.
+    spans_layers: ClassVar[bool] = False
     #: Whether its cells are long along the orbits. It is then told the `stride`, the length that the data allow.
     stretches_cells: ClassVar[bool] = False
 
@@ -73,6 +75,7 @@ class PlaneOperator(Discretization):
         comm: MPI.Comm = MPI.COMM_SELF,
         boundary_kind: BoundaryKind = "zero",
         layer_eps: float | None = None,
+        widest_layer_eps: float | None = None,
         stride: float = np.inf,
         companion_of: "PlaneOperator | None" = None,
     ) -> None:
@@ -80,6 +83,7 @@ class PlaneOperator(Discretization):
         self.comm = comm
         self.boundary_kind = boundary_kind
         self.layer_eps = layer_eps
+        self.widest_layer_eps = widest_layer_eps
         self.stride = stride
         #: The plane whose error this one serves to estimate. Its mesh may be scaled, to save a search.
         self.companion_of = companion_of

@@ -1,6 +1,7 @@
 """Lagrange elements on straight or curved triangles: the common ground of the plane's FE plugins."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import basix
@@ -10,7 +11,7 @@ import scipy.sparse as sp
 import shapely
 import ufl
 
-from fegraph.arrays import Array, cross, norm
+from fegraph.arrays import Array, cross, gauss, norm
 from fegraph.problem.plane_function import PlaneFunction
 from fegraph.runtime.collective import on_root, together
 from fegraph.runtime.stack import MPI
@@ -18,6 +19,9 @@ from fegraph.spaces import refinement
 from fegraph.spaces.fenics import assemble_form, create_mesh
 from fegraph.spaces.linalg import Sparse
 from fegraph.spaces.plane import PlaneOperator, PlaneScheme
+
+#: On each side of the boundary. So many find a jump to a hundredth of its length.
+RIM_POINTS = 80
 
 
 def shape_functions(count: int, reference: Array) -> Array:
@@ -112,6 +116,37 @@ class TriangleOperator(PlaneOperator):
         return self.gather(
             self.space.tabulate_dof_coordinates()[:owned, :2][np.diff(self._expansion.indptr)[:owned] == 0]
         )
+
+    def fitted_rim_values(self, function: Callable[[Array], Array]) -> Array:
+        """Each node makes up for what the interpolant misses on its basis function."""
+        values = np.zeros(self.owned)
+        values[self.on_rim] = super().fitted_rim_values(function)
+        points, weights, basis = self._rim_rule()
+        interpolated = basis @ self.gather(values)
+        with together(self.comm):
+            misses = function(points) - interpolated if len(points) else interpolated
+        missed, lengths = self.comm.allreduce(basis.T @ np.column_stack([weights * misses, weights])).T
+        own = np.arange(*self.mass.owner_range)[self.on_rim]
+        return values[self.on_rim] + missed[own] / lengths[own]
+
+    def _rim_rule(self) -> tuple[Array, Array, Sparse]:
+        """Points, weights and basis of a fine rule on this rank's sides of the boundary."""
+        topology = self.mesh.topology
+        topology.create_connectivity(1, 2)
+        topology.create_connectivity(2, 1)
+        facets = dolfinx.mesh.exterior_facet_indices(topology)
+        cells = topology.connectivity(1, 2).array[topology.connectivity(1, 2).offsets[facets]]
+        # The side k of a triangle lies opposite its corner k.
+        sides = np.argmax(topology.connectivity(2, 1).array.reshape(-1, 3)[cells] == facets[:, None], axis=1)
+        starts, ends = np.moveaxis(refinement.UNIT_TRIANGLE[np.array([(1, 2), (0, 2), (0, 1)])[sides]], 1, 0)
+        where, shares = gauss(RIM_POINTS)
+        reference = (starts[:, None] + where[:, None] * (ends - starts)[:, None]).reshape(-1, 2)
+        cells = np.repeat(cells, RIM_POINTS)
+        table = shape_functions(self._corners.shape[1], reference)
+        points, ds, dt = np.einsum("dnk,nki->dni", table, self._corners[cells])
+        along = np.repeat(ends - starts, RIM_POINTS, axis=0)
+        weights = norm(along[:, :1] * ds + along[:, 1:] * dt) * np.tile(shares, len(facets))
+        return points, weights, self._basis(cells, reference)
 
     def _rim_dofs(self, space: dolfinx.fem.FunctionSpace) -> Array:
         """Which of the local dofs of a space, ghosts included, lie on the boundary."""

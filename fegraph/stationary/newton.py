@@ -13,8 +13,10 @@ from fegraph.spaces.linalg import use_lu
 MOST_STEPS = 100
 #: It ends with a step below this share of u, which leaves about the square of that.
 LAST_STEP = 1e-7
-#: Values that have fallen to this share of the start are tried as zero.
+#: Values that have fallen to this share of the start are tried as zero; and to this one, once the method has failed.
+#: It does at a multiple root, as under b = −u³.
 VANISHED = 1e-9
+NEARLY_VANISHED = 1e-2
 _SHORTEST = 2.0**-30
 _REASONS = PETSc.SNES.ConvergedReason
 
@@ -49,7 +51,7 @@ def newton(
         snes.solve(None, u)
         if steps.error:
             raise steps.error
-        if snes.getConvergedReason() <= 0:
+        if snes.getConvergedReason() <= 0 and not steps.tends_to_zero(u, NEARLY_VANISHED):
             raise _failure(snes.getConvergedReason(), snes.getIterationNumber(), _size(u))
         return u.array_r[:, None] * (not steps.vanished)
 
@@ -118,11 +120,15 @@ class _Steps:
         u = snes.getSolution()
         if self.error or self._stalled:
             return int(_REASONS.DIVERGED_LINE_SEARCH)
-        if _size(u) <= VANISHED * self._first_size:
-            self.vanished = not any(self._comm.allgather(self._at(0 * u.array_r).any()))
-        if self.vanished or self._length <= self._tolerance * _size(u):
+        if self.tends_to_zero(u, VANISHED) or self._length <= self._tolerance * _size(u):
             return int(_REASONS.CONVERGED_SNORM_RELATIVE)
         return int(_REASONS.DIVERGED_MAX_IT if count >= MOST_STEPS else _REASONS.ITERATING)
+
+    def tends_to_zero(self, u: PETSc.Vec, share: float) -> bool:
+        """Has u fallen to this share of the start, and is zero a root?"""
+        if _size(u) <= share * self._first_size:
+            self.vanished = not any(self._comm.allgather(self._at(0 * u.array_r).any()))
+        return self.vanished
 
     def _at(self, u: Array) -> Array:
         try:

@@ -51,6 +51,7 @@ class Search:
 
     def find_like(self, values: Array, width: float) -> None:
         """Find the modes whose eigenvalues are near these, and whose rates are below `width`."""
+        width = max(width, self._pencil.shift / 100)
         for frequency in np.sort(values.imag):
             if self._gap(frequency - width / 4, frequency + width / 4):
                 near = np.abs(values.imag - frequency) < 2 * width

@@ -62,6 +62,10 @@ class SteadyEquation:
         refined = self.operator.project_detail(initial)
         return (self.operator.project_smooth(initial) if refined is None else refined)[:, None]
 
+    @cached_property
+    def _rim_values(self) -> Array:
+        return self.operator.fitted_rim_values(partial(self.problem.boundary_at, 0.0))
+
     def _start(self) -> Array:
         """It has the rim's values. Newton's method starts from χ, without the overshoots of its projection."""
         operator = self.operator
@@ -72,8 +76,7 @@ class SteadyEquation:
             ends = operator.comm.allgather((values.min(initial=np.inf), values.max(initial=-np.inf)))
             start = np.clip(self._initial, np.min(ends, axis=0)[0], np.max(ends, axis=0)[1])
         if operator.boundary_kind == "given":
-            with together(operator.comm):
-                start[operator.on_rim, 0] = operator.rim_values(partial(self.problem.boundary_at, 0.0))
+            start[operator.on_rim, 0] = self._rim_values
         return start
 
     def _residual(self, pencil: Pencil, stiffness: LocalRows, u: Array) -> Array:

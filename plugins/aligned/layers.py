@@ -3,6 +3,8 @@
 The layer is about √ε wide. Without these bands the last cell would stand in for it, and the gap would stall.
 """
 
+import math
+
 import numpy as np
 
 from fegraph.toolkit import Array, ReebGraph
@@ -13,15 +15,19 @@ REACH = 6.0
 THINNEST = 1e-8
 
 
-def layer_levels(graph: ReebGraph, eps: float, thickest: float, count: int) -> dict[int, Array]:
-    """For each edge that needs them, the levels of the rings of at most `count` bands, toward the rim. The last is top.
+def layer_levels(graph: ReebGraph, span: tuple[float, float], thickest: float, count: int) -> dict[int, Array]:
+    """For each edge that needs them, the levels of the rings of thin bands, toward the rim. The last is top.
 
-    The bands widen inward. Those that would exceed `thickest` are left to the usual ones.
+    The bands widen inward, and `count` of them hold the layer of the least ε in the `span`. More go on widening to hold
+    that of the greatest. Those that would exceed `thickest` are left to the usual ones.
     """
-    widths = np.diff(REACH * np.expm1(np.linspace(0, 3, count + 1)) / np.expm1(3))
+    eps, greatest = span
     levels = {}
     for index, rim in graph.rims.items():
         edge = graph.edges[index]
+        more = math.ceil(count / 3 * math.log(min(rim.layer_depth(greatest) / rim.layer_depth(eps), 1 / THINNEST)))
+        growth = np.r_[np.linspace(0, 3, count + 1), 3 + 3 / count * np.arange(1, more + 1)]
+        widths = np.diff(REACH * np.expm1(growth) / np.expm1(3))
         thin = widths[widths * rim.layer_width(eps) < thickest]
         depths = np.cumsum(thin) * max(rim.layer_depth(eps), THINNEST * edge.length)
         depths = depths[depths < edge.length / 2]

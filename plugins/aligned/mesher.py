@@ -27,8 +27,8 @@ def without_slivers(graph: ReebGraph, spacing: float) -> ReebGraph:
     return with_tied_levels(graph, 1.01 * max(slivers)) if slivers else graph
 
 
-def aligned_mesh(sizing: Sizing, layer_eps: float | None, thicker: float | None) -> tuple[AlignedMesh, float]:
-    """A mesh with about area/spacing² nodes, and more where the curves or a layer at the rim need them.
+def aligned_mesh(sizing: Sizing, span: tuple[float, float] | None, thicker: float | None) -> tuple[AlignedMesh, float]:
+    """A mesh with about area/spacing² nodes, and more for the curves, or for the rim's layers at a `span` of ε.
 
     It comes with the factor by which its bands are `thicker` than the sizing's. Given that, it needs no search.
     """
@@ -38,7 +38,7 @@ def aligned_mesh(sizing: Sizing, layer_eps: float | None, thicker: float | None)
     extra: list[tuple[int, float]] = []
     # A layer has six rings of nodes on the default mesh, and more on a finer one.
     layer_bands = round(max(6, np.sqrt(target) / 8) / degree)
-    layers = layer_levels(graph, layer_eps, sizing.thickest_layer, layer_bands) if layer_eps else {}
+    layers = layer_levels(graph, span, sizing.thickest_layer, layer_bands) if span else {}
     guessed = sizing.thickness
     sizing = replace(sizing, thickness=guessed * (thicker or 1))
     for attempt in range(5):

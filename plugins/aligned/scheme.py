@@ -39,6 +39,7 @@ class Aligned(TriangleOperator):
     degrees = (2, 1)
     preserves_limit = True
     resolves_layers = True
+    spans_layers = True
     stretches_cells = True
     _thicker: float
     _why_too_fast = "With degree 1, `aligned` mixes too fast. Use --plane-degree 2."
@@ -71,7 +72,8 @@ class Aligned(TriangleOperator):
     def triangulate(self) -> tuple[Array, Array]:
         thicker = self.companion_of._thicker if isinstance(self.companion_of, Aligned) else None
         graph = self._meshed_graph()
-        mesh, self._thicker = aligned_mesh(self._sizing(graph), self.layer_eps, thicker)
+        span = (self.layer_eps, self.widest_layer_eps or self.layer_eps) if self.layer_eps else None
+        mesh, self._thicker = aligned_mesh(self._sizing(graph), span, thicker)
         self._aligned = mesh
         line_levels = (matched_levels if self._is_refined() else interpolated_levels)(mesh, graph)
         in_layer = np.isin(mesh.cell_band, [number for number, band in enumerate(mesh.bands) if band.in_layer])

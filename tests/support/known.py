@@ -10,11 +10,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import j0, j1, jn_zeros
+from scipy.special import exp1, i0e, i1e, j0, j1, jn_zeros
 
 import fegraph
 from fegraph.kernels.normals import normals
-from support import sheared
+from support import disk, sheared
 from support.running import ROOT
 
 DISK = {"hamiltonian": "shear", "top": 6}
@@ -175,6 +175,55 @@ def gyre(**options):
     return solved(exact, probes, initial="sin(x)*sin(y)", **options)
 
 
+def settled(exact, mean, probes=PROBES, **options):
+    result = fegraph.steady_state(probe=probes, **options)
+    errors = result["space_error"]
+    return np.abs(np.r_[result["value"] - exact, result["mean"][0] - mean]), np.r_[errors, errors.min()]
+
+
+def steady_swirl(**options):
+    return settled(disk.steady_for_source_x(PROBES, options["eps"] or 1e-30), 1, reaction="1 + x", **DISK, **options)
+
+
+def steady_rim(**options):
+    """Two of the probes lie in the layer."""
+    probes = np.vstack([PROBES[:2], (2 - np.sqrt(options["eps"]) * np.array([[0.3], [0.8]])) * [(0.6, 0.8), (-1, 0)]])
+    exact = sheared.steady_for_rim_x(probes, options["eps"])
+    return settled(exact + 1, 1, probes, reaction=0, boundary="1 + x", **DISK, **options)
+
+
+def steady_arc(**options):
+    """With 1 on an arc of the rim, the centre and the mean get the arc's share at every ε."""
+    share = np.arccos(0.3) / np.pi
+    return settled(share, share, [(0, 0)], reaction=0, boundary="step(x - 0.6)", **DISK, **options)
+
+
+def steady_absorbed(rate, **options):
+    """b = rate·(1 − u) makes a layer of width 1/√(2·rate) at the rim."""
+    k = np.sqrt(2 * rate)
+    radii = np.hypot(*PROBES.T)
+    exact = 1 - i0e(k * radii) / i0e(2 * k) * np.exp(k * (radii - 2))
+    return settled(exact, 1 - i1e(2 * k) / i0e(2 * k) / k, reaction=f"{rate}*(1 - u)", **DISK, **options)
+
+
+def steady_spot(width, **options):
+    """A narrow source of mass 1 at the centre."""
+    radii = np.hypot(*PROBES.T)
+    exact = (np.log(2 / radii) - exp1(radii**2 / width**2) / 2) / np.pi
+    source = f"exp(-(x^2 + y^2)/{width}^2)/pi/{width}^2"
+    return settled(exact, (4 - width**2) / (8 * np.pi), reaction=source, **DISK, **options)
+
+
+def plane_rates(shear, modes=5, **options):
+    """The rates, and then the frequencies that are not zero."""
+    result = fegraph.slowest_modes(**disk.flow(shear), modes=modes, **options)
+    found = result["rate"] + 1j * result["frequency"]
+    exact = disk.eigenvalues(options["eps"], shear)
+    true = found - exact[np.abs(found[:, None] - exact).argmin(axis=1)]
+    turns = found.imag > 0
+    return np.abs(np.r_[true.real, true.imag[turns]]), np.r_[result["space_error"], result["frequency_error"][turns]]
+
+
 def cases():
     found = []
 
@@ -265,6 +314,31 @@ def cases():
     add("`spectrum`", rates, {"graph": "fe", "cells": 10}, "shear")
     add("`spectrum`", cell_rates, {"graph": "fv", "cells": None}, "double-gyre")
     add("`spectrum`", cell_rates, {"graph": "fe", "cells": 6}, "cavity")
+
+    for plugin, spacing, eps, shear in (
+        *(("aligned", None, eps, 1) for eps in (1, 0.1, 1e-2, 1e-8)),
+        ("aligned", 0.15, 0.3, 1),
+        ("aligned", None, 1e-3, 0.01),
+        ("aligned", None, 1e-5, 0),
+        *((plugin, None, eps, 1) for plugin in ("fd", "fe") for eps in (1, 1e-2)),
+        ("fe", 0.15, 0.1, 0),
+    ):
+        add("`spectrum` on the plane", plane_rates, space(plugin, spacing, eps), shear)
+    add("`spectrum` on the plane", plane_rates, space("aligned", None, 0.1), 1, 15)
+    add("`spectrum` on the plane", plane_rates, space("aligned", None, 1e-4), 1, plane_degree=1)
+
+    for plugin, size, eps in (("fv", 20, 0), ("fd", None, 0.1), ("fe", None, 1e-2), ("aligned", 0.2, 1)):
+        add("`steady`", steady_swirl, space(plugin, size, eps))
+        add("`steady`", steady_spot, space(plugin, size, eps), 0.02)
+    for eps in (0.1, 1e-8):
+        add("`steady`", steady_swirl, space("aligned", None, eps))
+        add("`steady`", steady_absorbed, space("aligned", None, eps), 1e4 if eps < 0.1 else 5)
+    add("`steady`", steady_absorbed, space("fe", None), 1e4)
+    add("`steady`", steady_absorbed, space("fe", None, 1), 100)
+    for plugin, eps in (("aligned", 0.1), ("aligned", 1e-4), ("fe", 1)):
+        add("`steady`", steady_rim, space(plugin, None, eps))
+        add("`steady`", steady_arc, space(plugin, None, eps))
+    add("`steady`", steady_arc, space("fe", None))
     return found
 
 
