@@ -12,12 +12,13 @@ from fegraph.integrators.base import Integrator, Step
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.meshing.checks import read_mesh
 from fegraph.meshing.gmsh import mesh_polygons
+from fegraph.spaces.cells import jacobians, shape_functions
 from fegraph.spaces.edge import EdgeMesh, EdgeScheme
 from fegraph.spaces.fenics import assemble_form
 from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.linalg import Sparse
 from fegraph.spaces.plane import PlaneOperator, PlaneScheme
-from fegraph.spaces.triangles import TriangleOperator, jacobians, shape_functions
+from fegraph.spaces.triangles import TriangleOperator
 
 __all__ = [
     "Array",

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from fegraph.cli.main import run_module
-from fegraph.errors import note
+from fegraph.errors import FegraphError, note
 from fegraph.options import values
 from fegraph.options.groups import DIRECT, GraphMeshes, PlaneMeshes
 from fegraph.options.option import Option, options_of, some
@@ -26,13 +26,15 @@ MODES = Option("modes", 5, values.whole(1, 200), "N", "how many rates; a pair of
 def run(job: "Job") -> "StudyResult":
     from fegraph.estimates.spectrum import with_errors
     from fegraph.estimates.witnesses import Witnesses
-    from fegraph.studies.spectrum import slowest, stride_for, tabulate
+    from fegraph.studies.spectrum import MOST_PLANE_MODES, slowest, stride_for, tabulate
 
     if job.problem.boundary_kind == "given":
         note("The rates do not depend on the values of --boundary: they are those of a zero rim.")
         job = replace(job, problem=job.problem.with_zero_rim())
     problem = job.problem
     count = job.settings["modes"]
+    if count > MOST_PLANE_MODES and any(job.settings["eps"]):
+        raise FegraphError(f"A plane gives {MOST_PLANE_MODES} modes at most. Lower --modes, or take --eps 0.")
     cases = job.cases(partial(stride_for, count, problem.graph.area))
     find = partial(slowest, count=count, diffusivity=problem.diffusivity)
     witnesses = Witnesses(job.companions(), problem.diffusivity)
@@ -75,6 +77,8 @@ COMMAND = Command(
     figures=figures,
     text=text,
     idle=planes_idle_at_zero,
+    # Released programs pass it the run files of `ap` and `solve`, and expect the graph.
+    not_from_steps=["eps"],
 )
 
 if __name__ == "__main__":

@@ -23,12 +23,11 @@ def run(job: "Job") -> "StudyResult":
     import numpy as np
 
     from fegraph.estimates.steady import with_errors
-    from fegraph.problem.stride import stride_of
     from fegraph.runtime.collective import on_root
-    from fegraph.studies.steady import SteadyStates, check_problem
+    from fegraph.studies.steady import SteadyStates, check_problem, stride_for
 
     on_root(job.ranks.world, partial(check_problem, job.problem))
-    cases = job.cases(partial(stride_of, job.problem, 0.0))
+    cases = job.cases(partial(stride_for, job.problem))
     solver = SteadyStates(job.problem, cases, job.settings["probe"])
     states = [solver.checked(case) for case in cases]
     result = solver.tabulate(states)

@@ -23,7 +23,7 @@ from fegraph.studies.readout import Readout
 from fegraph.studies.result import Share, StudyResult
 from fegraph.studies.steady import State, SteadyStates
 
-#: A solve costs little, so a default mesh can afford the better witness, a finer one.
+#: A solve costs little, so a coarse mesh can afford the better witness, a finer one.
 CHEAP_PLANE = 6000
 
 

@@ -62,8 +62,8 @@ class Witnesses:
             )
         if doubted:
             warn(
-                f"For {listed(doubted)}, the list may lack slow modes with a frequency of order 1/ε: the flow has "
-                f"little shear somewhere, and the mesh's own error mixes them away. Try a larger --eps, or {remedy}."
+                f"For {listed(doubted)}, the list may lack slow modes with a frequency of order 1/ε. Where the flow "
+                f"has little shear, the mesh's own error mixes those away. Try a larger --eps, or {remedy}."
             )
         return kept
 

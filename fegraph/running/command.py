@@ -29,6 +29,7 @@ class Command:
     `run` hands the job to a study, and `figures` draws a result, the main plot first. `text` replaces
     the plain table. `idle` tells from the settings which options do nothing. A command that solves
     nothing has only a `listing` to print. One with an `overview` makes that of data in which no domain is chosen.
+    `not_from_steps` are options that it leaves in a run file which is meant for steps in time.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Command:
     idle: Callable[[Mapping[str, Any]], Idle] = lambda settings: ()
     listing: Callable[[], str] | None = None
     overview: Callable[["Excerpt", Mapping[str, Any]], "StudyResult"] | None = None
+    not_from_steps: Collection[str] = ()
 
     @property
     def defaults(self) -> dict[str, Any]:

@@ -8,36 +8,19 @@ import basix
 import dolfinx
 import numpy as np
 import scipy.sparse as sp
-import shapely
 import ufl
 
 from fegraph.arrays import Array, cross, gauss, norm
 from fegraph.problem.plane_function import PlaneFunction
 from fegraph.runtime.collective import on_root, together
-from fegraph.runtime.stack import MPI
 from fegraph.spaces import refinement
+from fegraph.spaces.cells import WITHIN, jacobians, locate, shape_functions
 from fegraph.spaces.fenics import assemble_form, create_mesh
 from fegraph.spaces.linalg import Sparse
 from fegraph.spaces.plane import PlaneOperator, PlaneScheme
 
 #: On each side of the boundary. So many find a jump to a hundredth of its length.
 RIM_POINTS = 80
-
-
-def shape_functions(count: int, reference: Array) -> Array:
-    """Values and both derivatives (3, n, count) of the 3 or 6 basis functions at `reference` (n, 2)."""
-    element = basix.create_element(
-        basix.ElementFamily.P, basix.CellType.triangle, count // 3, basix.LagrangeVariant.equispaced
-    )
-    if not len(reference):
-        return np.zeros((3, 0, count))
-    return element.tabulate(1, np.ascontiguousarray(reference, dtype=float))[..., 0]
-
-
-def jacobians(corners: Array, reference: Array) -> Array:
-    """Jacobian determinants (cells, n) of triangles with nodes `corners` (cells, 3 or 6, 2)."""
-    _, ds, dt = shape_functions(corners.shape[1], reference)[:, None] @ (corners - corners[:, :1])
-    return cross(ds, dt)
 
 
 class TriangleOperator(PlaneOperator):
@@ -234,51 +217,6 @@ class TriangleOperator(PlaneOperator):
         return on_dofs @ self._expansion
 
     def interpolate(self, points: Array) -> Sparse:
-        low = self._corners.min(axis=1)
-        high = self._corners.max(axis=1)
-        pad = 0.2 * (high - low).max(axis=1, keepdims=True)
-        tree = shapely.STRtree(shapely.box(*(low - pad).T, *(high + pad).T))
-        rows, cells = tree.query(shapely.points(points))
-        reference, distance = _pull_back(self._corners[cells], points[rows], rows)
-        # Each point goes to the one cell, on any rank, that comes nearest to it.
-        order = np.lexsort((distance, rows))
-        best = order[np.unique(rows[order], return_index=True)[1]]
-        nearness = np.full(len(points), np.inf)
-        nearness[rows[best]] = distance[best]
-        least = np.empty_like(nearness)
-        self.comm.Allreduce(nearness, least, MPI.MIN)
-        winner = np.where(nearness == least, self.comm.rank, self.comm.size)
-        self.comm.Allreduce(MPI.IN_PLACE, winner, MPI.MIN)
-        inside = (least < 1e-9) | (self.graph.contains(points) & (not self.mesh_file))
-        best = best[((winner == self.comm.rank) & inside)[rows[best]]]
-        return self._basis(cells[best], reference[best], rows[best], len(points))
-
-
-def _pull_back(corners: Array, points: Array, owners: Array) -> tuple[Array, Array]:
-    """Reference coordinates within each cell that come nearest to its point, and how near, in cell sizes.
-
-    Newton's method starts from the best of a few samples and stays in the cell: beyond it, the map
-    of a strongly curved cell folds over. Once a point lies well within one cell, the others of its `owners` drop out.
-    """
-    count = corners.shape[1]
-    points = points - corners[:, 0]
-    corners = corners - corners[:, :1]
-    samples = basix.create_lattice(basix.CellType.triangle, 2 * count - 3, basix.LatticeType.equispaced, True)
-    reference = samples[norm(shape_functions(count, samples)[0] @ corners - points[:, None]).argmin(axis=1)]
-    found = reference.copy()
-    distance = np.empty(len(points))
-    moving = np.arange(len(points))
-    for _ in range(3 if count == 3 else 16):
-        image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(count, reference), corners[moving])
-        miss = points[moving] - image
-        found[moving] = reference
-        distance[moving] = norm(miss)
-        step = np.stack([cross(miss, dt), cross(ds, miss)], axis=-1) / cross(ds, dt)[:, None]
-        reference = np.maximum(reference + step, 0)
-        reference /= np.maximum(reference.sum(axis=1, keepdims=True), 1)
-        inside = np.minimum(reference.min(axis=1), 1 - reference.sum(axis=1)) > 10 * norm(step) + 1e-6
-        moved = norm(reference - found[moving]) > 1e-15
-        moved &= inside | ~np.isin(owners[moving], owners[moving[inside]])
-        moving = moving[moved]
-        reference = reference[moved]
-    return found, distance / norm(corners).max(axis=1)
+        found = locate(self._corners, points, self.comm)
+        inside = (found.outside < WITHIN) | (self.graph.contains(points)[found.indices] & (not self.mesh_file))
+        return self._basis(found.cells[inside], found.reference[inside], found.indices[inside], len(points))

@@ -24,13 +24,16 @@ from fegraph.studies.output_points import common_points
 from fegraph.studies.readout import Readout
 from fegraph.studies.result import StudyResult
 
+#: On a plane, the search takes a shift for almost every mode, and each shift grows with the list.
+MOST_PLANE_MODES = 50
+
 
 @dataclass(frozen=True)
 class Spectrum:
     """The slowest `modes` of a case, and the share of them that `rounding` may cost.
 
     `contenders` are further modes of a plane. They would be among the slowest if the mesh had their rates far too high.
-    It is not `complete` if the search has given up somewhere.
+    It is not `complete` if the search has given up somewhere, or the flow is too fast for the mesh.
     """
 
     case: Case
@@ -62,6 +65,7 @@ def slowest(case: Case, count: int, diffusivity: float) -> Spectrum:
         search = Search(pencil)
         search.find_slowest(count)
         fast, complete = search.fast_contenders(count)
+    complete &= resolution.cell_peclet(operator, case.eps, diffusivity, np.inf) <= resolution.MOST_PECLET
     return Spectrum(case, search.modes[:count], search.modes[fast[fast >= count]], complete, rounding)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, note, warn
 from fegraph.problem.problem import Problem
+from fegraph.problem.stride import stride_of
 from fegraph.progress import progress
 from fegraph.runtime.collective import together
 from fegraph.spaces.base import Discretization
@@ -25,6 +26,9 @@ from fegraph.studies.output_points import common_points, largest_plane, mesh_arr
 from fegraph.studies.probes import probe_points
 from fegraph.studies.readout import Readout
 from fegraph.studies.result import StudyResult
+
+#: The longest stride, over √area. At moderate ε, u varies along the orbits even where the data do not.
+LONGEST_STRIDE = 0.06
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,11 @@ def check_problem(problem: Problem) -> None:
         note("The rim reflects, so any constant could be added to u. It has been given the mean of --initial.")
     if problem.boundary_kind == "zero" and problem.reaction.is_zero:
         warn("With --reaction 0 and a zero rim, u is 0 everywhere. The mean exit time needs --reaction 1.")
+
+
+def stride_for(problem: Problem) -> float:
+    """The distance between the unknowns on an orbit that carries a steady state."""
+    return min(stride_of(problem, 0.0), float(f"{LONGEST_STRIDE * np.sqrt(problem.graph.area):.2g}"))
 
 
 class SteadyStates:

@@ -105,10 +105,11 @@ def _matching_rates(time: Array, saturated: Array, step: Array, breadth: Array) 
     exposures = modes**2 * ages
     true = exposures * ages**2
     on_mesh = np.minimum(true, (saturated * time)[:, None] * ages)
+    wanted = logsumexp(shares - 2 * true, axis=1)
     rates = np.zeros(len(time))
     # The logarithm of the sum is convex in the rate, so Newton's method rises to the root.
     for _ in range(12):
         energies = shares - 2 * (on_mesh + rates[:, None] * exposures)
-        excess = logsumexp(energies, axis=1) - logsumexp(shares - 2 * true, axis=1)
+        excess = logsumexp(energies, axis=1) - wanted
         rates += excess / (2 * np.sum(softmax(energies, axis=1) * exposures, axis=1))
     return np.maximum(rates, 0) / time

@@ -1,6 +1,7 @@
 """Elements that follow the level curves of H, with damping along them."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import dolfinx
 import numpy as np
@@ -122,8 +123,8 @@ class Aligned(TriangleOperator):
             )
         # The cells of a layer, whose band is −1, are so thin that diffusion does all their mixing.
         strength = np.r_[self._rates(mixing, tau) / mixing.frequency**2, 0]
-        coefficient = dolfinx.fem.Function(dolfinx.fem.functionspace(self.mesh, ("DG", 0)))
-        coefficient.x.array[coefficient.function_space.dofmap.list[:, 0]] = strength[self._cell_band]
+        coefficient = dolfinx.fem.Function(self._by_cell)
+        coefficient.x.array[self._by_cell.dofmap.list[:, 0]] = strength[self._cell_band]
         u = ufl.TrialFunction(self.space)
         v = ufl.TestFunction(self.space)
         return self.assemble(coefficient * ufl.dot(self.velocity, ufl.grad(u)) * ufl.dot(self.velocity, ufl.grad(v)))
@@ -143,6 +144,10 @@ class Aligned(TriangleOperator):
 
     def mixes_falsely(self, eps: float, time: float) -> bool:
         return mixes_falsely(Mixing(self._flows, self.degree, eps), time)
+
+    @cached_property
+    def _by_cell(self) -> dolfinx.fem.FunctionSpace:
+        return dolfinx.fem.functionspace(self.mesh, ("DG", 0))
 
     def _sizing(self, graph: ReebGraph) -> Sizing:
         """Data that the finest default mesh would miss get shorter cells, and for that thicker bands."""
