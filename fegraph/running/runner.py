@@ -1,5 +1,7 @@
 """One run from start to end: settings, folder, ranks, study, result."""
 
+import importlib
+import os
 import time
 from contextlib import ExitStack
 from dataclasses import replace
@@ -35,6 +37,7 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
             setup = Setup.of(command, sources, comm)
             storage = group_of(Storage, setup.given)
             resources = group_of(Resources, setup.given)
+            _import_early(comm.rank)
             if (storage.out or always_save) and not resources.dry_run:
                 claiming = folders.claimed(command.name, storage, lambda: setup.task)
                 claim = on_root(comm, lambda: held.enter_context(claiming))
@@ -59,6 +62,12 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
     except Interrupted as stop:
         resumable = claim.folder and "resume" in command.options
         raise Interrupted(f"{stop} Go on with --resume --out {claim.folder}" if resumable else str(stop)) from None
+
+
+def _import_early(rank: int) -> None:
+    """The first rank imports the geometry to claim the folder. Ranks that are likely to work need not wait for that."""
+    if rank < machine.usable(os.cpu_count() or 1):
+        importlib.import_module("fegraph.problem.problem")
 
 
 def _finished(folder: Path, comm: MPI.Comm) -> Result:
