@@ -1,8 +1,8 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
-The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options and estimates; by default all run,
-for over an hour on two cores. fegraph is timed as a whole command, with warm compile caches, by the median of three
-runs. Like its peers it makes no error estimates, but for the last part.
+The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates and stationary;
+by default all run, for over an hour on two cores. fegraph is timed as a whole command, with warm compile caches, by the
+median of three runs. Like its peers it makes no error estimates, but for the last two parts.
 """
 
 import os
@@ -153,8 +153,18 @@ def estimates() -> None:
         print(f"  {line}: {rest:.1f} s, and {run.estimating:.1f} s or {run.estimating / rest:.0%} more", flush=True)
 
 
+def stationary() -> None:
+    """Ten values of ε, and then one with ten times the unknowns."""
+    ten = "--eps 1 0.3 0.1 0.03 1e-2 1e-3 1e-4 1e-5 1e-6 1e-8"
+    for name, spacing in (("steady", 0.0232), ("spectrum", 0.0342)):
+        timed(*((f"{name} --hamiltonian {flow} {ten}", count) for flow in ("shear", "paper") for count in (1, 2)))
+        lines = [f"{name} --eps 0.01", f"{name} --eps 0.01 --spacing {spacing}"]
+        small, large = timed(*((line, 2) for line in lines))
+        print(f"  {large / small:.1f} times as long, in {launch(lines[1], watch=True).memory:.2f} GB", flush=True)
+
+
 if __name__ == "__main__":
-    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates
+    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates, stationary
     parts = {part.__name__: part for part in functions}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")
