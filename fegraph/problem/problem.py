@@ -83,7 +83,8 @@ class Problem:
         values = np.broadcast_to(self.boundary(None, time, coordinates_at(self.graph, points)), len(points))
         if not np.isfinite(values).all():
             point = points[~np.isfinite(values)][0]
-            raise FegraphError(f"--boundary is not finite at {place(point)} and t = {time:.4g}. Mend it.")
+            when = f" and t = {time:.4g}" if self.boundary.depends_on("t") else ""
+            raise FegraphError(f"--boundary is not finite at {place(point)}{when}. Mend it.")
         return values
 
     @cached_property

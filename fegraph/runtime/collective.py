@@ -26,8 +26,13 @@ def exchange[T](comm: MPI.Comm, value: T, interruptible: bool = True) -> list[T]
 
 
 def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
-    """Run `action` on rank 0 and give its result to all. Collective."""
-    result: Any = action() if comm.rank == 0 else None
+    """Run `action` on rank 0 and give its result, or its error, to all. Collective."""
+    try:
+        result: Any = action() if comm.rank == 0 else None
+    except Exception as error:
+        # The others wait on this communicator, which need not be that of the nearest `together`.
+        _exchange(comm, None, _explained(error))
+        raise
     return exchange(comm, result)[0]
 
 

@@ -73,6 +73,7 @@ SHEAR = {"hamiltonian": "shear", "covariance": "exp(-r^2/4)", "paths": 3, "time"
 DROP = "1 + 1e3*exp(-((x - 0.2)^2 + y^2)/1e-3)"
 OPEN = {"reaction": "x*u + sin(y*u + t)", "noise": "y cos(u) + z", "diffusivity": 0.3, "boundary": "x^2 + t"}
 CLOSED = {"reaction": f"z + {DROP}", "noise": "z cos(u)", "boundary": "reflecting", "integrator": "milstein"}
+STILL = {"hamiltonian": "shear", "eps": "0 0.1", "plane": "fd aligned", "spacing": 0.3, "cells": 3, "probe": (1, 0.5)}
 #: For each run on four ranks: the study, its options, how it is carried out, and the column to compare.
 FOUR = {
     "4x1": ("measure_gap", GAP, {"propagator": "polynomial"}, "error"),
@@ -101,6 +102,9 @@ FOUR = {
     "open-compare": ("compare_schemes", SHEAR | OPEN | {"refinements": 1}, {"ranks_per_path": 2}, "error"),
     "closed-spectrum": ("slowest_modes", {"boundary": "reflecting", "graph": "fv"}, {"ranks_per_path": 4}, "rate"),
     "solve": ("simulate", SHEAR | {"plane": "fe", "spacing": 0.3, "eps": 1}, {"ranks_per_path": 2}, "mean"),
+    "newton": ("steady_state", STILL | {"reaction": "1 + x - u^3", "boundary": "step(x)"}, {}, "value"),
+    "balanced": ("steady_state", STILL | {"reaction": "x", "boundary": "reflecting"}, {"ranks_per_path": 2}, "value"),
+    "swirls": ("slowest_modes", {"hamiltonian": "shear", "eps": 0.1, "spacing": 0.25, "modes": 3}, {}, "frequency"),
 }
 
 
@@ -152,11 +156,21 @@ def test_four_ranks_split_in_every_way(serial_gap):
             "does not apply",
             marks=pytest.mark.slow,
         ),
+        *(
+            pytest.param(line, message, marks=pytest.mark.slow)
+            for line, message in {
+                "solve --hamiltonian shear --eps 0 --covariance step(1-r) --ranks-per-path 2": "not positive definite",
+                "steady --hamiltonian shear --eps 1 --boundary reflecting": "There is no steady state",
+                "steady --hamiltonian shear --eps 1 --spacing 0.3 --reaction exp(u)": "finds no steady state",
+                "steady --hamiltonian shear --eps 1 --spacing 0.3 --reaction sqrt(u-x/10) --initial 0.1": "not finite",
+            }.items()
+        ),
     ],
 )
 def test_an_error_on_any_rank_ends_all_with_one_message(line, message):
     done = run(line, 2, code=2)
     assert done.stderr.count("fegraph: ") == done.stderr.count(message) == 1
+    assert "Abort" not in done.stderr
     assert not list(Path().glob("results/*"))
 
 

@@ -15,7 +15,7 @@ MPIRUN = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpiru
 
 def command_line(line, ranks=0, estimates=False):
     name, *words = shlex.split(line)
-    if name in ("solve", "ap", "spectrum") and not estimates:
+    if name in ("solve", "ap", "spectrum", "steady") and not estimates:
         words.append("--no-estimate")
     return [*([MPIRUN, "-n", str(ranks)] if ranks else []), sys.executable, "-m", f"fegraph.{name}", *words]
 
