@@ -11,6 +11,7 @@ import fegraph
 from support.paraview import read_vtu
 
 QUICK = {"hamiltonian": "shear", "top": 6, "paths": 3, "time": 0.02, "tau": 0.01}
+STILL = {"hamiltonian": "shear", "top": 6, "eps": [1, 0.1, 0], "spacing": 0.2}
 STORED = Path(__file__).parent / "version-1"
 
 
@@ -22,6 +23,8 @@ STORED = Path(__file__).parent / "version-1"
         (fegraph.time_convergence, QUICK | {"cells": 8}, ["convergence"]),
         (fegraph.compare_schemes, QUICK | {"refinements": 2, "degree": 2}, ["error_unknowns", "error_time"]),
         (fegraph.slowest_modes, {"hamiltonian": "shear", "modes": 2}, ["modes"]),
+        pytest.param(fegraph.slowest_modes, STILL | {"modes": 3}, ["rates", "modes"], marks=pytest.mark.slow),
+        (fegraph.steady_state, STILL, ["steady", "probes", "graph"]),
         (fegraph.describe_graph, {"hamiltonian": "tilted-hat", "top": 0.2}, ["reeb", "coefficients"]),
     ],
 )
@@ -49,6 +52,19 @@ def test_paraview_reads_the_time_series(eps):
         assert_array_equal(fields["path_2"], result["samples"][2, index])
         if index == 0:
             assert_allclose(fields["mean"], np.exp(-result.graph.hamiltonian(points)), atol=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.estimates
+def test_paraview_reads_a_steady_state_for_each_eps():
+    fegraph.steady_state(**STILL, out="folder")
+    series = list(ElementTree.parse("folder/solution.pvd").iter("DataSet"))
+    assert sorted(float(entry.get("timestep")) for entry in series) == [0, 0.1, 1]
+    for entry in series:
+        points, fields, area = read_vtu(Path("folder", entry.get("file")))
+        assert area == pytest.approx(4 * np.pi, rel=0.02)
+        assert_allclose(fields["value"], 2 - np.sum(points**2, axis=1) / 2, atol=5e-3)
+        assert np.median(fields["space_error"]) < 5e-3
 
 
 @pytest.mark.slow

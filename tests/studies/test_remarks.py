@@ -41,6 +41,13 @@ def test_a_stored_run_repeats_without_remarks_on_its_defaults(capsys):
     )
 
 
+def test_spectrum_keeps_to_the_graph_with_a_run_file_that_is_meant_for_steps(capsys):
+    Path("run.toml").write_text('hamiltonian = "shear"\neps = 0.1\ntau = 0.01\nmodes = 1')
+    assert main(["spectrum", "run.toml", "--out", "run"]) == 0
+    assert "does not use --eps from run.toml" in capsys.readouterr().err
+    assert list(fegraph.load("run")["eps"]) == [0]
+
+
 @pytest.mark.parametrize(
     ("make", "name", "options", "message"),
     [

@@ -47,6 +47,29 @@ def test_every_space(space, units):
     assert_allclose(samples(units, *space), samples((1, 1, 1), *space), rtol=1e-5)
 
 
+@cache
+def stationary(units):
+    """A steady state by Newton's method, and eigenvalues."""
+    length, level, amount = units
+    options = {"height": 2 * level, "eps": [0, 0.1 * level, 1e-7 * level], "spacing": 0.1 * length}
+    steady = fegraph.steady_state(
+        stream(length, level),
+        reaction=f"{amount / length**2}*(1 + x/{length} - (u/{amount})^3)",
+        boundary=f"{amount}*y/{length}",
+        initial=0,
+        probe=(0.7 * length, 0.2 * length),
+        **options,
+    )
+    modes = fegraph.slowest_modes(stream(length, level), modes=3, boundary="reflecting", **options)
+    return np.r_[steady["value"] / amount, (modes["rate"] + 1j * modes["frequency"]) * length**2]
+
+
+@slow
+@pytest.mark.parametrize("units", [MICROMETRES, KILOMETRES])
+def test_steady_states_and_spectra(units):
+    assert_allclose(stationary(units), stationary((1, 1, 1)), rtol=1e-5)
+
+
 @pytest.mark.filterwarnings("ignore:The period")
 def test_an_ellipse_in_micrometres():
     """e^{−z} evolves into e^{−z/(1 + ct)}/(1 + ct), where c = ΔH/2 = 1.5e12."""
