@@ -31,9 +31,9 @@ def _fields(cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
     figure, axes = drawing.panels(-(-len(shown) // columns), columns, 4.6, drawing.field_height(arrays, 4.6))
     unconverged = np.isinf(cases["space_error"])
     for panel, index in zip(axes, shown, strict=False):
-        title = drawing.case_label(cases["eps"][index], cases["scheme"][index]) + ", unconverged" * int(
-            unconverged[index]
-        )
+        title = drawing.case_label(cases["eps"][index], cases["scheme"][index])
+        if unconverged[index]:
+            title += ", unconverged"
         alike = [index] if unconverged[index] else shown[~unconverged[shown]]
         drawing.field(panel, arrays, arrays["field"][index], title, **drawing.colour_range(arrays["field"][alike]))
     for panel in axes[len(shown) :]:

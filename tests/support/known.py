@@ -309,11 +309,11 @@ def cases():
         ("shear", "fv", 2000),
         ("paper", "fv", None),
     ):
-        add("`spectrum`", rates, {"graph": plugin, "cells": cells}, name)
-    add("`spectrum`", rates, {"graph": "fe", "cells": 9}, "paper", degree=2)
-    add("`spectrum`", rates, {"graph": "fe", "cells": 10}, "shear")
-    add("`spectrum`", cell_rates, {"graph": "fv", "cells": None}, "double-gyre")
-    add("`spectrum`", cell_rates, {"graph": "fe", "cells": 6}, "cavity")
+        add("`spectrum` on the graph", rates, {"graph": plugin, "cells": cells}, name)
+    add("`spectrum` on the graph", rates, {"graph": "fe", "cells": 9}, "paper", degree=2)
+    add("`spectrum` on the graph", rates, {"graph": "fe", "cells": 10}, "shear")
+    add("`spectrum` on the graph", cell_rates, {"graph": "fv", "cells": None}, "double-gyre")
+    add("`spectrum` on the graph", cell_rates, {"graph": "fe", "cells": 6}, "cavity")
 
     for plugin, spacing, eps, shear in (
         *(("aligned", None, eps, 1) for eps in (1, 0.1, 1e-2, 1e-8)),
