@@ -8,7 +8,13 @@ import ufl
 from numpy.polynomial.legendre import legvander
 from scipy.special import beta, betainc
 
-from fegraph.toolkit import Array, EdgeMesh, EdgeScheme, GraphOperator, Sparse, assemble_form, gauss
+from fegraph.toolkit import Array, EdgeMesh, EdgeScheme, GraphOperator, Sparse, assemble_form, gauss, warn
+
+#: On a peak of β the quadrature splits a cell into so many parts, again and again, down to this share of it.
+PARTS = 4
+SHORTEST_PIECE = 1e-4
+#: If more pieces of one cell than this still miss some area, that is the rounding of the orbits.
+MOST_SPLITS = 6
 
 
 class FiniteElements(GraphOperator):
@@ -20,6 +26,10 @@ class FiniteElements(GraphOperator):
     @property
     def order(self) -> int:
         return self.degree + 1
+
+    @classmethod
+    def as_of(cls, version: int) -> type[GraphOperator]:
+        return FirstElements if version <= 3 and cls is FiniteElements else cls
 
     def nodes(self, edge: int, count: int) -> Array:
         """Heights that grow like a power of the index away from a separatrix.
@@ -80,9 +90,30 @@ class FiniteElements(GraphOperator):
         smooth = gauss(self.degree + 3)
         s, w = gauss(5 * self.degree + 15)
         rough = betainc(4, 4, s), w * (s * (1 - s)) ** 3 / beta(4, 4)
-        rules = [np.array(rough if cell in singular else smooth) for cell in edge.cells]
-        where, weights = np.hstack([np.zeros((2, 0)), *rules])
-        return np.repeat(np.arange(len(rules)), [rule.shape[1] for rule in rules]), where, weights
+        rules = {cell: np.array(rough) for cell in singular}
+        rules |= self._composite_rules(edge, np.setdiff1d(edge.cells, singular), np.array(smooth))
+        counts = [rules[cell].shape[1] for cell in edge.cells]
+        where, weights = np.hstack([np.zeros((2, 0)), *(rules[cell] for cell in edge.cells)])
+        return np.repeat(np.arange(len(counts)), counts), where, weights
+
+    def _composite_rules(self, edge: EdgeMesh, cells: Array, rule: Array) -> dict[int, Array]:
+        """For each cell the places and weights of the `rule`, on pieces that are split until it sees all of β."""
+        pieces: dict[int, list[Array]] = {cell: [] for cell in cells}
+        starts = np.zeros(len(cells))
+        share = 1.0
+        while len(cells):
+            spans = edge.nodes[cells, None] + (starts[:, None] + (0, share)) * np.diff(edge.nodes)[cells, None]
+            split = self._needs_splitting(edge, spans, rule) & (share > SHORTEST_PIECE)
+            split &= np.bincount(cells, split)[cells] <= MOST_SPLITS
+            for cell, start in zip(cells[~split], starts[~split], strict=True):
+                pieces[cell].append(share * rule + [[start], [0]])
+            share /= PARTS
+            cells = np.repeat(cells[split], PARTS)
+            starts = (starts[split, None] + share * np.arange(PARTS)).ravel()
+        return {cell: np.hstack(own) for cell, own in pieces.items()}
+
+    def _needs_splitting(self, edge: EdgeMesh, spans: Array, rule: Array) -> Array:
+        return edge.misses_peak(spans, *rule)
 
     def _coefficient(self, edge: EdgeMesh, owner: Array, where: Array, weighted: Array) -> dolfinx.fem.Function:
         """In each cell, the polynomial of twice the degree with the same moments as a weight.
@@ -113,6 +144,15 @@ class FiniteElements(GraphOperator):
         columns = self.degree * cells[:, None] + np.arange(self.degree + 1)
         rows = np.repeat(np.arange(len(cells)), self.degree + 1)
         return sp.csr_array((values.ravel(), (rows, columns.ravel())), (len(cells), edge.count * self.degree + 1))
+
+
+class FirstElements(FiniteElements):
+    """The scheme of checkpoints up to version 3, with one rule on each cell."""
+
+    def _needs_splitting(self, edge: EdgeMesh, spans: Array, rule: Array) -> Array:
+        if edge.misses_peak(spans, *rule).any():
+            warn("This run began with an older `fe`, which misses part of a peak of β. Run it again with --overwrite.")
+        return np.zeros(len(spans), dtype=bool)
 
 
 def _dof_places(edge: EdgeMesh, space: dolfinx.fem.FunctionSpace) -> Array:

@@ -18,6 +18,12 @@ class Profile:
     length: Array
     area: Array
 
+    @property
+    def has_peak(self) -> bool:
+        """Does β rise and fall again? It does where the flow nearly stops, and that peak can be of any narrowness."""
+        valleys = np.maximum(np.minimum.accumulate(self.beta), np.minimum.accumulate(self.beta[::-1])[::-1])
+        return bool((self.beta > 1.001 * valleys).any())
+
     def admits(self, levels: Array, areas: Array) -> Array:
         """Which orbits could be on this edge: their areas lie between those of the samples around their levels."""
         above = np.searchsorted(self.level, levels)

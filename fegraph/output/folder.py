@@ -18,9 +18,9 @@ from fegraph.output.lock import locked
 from fegraph.output.result import holds_results
 
 FORMAT = "fegraph-checkpoint"
-#: Paths of different versions cannot be mixed. Version 2 projects narrow initial values by a finer rule, and
-#: version 3 has another mesh and damping for `aligned`.
-VERSION = 3
+#: Paths of different versions cannot be mixed. Version 2 projects narrow initial values by a finer rule,
+#: version 3 has another mesh and damping for `aligned`, and in version 4 the quadrature of `fe` follows a peak of β.
+VERSION = 4
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ class Job:
         """A named Hamiltonian may suggest meshes for this command."""
         suggested = preset_of(self.settings["hamiltonian"]).meshes.get(self.command, ())
         fitting = [mesh for mesh in suggested if len(mesh[0]) == len(self.problem.graph.edges)]
-        return graph_choices(group_of(GraphMeshes, self.settings), fitting)
+        return graph_choices(group_of(GraphMeshes, self.settings), fitting, self.version)
 
     def graphs(self, choices: Sequence[GraphChoice] = ()) -> list[GraphOperator]:
         """Those of the settings, by default."""

@@ -32,12 +32,13 @@ class GraphChoice:
     """A graph plugin and its mesh. The degree is 0 for a plugin that has none."""
 
     name: str
+    plugin: type[GraphOperator]
     degree: int
     cells: tuple[int, ...] | None
     orbit_points: int | None
 
     def build(self, graph: ReebGraph, boundary: BoundaryKind, ranks: Ranks) -> GraphOperator:
-        plugin = graph_plugin(self.name)
+        plugin = self.plugin
         orbits = sum(plugin.share_out(graph, self.cells)) * (self.degree + 3 if self.degree else 1)
         samples = orbits * (self.orbit_points or plugin.default_orbit_points)
         ranks.require_room(8e3 * orbits + 700 * samples, "Lower --cells or --orbit-points.")
@@ -51,9 +52,8 @@ class GraphChoice:
 
     def finer(self, graph: ReebGraph, factor: float) -> "GraphChoice":
         """With about so many times the cells on each edge, and twice the points on an orbit unless those are many."""
-        plugin = graph_plugin(self.name)
-        cells = tuple(math.ceil(count * factor) for count in plugin.share_out(graph, self.cells))
-        points = self.orbit_points or plugin.default_orbit_points
+        cells = tuple(math.ceil(count * factor) for count in self.plugin.share_out(graph, self.cells))
+        points = self.orbit_points or self.plugin.default_orbit_points
         return replace(self, cells=cells, orbit_points=2 * points if points < MANY_ORBIT_POINTS else points)
 
 
@@ -114,15 +114,22 @@ class PlaneChoice:
         return replace(self, plugin=subdivided(self.plugin, round(math.log2(factor))))
 
 
-def graph_choices(meshes: GraphMeshes, suggested: Sequence[tuple[tuple[int, ...], int]]) -> list[GraphChoice]:
-    """Each plugin at each degree. Schemes without degree take the `suggested` (cells, orbit points) by default."""
+def graph_choices(
+    meshes: GraphMeshes, suggested: Sequence[tuple[tuple[int, ...], int]], version: int
+) -> list[GraphChoice]:
+    """Each plugin at each degree, as it was at this `version` of the checkpoints.
+
+    Schemes without degree take the `suggested` (cells, orbit points) by default.
+    """
     choices = []
     for name in meshes.graph:
-        for degree in meshes.degree if graph_plugin(name).has_degree else [0]:
+        plugin = graph_plugin(name).as_of(version)
+        for degree in meshes.degree if plugin.has_degree else [0]:
             if meshes.cells or degree or not suggested:
-                choices.append(GraphChoice(name, degree, meshes.cells, meshes.orbit_points))
+                choices.append(GraphChoice(name, plugin, degree, meshes.cells, meshes.orbit_points))
             else:
-                choices += [GraphChoice(name, 0, cells, meshes.orbit_points or points) for cells, points in suggested]
+                for cells, points in suggested:
+                    choices.append(GraphChoice(name, plugin, 0, cells, meshes.orbit_points or points))
     return choices
 
 

@@ -7,11 +7,14 @@ import dolfinx
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.geometry.orbits import Orbits
+from fegraph.geometry.orbits import Orbits, tolerance_for
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.runtime.stack import MPI
 from fegraph.spaces.fenics import create_mesh
 from fegraph.spaces.linalg import Sparse
+
+#: The share of the largest enclosed area that a rule may miss, over the tolerance of the orbits: 2e-9 for a formula.
+MISSED_AREA = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,23 @@ class EdgeMesh:
         beyond = np.log(np.maximum(edge.height_from_rim(orbits.level) / from_rim, 1))
         beta = orbits.beta * slope + max(0.0, self.graph.profiles[self.index].growth(edge)) * beyond
         return replace(orbits, alpha=orbits.alpha / slope, beta=beta)
+
+    def misses_peak(self, spans: Array, where: Array, weights: Array) -> Array:
+        """On which `spans` (n, 2) of heights does a rule on [0, 1] miss part of a peak of β?
+
+        ∫ β dz is the area between the orbits at both ends, which no peak escapes.
+        """
+        if not (len(spans) and self.graph.profiles[self.index].has_peak):
+            return np.zeros(len(spans), dtype=bool)
+        edge = self.graph.edges[self.index]
+        widths = np.diff(spans)
+        orbits = self.orbits(np.hstack([spans, spans[:, :1] + where * widths]))
+        beta, area, level = (each.reshape(len(spans), -1) for each in (orbits.beta, orbits.area, orbits.level))
+        # The orbits that can be traced end just short of a vertex.
+        enclosed = edge.sense * area[:, :2] + beta[:, :2] * (spans - edge.height_of(level[:, :2]))
+        misses = np.abs(widths[:, 0] * (beta[:, 2:] @ weights) - np.diff(enclosed)[:, 0])
+        largest = self.graph.profiles[self.index].area.max()
+        return misses > MISSED_AREA * tolerance_for(self.graph.hamiltonian) * largest + self.graph.slivers[self.index]
 
 
 @dataclass(frozen=True)

@@ -38,16 +38,18 @@ def refinements(coarsest: GraphChoice, graph: ReebGraph, count: int, orbit_point
     """Meshes that double, from the given cells or from a like number of unknowns for every degree."""
     edges = len(graph.edges)
     default = max(edges, round(COARSEST * max(edges / 3, 1) / max(coarsest.degree, 1)))
-    cells = np.array(graph_plugin(coarsest.name).share_out(graph, coarsest.cells or default))
+    cells = np.array(coarsest.plugin.share_out(graph, coarsest.cells or default))
     return [
         replace(coarsest, cells=tuple(cells * 2**k), orbit_points=orbit_points or ORBIT_POINTS) for k in range(count)
     ]
 
 
-def reference_for(graphs: Sequence[GraphOperator]) -> GraphChoice:
+def reference_for(graphs: Sequence[GraphOperator], version: int) -> GraphChoice:
     finest = np.max([np.array(graph.cells) * max(graph.degree, 1) for graph in graphs], axis=0)
     cells = np.maximum(REFERENCE_FACTOR * finest // REFERENCE_DEGREE, graph_plugin(REFERENCE_PLUGIN).cells_per_edge)
-    return GraphChoice(REFERENCE_PLUGIN, REFERENCE_DEGREE, tuple(cells), max(graphs[0].orbit_points, ORBIT_POINTS))
+    plugin = graph_plugin(REFERENCE_PLUGIN).as_of(version)
+    points = max(graphs[0].orbit_points, ORBIT_POINTS)
+    return GraphChoice(REFERENCE_PLUGIN, plugin, REFERENCE_DEGREE, tuple(cells), points)
 
 
 def comparison(

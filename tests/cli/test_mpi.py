@@ -104,6 +104,7 @@ FOUR = {
     "solve": ("simulate", SHEAR | {"plane": "fe", "spacing": 0.3, "eps": 1}, {"ranks_per_path": 2}, "mean"),
     "newton": ("steady_state", STILL | {"reaction": "1 + x - u^3", "boundary": "step(x)"}, {}, "value"),
     "balanced": ("steady_state", STILL | {"reaction": "x", "boundary": "reflecting"}, {"ranks_per_path": 2}, "value"),
+    "peak": ("steady_state", {"hamiltonian": "y^2 + x^4 - 2x^2 + 1.55x", "cells": 3}, {"ranks_per_path": 4}, "mean"),
     "swirls": ("slowest_modes", {"hamiltonian": "shear", "eps": 0.1, "spacing": 0.25, "modes": 3}, {}, "frequency"),
 }
 

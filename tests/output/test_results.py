@@ -114,6 +114,14 @@ def test_a_checkpoint_of_version_one_keeps_its_aligned_mesh_and_damping_and_says
     assert_allclose(resumed["error"], np.loadtxt(STORED / "aligned" / "unbroken.txt"), rtol=1e-7)
 
 
+@pytest.mark.slow
+def test_a_checkpoint_of_version_one_keeps_its_rule_on_a_peak_of_beta_and_says_so():
+    shutil.copytree(STORED / "peak", "folder")
+    with pytest.warns(fegraph.FegraphWarning, match=r"older `fe`.*--overwrite"):
+        resumed = fegraph.time_convergence(out="folder", resume=True)
+    assert_allclose(resumed["error"], np.loadtxt(STORED / "peak" / "unbroken.txt"), rtol=1e-6)
+
+
 def test_a_newer_format_is_refused():
     shutil.copytree(STORED / "result", "folder")
     Path("folder/run.json").write_text(json.dumps({"format": "fegraph-run", "version": 99}))

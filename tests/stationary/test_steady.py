@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import quad
 
 import fegraph
 from support import disk, particles
@@ -71,6 +72,29 @@ def test_the_order_on_the_graph(scheme, order):
         return np.abs(result["field"][0] - 2 + np.sum(result["points"] ** 2, axis=1) / 2).mean()
 
     assert np.log(error(16) / error(64)) / np.log(4) > order - 0.25
+
+
+@slow
+@pytest.mark.estimates
+@pytest.mark.parametrize("tilt", [0.386, 0.42])
+def test_a_well_that_has_nearly_a_second_one(tilt):
+    """The flow all but stops on one orbit, and β has a narrow peak. With A inside an orbit, u′ = −2A/α."""
+    potential = np.polynomial.Polynomial([0, tilt, -1 / 2, 0, 1 / 4])
+
+    def slope(level):
+        roots = (potential - level).roots()
+        ends = np.sort(roots[np.argsort(np.abs(roots.imag))[:2]].real)
+        area, alpha = (
+            quad(lambda x, f=f: f(x) * np.sqrt(max(level - potential(x), 0)), *ends, epsrel=1e-10, limit=200)[0]
+            for f in (np.ones_like, 1 + potential.deriv(2))
+        )
+        return 2 * area / alpha
+
+    bottom = potential(potential.deriv().roots().real.min())
+    exact = quad(slope, bottom, 1, points=[potential(3**-0.5)], epsabs=1e-8)[0]
+    result = fegraph.steady_state(f"y^2/2 + x^4/4 - x^2/2 + {tilt}*x", top=1)
+    assert result["space_error"] < 1e-6
+    assert result["value"] == pytest.approx(exact, abs=2 * result["space_error"][0])
 
 
 def test_newton_finds_both_states_of_bratu_and_names_the_unstable_one():
