@@ -183,22 +183,26 @@ def _accepts(plugin: type, argument: str) -> bool:
 
 
 def _keeps_constants(operator: Discretization) -> bool:
-    matrices: list[PETSc.Mat]
+    graph = operator.graph
     if isinstance(operator, GraphOperator):
-        edges = np.array(operator.graph.rim_edges)
-        at_top = operator.at(edges, np.full(len(edges), operator.graph.top))
-        if not np.allclose(at_top.sum(axis=1), 1):
-            return False
-        matrices = [operator.stiffness]
-    else:
-        assert isinstance(operator, PlaneOperator)
-        matrices = [operator.diffusion, *[operator.advection] * (operator.boundary_kind == "reflecting")]
-    steady = True
-    for rows in map(owned_rows, matrices):
-        sizes = abs(rows).sum(axis=1)
-        allowed = 1e-8 * sizes + 1e-12 * max(operator.comm.allgather(sizes.max(initial=1.0 * (operator.size == 1))))
-        steady &= bool((abs(rows.sum(axis=1)) <= allowed)[~operator.on_rim].all())
-    return all(operator.comm.allgather(steady))
+        edges = np.array(graph.rim_edges)
+        at_top = operator.at(edges, np.full(len(edges), graph.top))
+        return np.allclose(at_top.sum(axis=1), 1) and _rows_add_to_zero(operator, operator.stiffness)
+    assert isinstance(operator, PlaneOperator)
+    if not _rows_add_to_zero(operator, operator.diffusion):
+        return False
+    # Advection is made of differences of H. They shrink with the cells, but their rounding does not.
+    levels = graph.summit - graph.bottom
+    return operator.boundary_kind != "reflecting" or _rows_add_to_zero(operator, operator.advection, levels)
+
+
+def _rows_add_to_zero(operator: Discretization, matrix: PETSc.Mat, scale: float = 0.0) -> bool:
+    """Those off the rim, but for the rounding of the largest row, or of the `scale`. Collective."""
+    rows = owned_rows(matrix)
+    sizes = abs(rows).sum(axis=1)
+    largest = max(scale, *operator.comm.allgather(sizes.max(initial=1.0 * (operator.size == 1))))
+    vanishes = abs(rows.sum(axis=1)) <= 1e-8 * sizes + 1e-12 * largest
+    return all(operator.comm.allgather(bool(vanishes[~operator.on_rim].all())))
 
 
 def _only_zero(name: str, reason: str) -> FegraphError:

@@ -55,6 +55,13 @@ def test_a_reflecting_plane_keeps_its_mass_and_settles_at_the_mean(space):
 
 
 @pytest.mark.slow
+def test_rounding_at_the_top_of_a_hill_does_not_refuse_a_fine_reflecting_mesh():
+    options = {"boundary": "reflecting", "reaction": "cos(x)*cos(y) + 2 - u", "probe": (0.5, 1)}
+    result = fegraph.steady_state("double-gyre", **options, eps=1, spacing=0.027)
+    assert result["mean"] == pytest.approx(2)
+
+
+@pytest.mark.slow
 def test_reflecting_pieces_keep_their_own_masses():
     """Below the saddle the two wells are apart."""
     options = {"top": -0.05, "boundary": "reflecting", "initial": "2 + sign(x)", "noise": 0, "paths": 1}
