@@ -91,19 +91,19 @@ class Meshes:
     def levels(self) -> Iterator[int]:
         """In the order in which to try them."""
         finer = range(1, 5)
-        cheap = [level for level in finer if self._unknowns(level) <= self._cheap]
+        cheap = [level for level in finer if self.unknowns(level) <= self._cheap]
         yield from cheap
         yield from (-1, -2)
         # A plane that keeps the limit has dense propagators, and a finer one would cost many times the run.
         if isinstance(self.own, GraphOperator) or not self.own.preserves_limit or not self[-1]:
-            yield from (level for level in finer[len(cheap) :] if self._unknowns(level) <= GROWTH * self.own.size)
+            yield from (level for level in finer[len(cheap) :] if self.unknowns(level) <= GROWTH * self.own.size)
 
     def __getitem__(self, level: int) -> Discretization | None:
         if level not in self._built:
             self._built[level] = self._build(level)
         return self._built[level]
 
-    def _unknowns(self, level: int) -> float:
+    def unknowns(self, level: int) -> float:
         """About those of a level."""
         if isinstance(self.own, GraphOperator):
             return self.own.size * self._ratio**level

@@ -86,6 +86,9 @@ def _of_plane(problem: Problem, spectrum: Spectrum, witnesses: Witnesses, compan
             # A frequency is judged on the scale of its rate, and meshes that agree on it alone do so by chance.
             own = judge([Rung(size, value.real + samples.imag) for size, samples in rungs])[0, 0]
             frequencies[index] = max(own, rates[index])
+    if not case.operator.preserves_limit:
+        # On such a mesh an error in the frequency undoes some shear, and so reaches the rate.
+        rates = np.maximum(rates, frequencies)
 
     shares = [Share(source, rates, budget.STALLS)]
     if meshes.has_other_damping:

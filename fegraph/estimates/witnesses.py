@@ -20,13 +20,17 @@ from fegraph.studies.cases import Case, listed
 from fegraph.studies.readout import plane_readout
 from fegraph.studies.spectrum import Spectrum
 
-#: Eigenvalues are near each other within this share of the rate; frequencies may differ by a share of their own too.
+#: Eigenvalues are near each other within this share of the rate.
 RATE_SHARE = 0.25
+#: On a mesh that follows the orbits, frequencies may differ by a share of their own too. On any other, such an error
+#: carries waves across the orbits. That undoes the shear, and all coarse meshes then have the same false modes.
 FREQUENCY_SHARE = 0.03
 #: So much of a mode's norm must lie in the span of the other mesh's modes with eigenvalues near its own.
 OVERLAP = 0.9
 #: Shapes are compared at about so many nodes.
 NODES = 1500
+#: Up to so many unknowns, a finer mesh has a say in the errors. That covers every default mesh.
+FINER_UNKNOWNS = 12_000
 
 
 class Witnesses:
@@ -68,12 +72,16 @@ class Witnesses:
         return kept
 
     def levels(self, case: Case) -> Iterator[int]:
-        """Those of the estimates, and then a finer one, which may have what the coarser ones cannot carry."""
-        usual = []
-        for level in self.meshes(case.operator).levels():
-            usual.append(level)
-            yield level
-        if 1 not in usual:
+        """Those of the estimates. The next finer one is always among them, and comes first unless it is costly.
+
+        Coarse meshes often agree on an eigenvalue by chance, and it has no neighbours that would show that.
+        """
+        meshes = self.meshes(case.operator)
+        is_cheap = meshes.unknowns(1) <= FINER_UNKNOWNS
+        if is_cheap:
+            yield 1
+        yield from (level for level in meshes.levels() if level != 1)
+        if not is_cheap:
             yield 1
 
     def partners(self, case: Case, modes: Modes, level: int) -> Array:
@@ -90,12 +98,10 @@ class Witnesses:
     def _known(self, case: Case, modes: Modes) -> Array:
         """Which of the modes another mesh has. A graph has no false ones."""
         known = np.full(len(modes), not case.eps)
-        for level in self.levels(case) if not known.all() else ():
-            # What a coarser mesh lacks, the coarsest can have by chance only.
-            if abs(level) == 1:
+        # The coarser mesh costs less, and the finer one may have what that cannot carry.
+        for level in (-1, 1):
+            if not known.all():
                 known[~known] = ~np.isnan(self.partners(case, modes[~known], level))
-            if known.all():
-                break
         return known
 
     def _search(self, case: Case, modes: Modes, other: PlaneOperator) -> Array:
@@ -105,7 +111,7 @@ class Witnesses:
             search.find_like(modes.values, (1 + RATE_SHARE) * modes.values.real.max())
         sampled = Modes(modes.values, own.gather(modes.vectors)[_sampled(own)])
         found = Modes(search.modes.values, self._readout(own, other) @ other.gather(search.modes.vectors))
-        return _partners(sampled, found)
+        return _partners(sampled, found, FREQUENCY_SHARE if own.preserves_limit else 0.0)
 
 
 def _plane(case: Case) -> PlaneOperator:
@@ -123,7 +129,7 @@ def _readout(own: PlaneOperator, other: PlaneOperator) -> Sparse:
     return plane_readout(other, own.gather(own.nodes)[_sampled(own)])
 
 
-def _partners(own: Modes, others: Modes) -> Array:
+def _partners(own: Modes, others: Modes, frequency_share: float) -> Array:
     """For each mode, the eigenvalue of the other whose shape is most like its own.
 
     Modes with nearly one eigenvalue mix in another way on each mesh, and two real ones may become a conjugate pair.
@@ -135,7 +141,7 @@ def _partners(own: Modes, others: Modes) -> Array:
     for index, (value, shape) in enumerate(zip(own.values, own.vectors.T, strict=True)):
         allowed = RATE_SHARE * value.real
         near = np.abs(values.real - value.real) <= allowed
-        near &= np.abs(values.imag - value.imag) <= allowed + FREQUENCY_SHARE * value.imag
+        near &= np.abs(values.imag - value.imag) <= allowed + frequency_share * value.imag
         if not near.any():
             continue
         span = shapes[:, near]

@@ -1,4 +1,4 @@
-"""The plane's eigenvalues against a solver by angular modes, and the search against all those of a mesh."""
+"""The plane's eigenvalues against spectral solvers, and the search against all those of a mesh."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import fegraph
 from fegraph.spaces.pencil import Pencil
 from fegraph.stationary.search import Search
-from support import disk
+from support import disk, rectangle
 from support.running import dense
 
 slow = pytest.mark.slow
@@ -28,6 +28,14 @@ def test_the_sheared_flow(eps):
     result = fegraph.slowest_modes(**disk.flow(), eps=eps)
     assert not result.warnings
     assert_allclose(eigenvalues(result)[:4], SHEARED[eps], atol=5e-3, rtol=0)
+
+
+@slow
+@pytest.mark.parametrize("boundary", [0, "reflecting"])
+def test_no_mode_is_missed_in_cells_of_uneven_size(boundary):
+    result = fegraph.slowest_modes(**rectangle.flow("uneven"), boundary=boundary, eps=0.02, modes=6)
+    assert not result.warnings
+    assert_allclose(eigenvalues(result), rectangle.eigenvalues("uneven", 0.02, bool(boundary))[:6], 3e-3, 1e-9)
 
 
 @slow
@@ -61,6 +69,9 @@ def test_slow_modes_that_turn_at_one_over_eps_are_found(shear, eps):
         (0, {"eps": 1e-5, "plane": "fe"}),
         (1, {"eps": 1e-4, "plane": "fd"}),
         (1, {"eps": 1e-3, "plane": "fe", "spacing": 0.2}),
+        # These meshes and their companions all miss the weak shear, and agree on rates that are far too low.
+        (0.01, {"eps": 3e-3, "plane": "fe", "modes": 8}),
+        (0.001, {"eps": 1e-3, "plane": "fd", "modes": 8}),
     ],
 )
 def test_where_the_mesh_fails_no_mode_is_false_and_the_list_says_that_it_may_lack_some(shear, options):

@@ -14,7 +14,7 @@ from scipy.special import exp1, i0e, i1e, j0, j1, jn_zeros
 
 import fegraph
 from fegraph.kernels.normals import normals
-from support import disk, sheared
+from support import disk, rectangle, sheared
 from support.running import ROOT
 
 DISK = {"hamiltonian": "shear", "top": 6}
@@ -214,14 +214,29 @@ def steady_spot(width, **options):
     return settled(exact, (4 - width**2) / (8 * np.pi), reaction=source, **DISK, **options)
 
 
-def plane_rates(shear, modes=5, **options):
-    """The rates, and then the frequencies that are not zero."""
-    result = fegraph.slowest_modes(**disk.flow(shear), modes=modes, **options)
+def walled_exit(name, **options):
+    probes = np.array([(0.1, 0.2), (1.2, 1.9), (2.4, 3.0), (3.1, 1.0)])
+    return settled(*rectangle.exit_times(name, options["eps"], probes), probes, **rectangle.flow(name), **options)
+
+
+def eigenvalue_errors(result, exact):
+    """Of the rates, and then of the frequencies, that are not zero."""
     found = result["rate"] + 1j * result["frequency"]
-    exact = disk.eigenvalues(options["eps"], shear)
     true = found - exact[np.abs(found[:, None] - exact).argmin(axis=1)]
-    turns = found.imag > 0
-    return np.abs(np.r_[true.real, true.imag[turns]]), np.r_[result["space_error"], result["frequency_error"][turns]]
+    counted = np.r_[found.real, found.imag] > 0
+    return np.abs(np.r_[true.real, true.imag])[counted], np.r_[result["space_error"], result["frequency_error"]][
+        counted
+    ]
+
+
+def plane_rates(shear, modes=5, **options):
+    result = fegraph.slowest_modes(**disk.flow(shear), modes=modes, **options)
+    return eigenvalue_errors(result, disk.eigenvalues(options["eps"], shear))
+
+
+def walled_rates(name, boundary, **options):
+    result = fegraph.slowest_modes(**rectangle.flow(name), boundary=boundary, modes=6, **options)
+    return eigenvalue_errors(result, rectangle.eigenvalues(name, options["eps"], boundary == "reflecting"))
 
 
 def cases():
@@ -322,10 +337,14 @@ def cases():
         ("aligned", None, 1e-5, 0),
         *((plugin, None, eps, 1) for plugin in ("fd", "fe") for eps in (1, 1e-2)),
         ("fe", 0.15, 0.1, 0),
+        ("fd", 0.2, 0.03, 0.01),
     ):
         add("`spectrum` on the plane", plane_rates, space(plugin, spacing, eps), shear)
     add("`spectrum` on the plane", plane_rates, space("aligned", None, 0.1), 1, 15)
     add("`spectrum` on the plane", plane_rates, space("aligned", None, 1e-4), 1, plane_degree=1)
+    # In each, the default mesh and two coarser ones agree on a wrong rate.
+    for name, boundary, eps in (("double-gyre", 0, 0.1), ("cavity", "reflecting", 0.02), ("uneven", "reflecting", 0.1)):
+        add("`spectrum` on the plane", walled_rates, space("aligned", None, eps), name, boundary)
 
     for plugin, size, eps in (("fv", 20, 0), ("fd", None, 0.1), ("fe", None, 1e-2), ("aligned", 0.2, 1)):
         add("`steady`", steady_swirl, space(plugin, size, eps))
@@ -339,6 +358,8 @@ def cases():
         add("`steady`", steady_rim, space(plugin, None, eps))
         add("`steady`", steady_arc, space(plugin, None, eps))
     add("`steady`", steady_arc, space("fe", None))
+    for name, eps in (("cavity", 0.02), ("uneven", 0.1)):
+        add("`steady`", walled_exit, space("aligned", None, eps), name)
     return found
 
 
