@@ -26,9 +26,11 @@ class SteadyEquation:
         self.operator = operator
         self._load = Load(problem, operator)
 
-    def solve(self, pencil: Pencil, rounding: float) -> Array:
-        """The steady state, of which rounding may cost the given share."""
-        start = self._start()
+    def solve(self, pencil: Pencil, rounding: float, guess: Array | None = None) -> Array:
+        """The steady state, of which rounding may cost the given share. A `guess` takes the place of χ as the start."""
+        start = self._start() if guess is None else guess.copy()
+        if self.operator.boundary_kind == "given":
+            start[self.operator.on_rim, 0] = self._rim_values
         self._load.require_defined(start)
         residual = partial(self._residual, pencil, self.operator.rows(owned_rows(pencil.stiffness)))
         if self.problem.reaction.depends_on("u"):
@@ -67,17 +69,14 @@ class SteadyEquation:
         return self.operator.fitted_rim_values(partial(self.problem.boundary_at, 0.0))
 
     def _start(self) -> Array:
-        """It has the rim's values. Newton's method starts from χ, without the overshoots of its projection."""
+        """Newton's method starts from χ, without the overshoots of its projection."""
         operator = self.operator
-        start = np.zeros((operator.owned, 1))
-        if self.problem.reaction.depends_on("u"):
-            with together(operator.comm):
-                values = self.problem.initial_value(operator.quadrature.points.reshape(-1, 2))
-            ends = operator.comm.allgather((values.min(initial=np.inf), values.max(initial=-np.inf)))
-            start = np.clip(self._initial, np.min(ends, axis=0)[0], np.max(ends, axis=0)[1])
-        if operator.boundary_kind == "given":
-            start[operator.on_rim, 0] = self._rim_values
-        return start
+        if not self.problem.reaction.depends_on("u"):
+            return np.zeros((operator.owned, 1))
+        with together(operator.comm):
+            values = self.problem.initial_value(operator.quadrature.points.reshape(-1, 2))
+        ends = operator.comm.allgather((values.min(initial=np.inf), values.max(initial=-np.inf)))
+        return np.clip(self._initial, np.min(ends, axis=0)[0], np.max(ends, axis=0)[1])
 
     def _residual(self, pencil: Pencil, stiffness: LocalRows, u: Array) -> Array:
         """Unless the rim is zero K takes no notice of a constant. Leaving one out saves its rounding."""

@@ -52,3 +52,14 @@ def plane_readout(plane: PlaneOperator, points: Array) -> Sparse:
         return matrix
     nearest = KDTree(plane.gather(plane.nodes)).query(points[lost])[1]
     return matrix + sp.csr_array((np.ones(len(lost)), (lost, nearest)), shape=matrix.shape)
+
+
+def transfer(block: Array, source: Discretization, target: Discretization) -> Array:
+    """About the same function on another mesh of its graph or plane, without overshoots. Collective."""
+    whole = source.gather(block)
+    if isinstance(source, GraphOperator) and isinstance(target, GraphOperator):
+        values = target.project_samples(source.at(*target.places) @ whole)
+    else:
+        assert isinstance(source, PlaneOperator) and isinstance(target, PlaneOperator)
+        values = (plane_readout(source, target.gather(target.nodes)) @ whole)[slice(*target.mass.owner_range)]
+    return np.clip(values, whole.min(), whole.max())

@@ -24,7 +24,7 @@ from fegraph.studies import fast_data, resolution
 from fegraph.studies.cases import Case
 from fegraph.studies.output_points import common_points, largest_plane, mesh_arrays
 from fegraph.studies.probes import probe_points
-from fegraph.studies.readout import Readout
+from fegraph.studies.readout import Readout, transfer
 from fegraph.studies.result import StudyResult
 
 #: The longest stride, over √area. At moderate ε, u varies along the orbits even where the data do not.
@@ -33,9 +33,13 @@ LONGEST_STRIDE = 0.06
 
 @dataclass(frozen=True)
 class State:
-    """A case's `values` at the places of a readout, its `mean`, and the share of them that `rounding` may cost."""
+    """A case's `values` at the places of a readout, its `mean`, and the share of them that `rounding` may cost.
+
+    `u` has this rank's unknowns, as a block of one column.
+    """
 
     case: Case
+    u: Array
     values: Array
     mean: float
     rounding: float
@@ -95,10 +99,11 @@ class SteadyStates:
         return self._state(case, u, rounding)
 
     def like(self, state: State, operator: Discretization) -> State:
-        """That of the same ε on another mesh."""
+        """That of the same ε on another mesh. Where there may be several, it is sought near the given one."""
         case = Case(operator, state.case.eps)
+        guess = transfer(state.u, state.case.operator, operator) if self.problem.reaction.depends_on("u") else None
         with closing(Pencil(operator, case.eps, self.problem.diffusivity)) as pencil:
-            return self._state(case, self._solve(case, pencil, state.rounding), state.rounding)
+            return self._state(case, self._solve(case, pencil, state.rounding, guess), state.rounding)
 
     def tabulate(self, states: Sequence[State]) -> StudyResult:
         """A row for each state and probe."""
@@ -119,11 +124,11 @@ class SteadyStates:
             row[: len(own)] = own
         return np.split(table, [self.readout.probe_count, points], axis=1)
 
-    def _solve(self, case: Case, pencil: Pencil, rounding: float) -> Array:
+    def _solve(self, case: Case, pencil: Pencil, rounding: float, guess: Array | None = None) -> Array:
         if case.operator not in self._equations:
             self._equations[case.operator] = SteadyEquation(self.problem, case.operator)
         try:
-            return self._equations[case.operator].solve(pencil, rounding)
+            return self._equations[case.operator].solve(pencil, rounding, guess)
         except NoConvergence as failure:
             raise FegraphError(
                 f"Newton's method finds no steady state for {case.label}: {failure}. Give an --initial nearer to the "
@@ -137,7 +142,7 @@ class SteadyStates:
         if isinstance(operator, PlaneOperator) and operator.boundary_kind == "zero" and not operator.follows_rim:
             # A lattice has no points on a zero rim, nor their share of the area.
             area = operator.graph.area
-        return State(case, self.readout.matrix(operator) @ operator.gather(u[:, 0]), total / area, rounding)
+        return State(case, u, self.readout.matrix(operator) @ operator.gather(u[:, 0]), total / area, rounding)
 
 
 def _scheme(case: Case) -> dict[str, Any]:

@@ -116,6 +116,16 @@ def test_newton_from_far_away_between_reflecting_walls(reaction, initial, state)
     assert_allclose(result["value"], state, atol=1e-8)
 
 
+@pytest.mark.estimates
+@pytest.mark.filterwarnings("ignore:The steady state")
+@pytest.mark.parametrize("start", [{"cells": 6, "initial": "x^2 + 0.4"}, {"eps": 1, "spacing": 0.15, "initial": "x"}])
+def test_the_error_is_that_of_the_state_found_however_many_others_there_are(start):
+    """Every multiple of π/20 is a steady state. From this start, each mesh would end at another."""
+    result = fegraph.steady_state(**DISK, **start, reaction="sin(20u)/100", boundary="reflecting")
+    assert_allclose(np.sin(20 * result["value"]), 0, atol=1e-8)
+    assert result["space_error"].max() < 1e-8
+
+
 def test_a_balanced_source_keeps_the_mean_of_the_initial_value():
     """b = 2 − r² adds up to zero, and u = r⁴/8 − r² has the mean −4/3."""
     result = fegraph.steady_state(**DISK, **BOTH, reaction="2 - x^2 - y^2", boundary="reflecting", initial="3 + x")
