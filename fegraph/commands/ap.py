@@ -49,7 +49,7 @@ def figures(result: "Result") -> dict[str, "Figure"]:
 
     arrays = result.arrays
     pictured = result.facts["pictured"]
-    fields, (left, right) = drawing.panels(1, 2, height=drawing.field_height(arrays, 5.8))
+    fields, (left, right) = drawing.field_panels(arrays, 1, 2, 5.8)
     scale = drawing.colour_range(arrays["plane"], arrays["lifted"])
     title = f"one path on the plane: {pictured['plane']}, ε = {pictured['eps']:g}"
     drawing.field(left, arrays, arrays["plane"], title, **scale)

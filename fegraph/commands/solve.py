@@ -78,7 +78,7 @@ def figures(result: "Result") -> dict[str, "Figure"]:
     columns = {name: arrays[name] for name in names}
     columns |= {f"path {k}": path for k, path in enumerate(arrays["samples"][:2])}
     unconverged = {name: np.isinf(_errors(arrays, "", name)[1]).any(axis=-1) for name in names}
-    fields, axes = drawing.panels(len(shown), len(columns), 4.6, drawing.field_height(arrays, 4.6))
+    fields, axes = drawing.field_panels(arrays, len(shown), len(columns), 4.6)
     for row, index in enumerate(shown):
         for column, (name, series) in enumerate(columns.items()):
             flagged = unconverged.get(name, unconverged["mean"])[index]

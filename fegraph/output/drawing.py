@@ -41,6 +41,15 @@ def panels(rows: int = 1, columns: int = 1, width: float = 5.8, height: float = 
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
 
 
+def field_panels(
+    arrays: Mapping[str, Array], rows: int, columns: int, width: float, taller: float = 0.0
+) -> tuple[Figure, list[Axes]]:
+    """For fields alone. The usual layout would let their fixed shapes push the labels off the sheet."""
+    figure, axes = panels(rows, columns, width, field_height(arrays, width) + taller)
+    figure.set_layout_engine("compressed")
+    return figure, axes
+
+
 def field_height(arrays: Mapping[str, Array], width: float) -> float:
     """A panel height that suits the shape of the domain."""
     across, up = np.ptp(arrays["points"], axis=0)

@@ -38,7 +38,7 @@ def _plane_modes(table: Mapping[str, Array], arrays: Mapping[str, Array], cases:
     """A column for each of some cases."""
     shown = [cases[index] for index in drawing.spread_over(table["eps"][[rows[0] for rows in cases]], MOST_CASES)]
     count = max(map(len, shown))
-    figure, axes = drawing.panels(count, len(shown), 4.4, drawing.field_height(arrays, 4.2) + 0.3)
+    figure, axes = drawing.field_panels(arrays, count, len(shown), 4.4, taller=0.1)
     for column, rows in enumerate(shown):
         own = axes[column :: len(shown)]
         for panel, row in zip(own, rows, strict=False):

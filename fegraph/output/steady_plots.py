@@ -10,7 +10,7 @@ from fegraph.arrays import Array
 from fegraph.errors import place
 from fegraph.output import drawing
 
-MOST_FIELDS = 6
+MOST_FIELDS = 9
 MOST_PROBES = 10
 
 
@@ -28,7 +28,7 @@ def _fields(cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
     """They have one scale of colours, but for those that are unconverged."""
     shown = drawing.spread_over(cases["eps"], MOST_FIELDS)
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    figure, axes = drawing.panels(-(-len(shown) // columns), columns, 4.6, drawing.field_height(arrays, 4.6))
+    figure, axes = drawing.field_panels(arrays, -(-len(shown) // columns), columns, 4.6)
     unconverged = np.isinf(cases["space_error"])
     for panel, index in zip(axes, shown, strict=False):
         title = drawing.case_label(cases["eps"][index], cases["scheme"][index])
