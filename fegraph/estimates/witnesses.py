@@ -27,6 +27,8 @@ RATE_SHARE = 0.25
 FREQUENCY_SHARE = 0.03
 #: So much of a mode's norm must lie in the span of the other mesh's modes with eigenvalues near its own.
 OVERLAP = 0.9
+#: For a search on another mesh. It binds the farthest eigenvalues of a shift; the partners converge long before.
+TOLERANCE = 1e-4
 #: Shapes are compared at about so many nodes.
 NODES = 1500
 #: Up to so many unknowns, a finer mesh has a say in the errors. That covers every default mesh.
@@ -107,7 +109,7 @@ class Witnesses:
     def _search(self, case: Case, modes: Modes, other: PlaneOperator) -> Array:
         own = _plane(case)
         with closing(Pencil(other, case.eps, self._diffusivity)) as pencil:
-            search = Search(pencil)
+            search = Search(pencil, TOLERANCE)
             search.find_like(modes.values, (1 + RATE_SHARE) * modes.values.real.max())
         sampled = Modes(modes.values, own.gather(modes.vectors)[_sampled(own)])
         found = Modes(search.modes.values, self._readout(own, other) @ other.gather(search.modes.vectors))

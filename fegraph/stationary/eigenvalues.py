@@ -42,7 +42,7 @@ class ShiftedSolver:
     of twice the size. Its eigenvalues are those of K, less iν, and their conjugates.
     """
 
-    def __init__(self, stiffness: PETSc.Mat, mass: PETSc.Mat, centre: complex) -> None:
+    def __init__(self, stiffness: PETSc.Mat, mass: PETSc.Mat, centre: complex, tolerance: float = TOLERANCE) -> None:
         self._centre = complex(centre)
         self._comm = mass.comm.tompi4py()
         self._own: list[PETSc.Mat] = []
@@ -58,11 +58,13 @@ class ShiftedSolver:
         self._solver.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
         self._solver.setTarget(self._centre.real)
         self._solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
-        self._solver.setTolerances(TOLERANCE, RESTARTS)
+        self._solver.setTolerances(tolerance, RESTARTS)
         transform = self._solver.getST()
         transform.setType("sinvert")
         transform.getKSP().setOperators(stiffness)
         use_lu(transform.getKSP(), pivoting=True)
+        # Order by minimum fill. MUMPS would turn to nested dissection, whose analysis pays only for huge meshes.
+        transform.getKSP().pc.getFactorMatrix().setMumpsIcntl(7, 2)
 
     def nearest(self, count: int) -> tuple[Modes, float]:
         """So many, if they converge, and the distance from the centre within which there is no other."""

@@ -12,7 +12,7 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.spaces.pencil import Pencil
-from fegraph.stationary.eigenvalues import Modes, ShiftedSolver
+from fegraph.stationary.eigenvalues import TOLERANCE, Modes, ShiftedSolver
 from fegraph.stationary.swirls import swirls
 
 #: A swirl is looked for if it is forecast to decay at most this many times as fast as the last mode of the list.
@@ -29,8 +29,9 @@ SHIFTS_PER_MODE = 3
 class Search:
     """The `modes` that have been found, by rising rate, with one of each conjugate pair. Collective."""
 
-    def __init__(self, pencil: Pencil) -> None:
+    def __init__(self, pencil: Pencil, tolerance: float = TOLERANCE) -> None:
         self._pencil = pencil
+        self._tolerance = tolerance
         self._cleared: list[tuple[float, float]] = []
         self.modes = Modes(np.zeros(0, dtype=complex), np.zeros((pencil.operator.owned, 0), dtype=complex))
         #: The frequencies that it has given up on.
@@ -108,7 +109,7 @@ class Search:
         pencil = self._pencil
         known = self.modes
         centre = complex(-pencil.shift, frequency)
-        with closing(ShiftedSolver(pencil.stiffness, pencil.mass, centre)) as solver:
+        with closing(ShiftedSolver(pencil.stiffness, pencil.mass, centre, self._tolerance)) as solver:
             while True:
                 found, radius = solver.nearest(wanted)
                 if pencil.shift and not frequency:
