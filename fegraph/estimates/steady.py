@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from fegraph.arrays import Array
 from fegraph.estimates import budget
-from fegraph.estimates.blind_spots import data_blind_spot, layer_blind_spot
+from fegraph.estimates.blind_spots import BlindSpot, data_blind_spot, layer_blind_spot
 from fegraph.estimates.companions import Companions
 from fegraph.estimates.direct import ROUNDING
 from fegraph.estimates.ladder import Rung, errors_of
@@ -18,6 +18,7 @@ from fegraph.estimates.rim_rule import RIM_RULE, rim_average_error
 from fegraph.estimates.surroundings import surroundings
 from fegraph.problem.noise import scatter
 from fegraph.problem.problem import Problem
+from fegraph.spaces.base import Discretization
 from fegraph.spaces.plane import PlaneOperator
 from fegraph.studies.readout import Readout
 from fegraph.studies.result import Share, StudyResult
@@ -32,11 +33,17 @@ def with_errors(
 ) -> StudyResult:
     """The result of `studies.steady`, with the errors of its fields. `space_error` covers the value and the mean."""
     meshes_of = cache(partial(Meshes, companions=companions, cheap_plane=CHEAP_PLANE))
+
+    @cache
+    def of_data(operator: Discretization) -> BlindSpot | None:
+        return data_blind_spot(solver.problem, operator, np.inf, meshes_of(operator).source, companions)
+
     probes = solver.readout.probe_count
     shares = []
     fields = []
     for index, state in enumerate(states):
-        own = _shares(solver, state, meshes_of(state.case.operator), companions)
+        operator = state.case.operator
+        own = _shares(solver, state, meshes_of(operator), of_data(operator), companions)
         fields.append(budget.total(own)[:-1])
         for share in own:
             errors = np.maximum(share.errors[:probes], share.errors[-1])
@@ -48,12 +55,13 @@ def with_errors(
     return replace(result, rows=rows, arrays=arrays, shares=shares)
 
 
-def _shares(solver: SteadyStates, state: State, meshes: Meshes, companions: Companions) -> list[Share]:
-    """The errors at the places of the readout, and last that of the mean."""
+def _shares(
+    solver: SteadyStates, state: State, meshes: Meshes, blind: BlindSpot | None, companions: Companions
+) -> list[Share]:
+    """The errors at the places of the readout, and last that of the mean. The mesh may be `blind` to the data."""
     problem = solver.problem
     operator = state.case.operator
     unknown = np.full(len(state.values) + 1, np.inf)
-    blind = data_blind_spot(problem, operator, np.inf, meshes.source, companions)
     if not blind and isinstance(operator, PlaneOperator):
         blind = layer_blind_spot(problem, operator, state.case.eps, np.inf, meshes.source, companions)
     if blind:
