@@ -85,6 +85,9 @@ def _of_plane(problem: Problem, spectrum: Spectrum, witnesses: Witnesses, compan
         if any(samples.imag.any() for _, samples in rungs):
             # A frequency is judged on the scale of its rate, and meshes that agree on it alone do so by chance.
             own = judge([Rung(size, value.real + samples.imag) for size, samples in rungs])[0, 0]
+            # So may those that agree on the rate alone. It comes from the shear, and is no surer than the frequency.
+            spread = np.ptp([samples.imag for _, samples in rungs])
+            rates[index] = max(rates[index], value.real * min(own, spread) / abs(value))
             frequencies[index] = max(own, rates[index])
     if not case.operator.preserves_limit:
         # On such a mesh an error in the frequency undoes some shear, and so reaches the rate.

@@ -345,6 +345,8 @@ def cases():
     # In each, the default mesh and two coarser ones agree on a wrong rate.
     for name, boundary, eps in (("double-gyre", 0, 0.1), ("cavity", "reflecting", 0.02), ("uneven", "reflecting", 0.1)):
         add("`spectrum` on the plane", walled_rates, space("aligned", None, eps), name, boundary)
+    # Here the finer mesh has the same wrong rate, and only its frequency differs.
+    add("`spectrum` on the plane", walled_rates, space("aligned", 0.0686, 0.1), "uneven", "reflecting")
 
     for plugin, size, eps in (("fv", 20, 0), ("fd", None, 0.1), ("fe", None, 1e-2), ("aligned", 0.2, 1)):
         add("`steady`", steady_swirl, space(plugin, size, eps))
