@@ -21,13 +21,24 @@ from fegraph.formula.tokens import Token, complaint, tokenize
 
 MAX_DEPTH = 30
 MAX_EXPONENT = 1000
+#: A constant term of an exponent stays in it from this size on.
+_LARGE_TERM = 100
+
+
+def _exp(exponent: sympy.Expr) -> sympy.Expr:
+    """SymPy would turn exp(900(cos x − 1)) into e⁻⁹⁰⁰ exp(900 cos x), or 0·∞. It leaves an exact term where it is."""
+    constant, rest = exponent.as_coeff_Add()
+    is_large = rest.free_symbols and abs(constant) > _LARGE_TERM
+    return sympy.exp(sympy.Rational(constant) + rest if is_large else exponent)
+
 
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _UNARY: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sympy, name) for name in (*_TRIGONOMETRIC, "exp", "log", "sqrt", "sign", "erf")},
+    **{name: getattr(sympy, name) for name in (*_TRIGONOMETRIC, "log", "sqrt", "sign", "erf")},
     **{prefix + name: getattr(sympy, "a" + name) for name in _TRIGONOMETRIC for prefix in ("a", "arc")},
+    "exp": _exp,
     "ln": sympy.log,
     "log10": lambda value: sympy.log(value) / math.log(10),
     "sech": lambda value: 1 / sympy.cosh(value),
@@ -140,7 +151,7 @@ class _Parser:
 
     def raised(self, base: sympy.Expr, exponent: sympy.Expr, token: Token) -> sympy.Expr:
         if base == _float(math.e):
-            return self.checked(sympy.exp(exponent), token)
+            return self.checked(_exp(exponent), token)
         if not exponent.free_symbols:
             if abs(exponent) > MAX_EXPONENT:
                 raise self.error(f"Exponents are limited to ±{MAX_EXPONENT}. Use a smaller one.", token)
