@@ -54,6 +54,18 @@ def without_estimates(request, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def without_limit_for_plots(request, monkeypatch):
+    """A graph that was not asked for only adds a line to the plots, at much cost. The quick tests cover that."""
+    limit = Job.limit
+
+    def if_asked_for(job, cases, find):
+        return None if all(case.eps for case in cases) else limit(job, cases, find)
+
+    if request.node.get_closest_marker("slow"):
+        monkeypatch.setattr(Job, "limit", if_asked_for)
+
+
+@pytest.fixture(autouse=True)
 def cores(request, tmp_path_factory):
     """Ranks that talk much run several times slower beside another test. So one that is marked `alone` has none."""
     if not hasattr(request.config, "workerinput"):

@@ -1,6 +1,5 @@
 """Parallel results against serial ones, under a real mpirun."""
 
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fegraph
-from support.running import MPIRUN, run
+from support.running import MPIRUN, run, run_studies
 
 GAP = {
     "height": 1,
@@ -113,15 +112,8 @@ FOUR = {
 @pytest.mark.alone
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
 def test_four_ranks_split_in_every_way(serial_gap):
-    """One launch serves all of them, because starting the ranks takes longer than the runs."""
-    Path("script.py").write_text(
-        "import fegraph\n"
-        "fegraph.Result.figures = lambda result: {}\n"
-        f"for name, (study, options, how, _) in {FOUR!r}.items():\n"
-        "    getattr(fegraph, study)(**options, **how, out=name, no_estimate=True)\n"
-    )
-    environment = os.environ | {"FEGRAPH_ALL_RANKS": "1"}
-    subprocess.run([MPIRUN, "-n", "4", sys.executable, "script.py"], check=True, timeout=500, env=environment)
+    runs = {name: (study, options | how) for name, (study, options, how, _) in FOUR.items()}
+    run_studies(runs, 4, timeout=500, FEGRAPH_ALL_RANKS="1")
     for name, (study, options, _, column) in FOUR.items():
         serial = serial_gap if options is GAP else getattr(fegraph, study)(**options)
         assert assert_same(name, serial, column).record["working_ranks"] == 4

@@ -30,5 +30,17 @@ def run(line, ranks=0, code=0, estimates=False, **environment):
     return done
 
 
+def run_studies(runs, ranks, timeout, **environment):
+    """For each folder in `runs`, a function of fegraph and its options. Starting the ranks takes longer than those."""
+    Path("script.py").write_text(
+        "import fegraph\n"
+        "fegraph.Result.figures = lambda result: {}\n"
+        f"for folder, (study, options) in {runs!r}.items():\n"
+        "    getattr(fegraph, study)(**options, out=folder, no_estimate=True)\n"
+    )
+    launch = [MPIRUN, "-n", str(ranks), sys.executable, "script.py"]
+    subprocess.run(launch, check=True, timeout=timeout, env=os.environ | environment)
+
+
 def dense(matrix):
     return owned_rows(matrix).toarray()
