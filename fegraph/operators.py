@@ -36,7 +36,7 @@ def reeb_graph(
     if not isinstance(hamiltonian, Domain):
         graph = Domain(hamiltonian, **given).reeb_graph()
         if "height" in given and graph.landscape.is_bounded:
-            warn("This domain ends at its walls, or at its last closed level curve, and does not use height.")
+            warn("This domain fills its box, or ends at its last closed level curve, and does not use height.")
         return graph
     if given:
         raise FegraphError(f"A Domain has its own {' and '.join(given)}. Give the domain alone.")

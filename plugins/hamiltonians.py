@@ -24,3 +24,7 @@ CELL = Preset("sin(x)*sin(y)", (0, pi, 0, pi), sides="wall")
 DOUBLE_GYRE = Preset("sin(x)*sin(y)", (0, 2 * pi, 0, pi), sides="wall")
 #: The orbits of CELL, between no-slip walls.
 CAVITY = Preset("sin(x)^2*sin(y)^2", (0, pi, 0, pi), sides="wall")
+#: Its box leaves room for any top up to 1000.
+PENDULUM = Preset("y^2/2 - cos(x)", (-pi, pi, -45, 45), sides=("periodic", "open"))
+CELLULAR = Preset("sin(x)*sin(y)", (0, 2 * pi, 0, 2 * pi), sides="periodic")
+CATS_EYE = Preset("sin(x)*sin(y) + 0.3*cos(x)*cos(y)", (0, 2 * pi, 0, 2 * pi), sides="periodic")

@@ -7,7 +7,7 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, place
-from fegraph.geometry import checks, walls
+from fegraph.geometry import checks, seams, walls
 from fegraph.geometry.advice import other_domains
 from fegraph.geometry.basin import Basin
 from fegraph.geometry.boxes import Box, box_around, overlap
@@ -15,12 +15,16 @@ from fegraph.geometry.differences import difference_size
 from fegraph.geometry.hamiltonian import Hamiltonian
 from fegraph.geometry.landscape import Landscape
 from fegraph.geometry.orbits import OpenOrbit
+from fegraph.geometry.parts import Vertex
+from fegraph.geometry.periods import Periods
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.geometry.search import NotClosed, survey
 from fegraph.geometry.shore import with_shore
 from fegraph.geometry.topology import Inconsistent, connect
 
 ATTEMPTS = 3
+#: A basin in a periodic box is sought within so many periods of its point.
+UNROLLED = 1.6
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,9 @@ class Extent:
 
     @property
     def fills_box(self) -> bool:
-        return self.around is None and set(self.sides) == {"wall"}
+        """On a torus, a top takes the part below it."""
+        is_cut = self.top is not None and "wall" not in self.sides
+        return self.around is None and "open" not in self.sides and not is_cut
 
 
 def build_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
@@ -49,17 +55,37 @@ def build_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
         raise FegraphError(
             "The walls bound this domain, so it has no --top. Leave that out, or take one basin with --around X Y."
         )
-    if "wall" in extent.sides and extent.box is None:
-        raise FegraphError("--sides wall needs the box whose sides they are. Add --box XMIN XMAX YMIN YMAX.")
+    if (closed := [word for word in extent.sides if word != "open"]) and extent.box is None:
+        raise FegraphError(f"--sides {closed[0]} needs the box whose sides they are. Add --box XMIN XMAX YMIN YMAX.")
     fitted = _fitted(hamiltonian, extent)
     if "wall" in extent.sides and extent.box:
         walls.require_tight(fitted[0], extent.box, extent.sides)
     try:
-        return _checked_graph(fitted, extent)
+        return _periodic_graph(fitted, extent) if "periodic" in extent.sides else _checked_graph(fitted, extent)
     except NotClosed as refusal:
-        if hamiltonian.coverage:
+        if hamiltonian.coverage or "periodic" in extent.sides:
             raise
         raise FegraphError(f"{refusal}{other_domains(fitted[0], extent.box)}") from None
+
+
+def unrolled(graph: ReebGraph, periods: Periods) -> ReebGraph:
+    """The graph of a basin in the plane, as one in a box with these periods."""
+    return replace(graph, landscape=replace(graph.landscape, unrolled_from=periods))
+
+
+def _periodic_graph(fitted: Sequence[Hamiltonian], extent: Extent) -> ReebGraph:
+    """The search is laid out from the origin, so that it is the same wherever the box starts."""
+    assert extent.box
+    periods = fitted[0].periods
+    if not periods:
+        periods = seams.periods_of(fitted[0], extent.box, extent.sides)
+        fitted = [seams.repeated(each, periods) for each in fitted]
+    if extent.around is None:
+        return _checked_graph(fitted, replace(extent, box=periods.from_origin.fitted(extent.box)))
+    reach = UNROLLED * np.array(periods.lengths)
+    box = Periods(tuple(2 * reach), tuple(extent.around - reach)).fitted(extent.box)
+    planar = [replace(each, periods=Periods()) for each in fitted]
+    return unrolled(_checked_graph(planar, replace(extent, box=box)), periods)
 
 
 def _checked_graph(fitted: Sequence[Hamiltonian], extent: Extent) -> ReebGraph:
@@ -111,14 +137,29 @@ def _landscape(hamiltonian: Hamiltonian, extent: Extent, effort: int, hints: Arr
         return basin.landscape(extent.height, extent.top, effort, hints)
     if extent.fills_box:
         assert extent.box
-        return walls.walled_box(hamiltonian, extent.box, effort, hints)
-    return survey(hamiltonian, extent.height, extent.top, extent.box, effort, hints)
+        return walls.filled_box(hamiltonian, extent.box, effort, hints)
+    landscape = survey(hamiltonian, extent.height, extent.top, extent.box, effort, hints)
+    if hamiltonian.periods.is_torus and len(landscape.inner) == len(landscape.points):
+        raise FegraphError(
+            f"H is at most {landscape.points[-1].level:.7g} on this torus, so --top {landscape.top:.7g} cuts nothing "
+            "off. Leave it out, or lower it."
+        )
+    return landscape
 
 
 def _graph_of(landscape: Landscape) -> ReebGraph:
-    graph = ReebGraph(landscape, *with_shore(landscape, *connect(landscape)))
+    vertices, edges = with_shore(landscape, *connect(landscape))
+    graph = ReebGraph(landscape, [_in_box(vertex, landscape.hamiltonian.periods) for vertex in vertices], edges)
     checks.check_count(graph)
+    checks.check_handles(graph)
+    checks.check_winding(graph)
     return replace(graph, profiles=checks.checked_profiles(graph))
+
+
+def _in_box(vertex: Vertex, periods: Periods) -> Vertex:
+    places = (periods.wrap(point.point).tolist() for point in vertex.points)
+    points = (replace(point, x=x, y=y) for point, (x, y) in zip(vertex.points, places, strict=True))
+    return replace(vertex, points=tuple(points))
 
 
 def with_tied_levels(graph: ReebGraph, tie: float) -> ReebGraph:

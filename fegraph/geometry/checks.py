@@ -2,7 +2,6 @@
 
 from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 import shapely
 from numpy.polynomial import legendre
@@ -11,10 +10,12 @@ from scipy.special import expit, logit
 from fegraph.arrays import Array, dot, gauss
 from fegraph.errors import note, warn
 from fegraph.geometry.boxes import INWARD, along_sides, corners_of
+from fegraph.geometry.critical import lattice
 from fegraph.geometry.orbits import tolerance_for
+from fegraph.geometry.parts import Edge
 from fegraph.geometry.profile import Profile
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.geometry.topology import Edge, Inconsistent
+from fegraph.geometry.topology import Inconsistent
 
 TOLERANCE = 1e-6
 _NODES = np.r_[-1, legendre.Legendre.basis(6).deriv().roots().real, 1]
@@ -23,17 +24,36 @@ _CUTS = np.array([-17, -11, -7, -4, -2, 0, 2, 4, 7, 11, 17.0])
 
 
 def check_count(graph: ReebGraph) -> None:
-    """minima − saddles + maxima is the number of the domain's pieces or cells, less its holes."""
+    """minima − saddles + maxima is the number of the domain's pieces or cells, less its holes. On a torus it is 0."""
     inner = [vertex for vertex in graph.vertices if vertex.kind != "boundary"]
     index = sum(-1 if point.kind == "saddle" else 1 for vertex in inner for point in vertex.points)
-    euler = sum(edge.sense * edge.rim for edge in graph.edges)
-    tree = graph.to_networkx()
-    degrees = all(
-        tree.degree(number) == (len(vertex.points) + 2 if vertex.kind == "saddle" else 1)
-        for number, vertex in enumerate(inner)
-    )
-    if index != euler or not degrees or not nx.is_forest(tree):
-        raise Inconsistent("minima − saddles + maxima does not match the domain", graph.critical_points[-1].point)
+    if index != sum(edge.sense * edge.rim for edge in graph.edges if not edge.winds):
+        raise Inconsistent("minima − saddles + maxima does not match the domain", _last_place(graph))
+
+
+def check_handles(graph: ReebGraph) -> None:
+    """A whole torus has one handle, a part of it may have that one, and no other domain has any."""
+    network = graph.to_networkx()
+    for number, vertex in enumerate(graph.vertices):
+        in_plane = len(vertex.points) + 2
+        degrees = {"minimum": [1], "maximum": [1], "orbit": [2], "saddle": [in_plane, in_plane - 2]}
+        if vertex.kind != "boundary" and network.degree(number) not in degrees[vertex.kind]:
+            raise Inconsistent("a vertex has the wrong number of edges", _last_place(graph))
+    is_torus = graph.periods.is_torus
+    if not (is_torus and not graph.rim_edges) <= graph.handles <= is_torus:
+        raise Inconsistent("the cycles of the graph do not match the domain", _last_place(graph))
+
+
+def check_winding(graph: ReebGraph) -> None:
+    """The orbits just above a separatrix wind as those just below it do, in sum."""
+    for number, vertex in enumerate(graph.vertices):
+        below, above = ([edge.winding for edge in graph.edges if edge.ends[end] == number] for end in (1, 0))
+        if vertex.kind != "boundary" and np.any(np.sum(below, axis=0) != np.sum(above, axis=0)):
+            raise Inconsistent("the orbits on the two sides of a separatrix wind differently", _last_place(graph))
+
+
+def _last_place(graph: ReebGraph) -> Array:
+    return graph.critical_points[-1].point if graph.critical_points else np.array(graph.edges[-1].seed)
 
 
 def checked_profiles(graph: ReebGraph) -> list[Profile]:
@@ -50,6 +70,7 @@ def checked_profiles(graph: ReebGraph) -> list[Profile]:
     owners = []
     samples = []
     lower, length, sense = np.array([(edge.lower, edge.length, edge.sense) for edge in graph.edges]).T
+    winds = np.array([edge.winds for edge in graph.edges])
     allowed = np.zeros(len(graph.edges))
     for depth in range(16):
         owner, start, stop = map(np.array, zip(*panels, strict=True))
@@ -64,10 +85,11 @@ def checked_profiles(graph: ReebGraph) -> list[Profile]:
         integral = length[owner] * ((half * beta * expit(s) * expit(-s)) @ _WEIGHTS)
         if depth == 0:
             allowed = TOLERANCE * np.bincount(owner, integral)
-        rounding = 50 * tolerance_for(graph.hamiltonian) * area.max(axis=1) + graph.landscape.tie * beta.max(axis=1)
+        swept = np.maximum(area, winds[owner, None] * orbits.length.reshape(s.shape) ** 2 / (4 * np.pi))
+        rounding = 50 * tolerance_for(graph.hamiltonian) * swept.max(axis=1) + graph.landscape.tie * beta.max(axis=1)
         bad = np.abs(integral - sense[owner] * (area[:, -1] - area[:, 0])) > allowed[owner] + rounding
         if not bad.any():
-            return _profiles(np.concatenate(owners), np.hstack(samples))
+            return _profiles(np.concatenate(owners), np.hstack(samples), winds)
         if bad.sum() > 20 * len(graph.edges):
             break
         middle = (start + stop) / 2
@@ -78,11 +100,12 @@ def checked_profiles(graph: ReebGraph) -> list[Profile]:
     raise Inconsistent("∫β dz does not match the enclosed area", slowest)
 
 
-def _profiles(owners: Array, samples: Array) -> list[Profile]:
+def _profiles(owners: Array, samples: Array, winds: Array) -> list[Profile]:
     profiles = []
     for index in range(owners.max() + 1):
         own = samples[:, owners == index]
-        profiles.append(Profile(*own[:, np.unique(own[0], return_index=True)[1]]))
+        level, alpha, beta, length, area = own[:, np.unique(own[0], return_index=True)[1]]
+        profiles.append(Profile(level, alpha, beta, length, area, bool(winds[index])))
     return profiles
 
 
@@ -98,14 +121,15 @@ def check_balance(graph: ReebGraph) -> None:
 
 
 def check_walls(graph: ReebGraph) -> None:
-    """The cells fill the box. At its vertex, the α above less those below are the flux of ∇H off the walls."""
-    box = graph.walls
-    if box is None:
+    """The cells fill the box. At its walls, the α above less those below are the flux of ∇H off the walls."""
+    if graph.walls is None:
         return
+    box = graph.bounds
     width, height = np.ptp(corners_of(box), axis=0)
     if abs(graph.edge_areas.sum() - width * height) > TOLERANCE * width * height + graph.slivers.sum() / 2:
         raise Inconsistent("the cells do not fill the box", _farthest_from_cells(graph))
 
+    # The fluxes off two periodic sides cancel.
     where, weights = gauss(8)
     points = along_sides(box, ((np.arange(256)[:, None] + where) / 256).ravel())
     slopes = dot(graph.hamiltonian.gradient(points), INWARD[:, None])
@@ -120,8 +144,15 @@ def check_walls(graph: ReebGraph) -> None:
 
 
 def _farthest_from_cells(graph: ReebGraph) -> Array:
-    """Where a cell may have been missed: the point of the walls that no last orbit comes near."""
+    """Where a cell may have been missed: the point of the walls that no last orbit comes near.
+
+    In a periodic box it is the point that is farthest from the seeds of all edges.
+    """
     assert graph.walls
+    if graph.periods:
+        points = lattice(graph.bounds, 65).reshape(-1, 2)
+        seeds = np.array([edge.seed for edge in graph.edges])
+        return points[graph.periods.tree(seeds).query(points)[0].argmax()]
     orbits = graph.orbits(graph.rim_edges, graph.top)
     outlines = shapely.MultiLineString([orbits.outline(index) for index in range(len(orbits.level))])
     points = along_sides(graph.walls, np.linspace(0, 1, 1025)).reshape(-1, 2)
@@ -161,7 +192,8 @@ def report_shear(graph: ReebGraph) -> None:
         clear = np.flatnonzero(np.abs(np.diff(beta)) > 1e-7 * beta[1:])
         turns = clear[1:][np.diff(np.sign(np.diff(beta)[clear])) != 0]
         if turns.size:
-            turning[index] = ", ".join(f"{value:.4g}" for value in level[turns])
+            levels = np.where(np.abs(level[turns]) < 1e-9 * edge.length, 0, level[turns])
+            turning[index] = ", ".join(f"{value:.4g}" for value in levels)
     if len(turning) > 5:
         note(f"β′ changes sign on the edges {', '.join(map(str, turning))}: mixing is slower there.")
     else:

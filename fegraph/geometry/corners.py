@@ -1,17 +1,17 @@
 """The corners of a rim, from the turns of the orbits next to it. They are saddles, or points of no such simple kind."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from fegraph.arrays import Array, dot, norm
-from fegraph.geometry.boxes import Box, onto_sides
+from fegraph.geometry.boxes import onto_sides
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.landscape import Landscape
-from fegraph.geometry.shore import corner_reach
+from fegraph.geometry.periods import Periods
+from fegraph.geometry.shore import corner_reach, turns_at
 
 #: An orbit turns a corner where its distance from the rim exceeds this share of its radius of curvature.
 _SHARP = 0.02
@@ -30,10 +30,11 @@ class Turn:
     arms: tuple[Array, Array] | None = None
 
 
-def turns_of(landscape: Landscape, orbit: LevelCurve) -> tuple[Array, list[Turn]]:
+def turns_of(landscape: Landscape, orbit: LevelCurve, rim_level: float) -> tuple[Array, list[Turn]]:
     """The orbit's points, beginning between two corners, and its turns."""
+    periods = landscape.hamiltonian.periods
     points = orbit.polyline[:-1]
-    gap = abs(orbit.level - landscape.top)
+    gap = abs(orbit.level - rim_level)
     slope, bend = orbit.slope_and_bend
     sharpness = gap * bend / slope**2
     # The rim is about gap/slope away, and a few times that from its corner the orbit runs straight.
@@ -45,7 +46,7 @@ def turns_of(landscape: Landscape, orbit: LevelCurve) -> tuple[Array, list[Turn]
             <= reaches[index]
         )
     for saddle in landscape.shore.saddles:
-        turning |= norm(points - saddle.point) < corner_reach(saddle, gap)
+        turning |= turns_at(saddle, points, gap, periods)
     if turning.all() or not turning.any():
         return points, []
 
@@ -56,7 +57,7 @@ def turns_of(landscape: Landscape, orbit: LevelCurve) -> tuple[Array, list[Turn]
     turns = []
     for first, stop in np.r_[np.flatnonzero(np.diff(turning)) + 1, len(points)].reshape(-1, 2):
         sharpest = first + int(np.argmax(sharpness[first:stop]))
-        if known := _saddle_at(landscape.shore.saddles, points[sharpest], gap):
+        if known := _saddle_at(landscape, points[sharpest], gap):
             turns.append(Turn(first, sharpest, stop - 1, known.point, 0.1 * corner_reach(known, gap)))
         elif landscape.shore.stagnant:
             ends = points[[first, stop - 1]]
@@ -66,33 +67,35 @@ def turns_of(landscape: Landscape, orbit: LevelCurve) -> tuple[Array, list[Turn]
     return points, turns
 
 
-def agreed_corners(turns: list[Turn], walls: Box | None) -> dict[Turn, Array]:
+def agreed_corners(landscape: Landscape, turns: list[Turn]) -> dict[Turn, Array]:
     """One place for the turns at each corner: on a wall, if they are at one."""
+    periods = landscape.hamiltonian.periods
     groups = DisjointSet(turns)
     for index, turn in enumerate(turns):
         for other in turns[:index]:
-            if norm(turn.corner - other.corner) <= turn.doubt + other.doubt:
+            if periods.distance(turn.corner, other.corner) <= turn.doubt + other.doubt:
                 groups.merge(turn, other)
     corners: dict[Turn, Array] = {}
     for members in groups.subsets():
         group = [turn for turn in turns if turn in members]
-        corner = _meeting_point(group)
-        if walls:
+        corner = _meeting_point(group, periods)
+        if walls := landscape.shore.walls:
             corner = onto_sides(walls, corner, max(turn.doubt for turn in group))
         corners |= dict.fromkeys(group, corner)
     return corners
 
 
-def _saddle_at(saddles: Sequence[CriticalPoint], point: Array, gap: float) -> CriticalPoint | None:
-    near = [saddle for saddle in saddles if norm(point - saddle.point) < corner_reach(saddle, gap)]
-    return min(near, key=lambda saddle: float(norm(point - saddle.point)), default=None)
+def _saddle_at(landscape: Landscape, point: Array, gap: float) -> CriticalPoint | None:
+    periods = landscape.hamiltonian.periods
+    near = [saddle for saddle in landscape.shore.saddles if turns_at(saddle, point, gap, periods)]
+    return min(near, key=lambda saddle: float(periods.distance(point, saddle.point)), default=None)
 
 
-def _meeting_point(turns: list[Turn]) -> Array:
+def _meeting_point(turns: list[Turn], periods: Periods) -> Array:
     """The saddle, or else the point that is nearest to the tangents on which the orbits come and go."""
     for turn in turns:
         if turn.arms is None:
             return turn.corner
     ends, normals = np.concatenate([turn.arms for turn in turns if turn.arms], axis=1)
-    middle = np.mean([turn.corner for turn in turns], axis=0)
-    return middle + np.linalg.lstsq(normals, dot(normals, ends - middle), rcond=0.1)[0]
+    middle = periods.together(np.array([turn.corner for turn in turns])).mean(axis=0)
+    return middle + np.linalg.lstsq(normals, dot(normals, periods.nearest(ends - middle)), rcond=0.1)[0]

@@ -35,12 +35,14 @@ class CriticalPoint:
         return replace(self, kind=kind, level=0.0 - self.level)
 
 
-def degenerate(point: Array, level: float, options: str) -> FegraphError:
+def degenerate(point: Array, level: float, options: str, is_periodic: bool = False) -> FegraphError:
     """The refusal of a critical point in the domain. The `options` could leave it out."""
+    example = "in a parallel flow" if is_periodic else "on a ring of minima"
+    change = "periodic term" if is_periodic else "tilt such as + x/100"
     return FegraphError(
         f"The critical point at {place(point)}, level {round(level, 14):.7g}, is degenerate: "
-        "its Hessian is singular to working precision, as at a monkey saddle or on a ring of minima. "
-        f"Break the degeneracy with a small tilt such as + x/100, or leave it out with {options}."
+        f"its Hessian is singular to working precision, as at a monkey saddle or {example}. "
+        f"Break the degeneracy with a small {change}, or leave it out with {options}."
     )
 
 
@@ -134,13 +136,15 @@ def _newton_step(hamiltonian: Hamiltonian, points: Array) -> Array:
 
 def merge(hamiltonian: Hamiltonian, known: list[CriticalPoint], zeros: Array) -> list[CriticalPoint]:
     """The known critical points, and after them those of `zeros` that are new."""
+    periods = hamiltonian.periods
     found = list(known)
+    zeros = periods.from_origin.wrap(zeros)
     for point in known:
-        zeros = zeros[norm(zeros - point.point) > _blur(point)]
+        zeros = zeros[periods.distance(zeros, point.point) > _blur(point)]
     while len(zeros) and len(found) <= MAX_POINTS:
         point = classify(hamiltonian, zeros[0])
         found.append(point)
-        zeros = zeros[norm(zeros - point.point) > _blur(point)]
+        zeros = zeros[periods.distance(zeros, point.point) > _blur(point)]
     return found
 
 

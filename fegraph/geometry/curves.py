@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fegraph.arrays import Array, dot, norm
 from fegraph.geometry.climb import settle
@@ -35,21 +34,22 @@ class LevelCurve:
 
     def arc_of(self, points: Array) -> Array:
         """The arc lengths of points on a closed curve."""
-        guess = self.arc[KDTree(self.polyline).query(points)[1]]
+        guess = self.arc[self.hamiltonian.periods.tree(self.polyline).query(points)[1]]
         return self.nearest(points, guess, np.broadcast_to(np.eye(2), (len(points), 2, 2)))
 
     def nearest(self, points: Array, guess: Array, metrics: Array) -> Array:
         """Arc lengths around `guess` at which a closed curve comes nearest to `points`, in `metrics` (n, 2, 2)."""
+        periods = self.hamiltonian.periods
 
         def on_polyline(arc: Array) -> Array:
             return np.stack([np.interp(arc % self.length, self.arc, part) for part in self.polyline.T], axis=-1)
 
         def cost(arc: Array) -> Array:
-            miss = on_polyline(arc) - points
+            miss = periods.nearest(on_polyline(arc) - points)
             return np.einsum("...ni,nij,...nj->...n", miss, metrics, miss)
 
         arc = guess
-        reach = 2 * norm(on_polyline(guess) - points)
+        reach = 2 * periods.distance(on_polyline(guess), points)
         for _ in range(5):
             trials = arc + reach * np.linspace(-1, 1, 9)[:, None]
             arc = trials[cost(trials).argmin(axis=0), np.arange(len(points))]

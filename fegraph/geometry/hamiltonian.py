@@ -16,6 +16,7 @@ from fegraph.formula.parser import symbol
 from fegraph.geometry.boxes import Box, inside
 from fegraph.geometry.chart import Chart
 from fegraph.geometry.coverage import Coverage
+from fegraph.geometry.periods import Periods
 
 type Partials = Callable[[Array, Array], Sequence[Any] | Array]
 
@@ -49,7 +50,8 @@ class Hamiltonian:
 
     `precision` is the relative rounding error of the gradient. `rescaled`, if present, gives
     the same H with difference quotients fitted to features of a given size. One that `is_measured`
-    may have a `coverage`, and a `chart` that turns the plane's points into degrees.
+    may have a `coverage`, and a `chart` that turns the plane's points into degrees. Points that are whole
+    `periods` apart are one and the same.
     """
 
     _value: Callable[[Array, Array], Any]
@@ -64,6 +66,7 @@ class Hamiltonian:
     stages: Callable[[Array, Array, Array], tuple[Array, Array]] | None = None
     coverage: Coverage | None = None
     chart: Chart = field(default_factory=Chart)
+    periods: Periods = field(default_factory=Periods)
 
     def __call__(self, points: Array) -> Array:
         return self._stacked(lambda x, y: [self._value(x, y)], np.asarray(points, dtype=float))[..., 0]
@@ -89,7 +92,7 @@ class Hamiltonian:
 
     def is_known(self, points: Array, box: Box) -> Array:
         """Which points lie in the box, and where the data is, if H comes from data."""
-        return inside(box, points) & (self.coverage.holds(points) if self.coverage else True)
+        return inside(self.periods.unbounded(box), points) & (self.coverage.holds(points) if self.coverage else True)
 
     def negated(self) -> "Hamiltonian":
         """−H, whose wells are the hills of H."""

@@ -8,6 +8,7 @@ import numpy as np
 from fegraph.geometry.boxes import Box
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.hamiltonian import Hamiltonian
+from fegraph.geometry.periods import Periods
 
 
 @dataclass(frozen=True)
@@ -15,20 +16,23 @@ class Shore:
     """Where the flow stops on the rim, if it does.
 
     `saddles` lie at the rim's level. The rim is `stagnant` if ∇H also vanishes at degenerate points, as along a no-slip
-    wall. It may run along the sides of the box `walls`. Its parts differ in level by `blur` at most.
+    wall. It may run along the sides of the box `walls`, of which periodic ones lie at infinity. Its parts differ in
+    level by `blur` at most, but for the two walls of a periodic channel. Those have the `levels`, in the box's order.
     """
 
     saddles: tuple[CriticalPoint, ...] = ()
     stagnant: bool = False
     walls: Box | None = None
     blur: float = 0.0
+    levels: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
 class Landscape:
     """H with its critical `points` by level, in a box around the domain. Those that are `inner` lie in the domain.
 
-    The rim is at the level `top`. The domain lies below it (`well`), above it (`hill`), or fills the walls (`box`).
+    The rim is at the level `top`. The domain lies below it (`well`), above it (`hill`), or fills the `box`.
+    A box may have no rim, or one at two levels. Then `top` is the highest level of H, or of the rim.
     Levels closer than `tie` are equal to rounding. `size` is the size of the features of H.
     """
 
@@ -43,6 +47,12 @@ class Landscape:
     shore: Shore = field(default_factory=Shore)
     #: Whether H itself ends the domain, so that no height above its critical levels is needed.
     is_bounded: bool = False
+    #: Those of the user's box, for a basin in a periodic one. It does not wind, so its geometry is that of the plane.
+    unrolled_from: Periods = field(default_factory=Periods)
+
+    @property
+    def rim_levels(self) -> tuple[float, ...]:
+        return self.shore.levels or (self.top,)
 
 
 def feature_size(points: list[CriticalPoint], span: float) -> float:

@@ -20,6 +20,8 @@ TOLERANCE = 2e-11
 MEASURED_TOLERANCE = 1e-9
 MAX_STEPS = 6000
 MAX_TURN = 0.4
+#: The longest step, as a share of the shortest period.
+MAX_STRIDE = 0.1
 _TABLEAU = np.array(DOP853.A)
 
 
@@ -42,6 +44,9 @@ class Orbits:
 
     `sense` is +1 where H grows outward and −1 around a hill. `times[i]` and `nodes[i]` are the
     integrator's steps along orbit i, from time 0 to its period.
+
+    An orbit that winds around a periodic domain ends on an image of its start, so many periods away as `winding` (n, 2)
+    says. Its sense is +1, and its area is that on its lower side, counted from some parallel curve.
     """
 
     hamiltonian: Hamiltonian
@@ -53,6 +58,7 @@ class Orbits:
     sense: Array
     times: list[Array]
     nodes: list[Array]
+    winding: Array
 
     @property
     def period(self) -> Array:
@@ -73,18 +79,21 @@ class Orbits:
     def points(self, count: int) -> Array:
         """Midpoint rule in time, (n, count, 2), counted from each orbit's rightmost point.
 
-        The mean of a function over these points is its projection onto the graph.
+        The mean of a function over these points is its projection onto the graph. They lie in the box, if that is
+        periodic, and right is then as seen along an orbit that winds.
         """
-        pairs = zip(self.times, self.nodes, strict=True)
-        origin = np.array([times[np.argmax(nodes[:, 0])] for times, nodes in pairs]).reshape(-1, 1)
+        periods = self.hamiltonian.periods
+        course = np.where(self.winding.any(axis=1, keepdims=True), self.winding * periods.lengths, (0, 1))
+        rows = zip(self.times, self.nodes, course, strict=True)
+        origin = np.array([times[np.argmax(cross(nodes, along))] for times, nodes, along in rows]).reshape(-1, 1)
         period = self.period[:, None]
         limit = period / 50
         for _ in range(4):
             point = self.at(origin)
             velocity = self.hamiltonian.velocity(point)
-            braking = dot(self.hamiltonian.hessian(point)[..., 1, :], velocity)
-            origin += np.clip(velocity[..., 0] / np.where(braking > 0, braking, np.inf), -limit, limit)
-        return self.at(origin + period * (np.arange(count) + 0.5) / count)
+            braking = dot(dot(self.hamiltonian.hessian(point), velocity[..., None, :]), course[:, None])
+            origin += np.clip(cross(velocity, course[:, None]) / np.where(braking > 0, braking, np.inf), -limit, limit)
+        return periods.wrap(self.at(origin + period * (np.arange(count) + 0.5) / count))
 
     def outline(self, index: int, pieces: int = 4) -> Array:
         """One orbit as a closed polyline, with `pieces` segments for each integrator step."""
@@ -95,7 +104,7 @@ class Orbits:
         s = (np.arange(pieces) / pieces)[None, :, None]
         chord = np.diff(nodes, axis=0)[:, None]
         bulge = (1 - s) * (step * velocity[:-1, None] - chord) - s * (step * velocity[1:, None] - chord)
-        return np.vstack([(nodes[:-1, None] + s * chord + s * (1 - s) * bulge).reshape(-1, 2), nodes[:1]])
+        return np.vstack([(nodes[:-1, None] + s * chord + s * (1 - s) * bulge).reshape(-1, 2), nodes[-1:]])
 
 
 def flow(hamiltonian: Hamiltonian, points: Array, times: Array) -> Array:
@@ -132,6 +141,13 @@ class _Step:
         third = norm(self._sum(DOP853.E3[:-1]))
         return fifth * (fifth / np.maximum(np.hypot(fifth, 0.1 * third), 1e-300))
 
+    def passes(self, offsets: Array) -> Array:
+        """Does it run through the points at these `offsets` (n, 2) from its start? A cubic stands for its path."""
+        share = dot(offsets, self.move) / dot(self.move, self.move)
+        first, last = (cross(self.move, slope) / dot(self.move, slope) for slope in self.slopes[[0, -1]])
+        bulge = share * (1 - share) * ((1 - share) * first - share * last)
+        return np.abs(cross(self.move, offsets) / dot(self.move, self.move) - bulge) < 2e-3
+
     def integrals(self, arm: Array) -> Array:
         """Increments (n, 4) of time, α, length, and the area swept about `start − arm`."""
         speed = norm(self.slopes)
@@ -155,7 +171,10 @@ def trace(
     tolerance = tolerance_for(hamiltonian)
     # An orbit of data may pass thousands of cells.
     most_steps *= 10 if hamiltonian.is_measured else 1
+    periods = hamiltonian.periods
+    box = periods.unbounded(box)
     points = seeds.copy()
+    homes = seeds.copy()
     heading = hamiltonian.velocity(seeds)
     curvature = np.linalg.norm(np.nan_to_num(hamiltonian.hessian(seeds)), axis=(1, 2))
     step = 0.05 / np.maximum(curvature, norm(heading) / size)
@@ -168,16 +187,21 @@ def trace(
         if not active.size:
             break
         start = points[active]
-        home = seeds[active]
+        laps = np.rint(periods.count(start - seeds[active]))
+        home = homes[active] = seeds[active] + laps * periods.lengths
         with np.errstate(all="ignore"):
             trial = _Step(hamiltonian, start, step[active])
             turn = np.arctan2(cross(trial.slopes[0], trial.slopes[-1]), dot(trial.slopes[0], trial.slopes[-1]))
             strain = trial.error() / (tolerance * norm(trial.move) + floor[active])
             strain = np.nan_to_num(np.maximum(strain, (turn / MAX_TURN) ** 8), nan=1e9)
-            gained = trial.integrals(start - home)
+            gained = trial.integrals(start - seeds[active])
+            # An orbit closes on the step that passes its seed after one whole turn, or an image of its seed.
+            is_due = np.abs(turned[active] + turn) > 1.5 * np.pi
+            if periods:
+                strain = np.fmax(strain, (norm(trial.move) / (MAX_STRIDE * periods.shortest)) ** 8)
+                is_due = np.where(laps.any(axis=1), trial.passes(home - start), is_due)
         good = strain <= 1
-        # An orbit closes on the step that passes its seed after one whole turn.
-        closing = good & (np.abs(turned[active] + turn) > 1.5 * np.pi)
+        closing = good & is_due
         closing &= (dot(start - home, heading[active]) < 0) & (dot(trial.end - home, heading[active]) >= 0)
         closing &= norm(start - home) + norm(trial.end - home) < 1.2 * norm(trial.move)
         step[active] *= np.clip(0.85 * np.maximum(strain, 1e-9) ** -0.125, 0.2, 3.0)
@@ -191,18 +215,23 @@ def trace(
         if outside.any():
             raise OpenOrbit(points[moved[outside][0]], levels[moved[outside][0]], escaped=True)
         active = active[~closing & (np.abs(turned[active]) < 200)]
-    totals += _last_step(hamiltonian, points, seeds, levels, np.abs(np.abs(turned) - 2 * np.pi) < 1)
-    history.append((np.arange(count), totals[:, 0], seeds))
+    winding = np.rint(periods.count(homes - seeds)).astype(int)
+    winds = winding.any(axis=1)
+    closed = np.abs(np.abs(turned) - 2 * np.pi * ~winds) < 1
+    totals += _last_step(hamiltonian, points, homes, levels, closed).integrals(points - seeds)
+    history.append((np.arange(count), totals[:, 0], homes))
     owner, times, nodes = map(np.concatenate, zip(*history, strict=True))
     order = np.argsort(owner, kind="stable")
     cuts = np.cumsum(np.bincount(owner))[:-1]
     beta, alpha, length, area = totals.T
-    steps = (np.split(array[order], cuts)[:count] for array in (times, nodes))
-    return Orbits(hamiltonian, levels, alpha, beta, length, np.abs(area), np.sign(turned), *steps)
+    area = np.where(winds, area + cross(seeds, homes - seeds), np.abs(area))
+    sense = np.where(winds, 1, np.sign(turned))
+    by_orbit = [np.split(array[order], cuts)[:count] for array in (times, nodes)]
+    return Orbits(hamiltonian, levels, alpha, beta, length, area, sense, by_orbit[0], by_orbit[1], winding)
 
 
-def _last_step(hamiltonian: Hamiltonian, points: Array, seeds: Array, levels: Array, closed: Array) -> Array:
-    """The integrals over the step that ends exactly on the seed."""
+def _last_step(hamiltonian: Hamiltonian, points: Array, seeds: Array, levels: Array, closed: Array) -> _Step:
+    """The step that ends exactly on the seed."""
     heading = hamiltonian.velocity(seeds)
     size = np.zeros(len(points))
     with np.errstate(all="ignore"):
@@ -212,4 +241,4 @@ def _last_step(hamiltonian: Hamiltonian, points: Array, seeds: Array, levels: Ar
         closed = closed & (norm(step.end - seeds) <= 0.05 * norm(points - seeds) + 1e-12 * norm(seeds))
     if not closed.all():
         raise OpenOrbit(points[~closed][0], levels[~closed][0], escaped=False)
-    return step.integrals(points - seeds)
+    return step

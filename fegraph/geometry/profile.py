@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.geometry.topology import Edge
+from fegraph.geometry.parts import Edge
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,12 @@ class Profile:
     beta: Array
     length: Array
     area: Array
+    winds: bool = False
+
+    @property
+    def area_scale(self) -> float:
+        """The errors of the areas are shares of this. Orbits that wind sweep far more than lies between them."""
+        return float(max(self.area.max(), self.winds * self.length.max() ** 2 / (4 * np.pi)))
 
     @property
     def has_peak(self) -> bool:
@@ -28,7 +34,7 @@ class Profile:
         """Which orbits could be on this edge: their areas lie between those of the samples around their levels."""
         above = np.searchsorted(self.level, levels)
         around = self.area[np.clip([above - 1, above], 0, len(self.area) - 1)]
-        slack = 1e-4 * self.area.max()
+        slack = 1e-4 * self.area_scale
         return (around.min(axis=0) - slack <= areas) & (areas <= around.max(axis=0) + slack)
 
     def growth(self, edge: Edge) -> float:

@@ -1,7 +1,7 @@
 """The Reeb graph of H: its orbits, and the way from the plane to the graph and back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,18 +13,21 @@ from scipy.spatial import KDTree
 from fegraph.arrays import Array, norm
 from fegraph.errors import FegraphError, place
 from fegraph.formula.evaluate import Formula
-from fegraph.geometry.boxes import Box, box_around, corners_of, inside
+from fegraph.geometry.boxes import Box, box_around, corners_of, inside, side_distances
 from fegraph.geometry.chart import Chart
 from fegraph.geometry.climb import climb
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.hamiltonian import Hamiltonian
+from fegraph.geometry.hull import hull_of
 from fegraph.geometry.landscape import Landscape
 from fegraph.geometry.orbits import Orbits, trace
+from fegraph.geometry.parts import Edge, Vertex
+from fegraph.geometry.periods import Periods
 from fegraph.geometry.profile import Profile
 from fegraph.geometry.rim import Rim, corner_rule
+from fegraph.geometry.slabs import Slabs
 from fegraph.geometry.stretches import Stretch, cut_at_corners
-from fegraph.geometry.topology import Edge, Vertex
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +49,27 @@ class ReebGraph:
         return self.hamiltonian.chart
 
     @property
+    def periods(self) -> Periods:
+        """Those with which the domain closes up. One basin has none: it lies in the plane, across any seam."""
+        return self.hamiltonian.periods
+
+    @property
+    def box_periods(self) -> Periods:
+        """Those of the box, which the noise and all functions of x and y have, even in one basin."""
+        return self.periods or self.landscape.unrolled_from
+
+    @property
     def top(self) -> float:
-        """The level of the rim. Around a hill it is the lowest, and between walls it may be any."""
+        """The level of the rim. Around a hill it is the lowest, and between walls it may be any.
+
+        Of a channel's two walls it is the higher one's, and on a whole torus it is the highest level of H.
+        """
         return self.landscape.top
 
     @property
     def bottom(self) -> float:
         """The lowest level of H."""
-        return min(self.vertices[0].level, self.top)
+        return min(vertex.level for vertex in self.vertices)
 
     @property
     def summit(self) -> float:
@@ -66,7 +82,7 @@ class ReebGraph:
 
     @property
     def walls(self) -> Box | None:
-        """The box, if that is the domain."""
+        """The box, if that is the domain. Its periodic sides are infinitely far away."""
         return self.landscape.shore.walls if self.landscape.shape == "box" else None
 
     @property
@@ -82,7 +98,7 @@ class ReebGraph:
     @property
     def area(self) -> float:
         """The area of the domain."""
-        return float(np.ptp(corners_of(self.walls), axis=0).prod() if self.walls else sum(self.edge_areas))
+        return float(np.ptp(corners_of(self.bounds), axis=0).prod() if self.walls else sum(self.edge_areas))
 
     @cached_property
     def edge_areas(self) -> Array:
@@ -102,22 +118,37 @@ class ReebGraph:
         return lower, upper
 
     def orbits(self, edges: Any, levels: Any) -> Orbits:
-        """The orbits at `levels` on `edges`; either may be one number or a 1D array."""
+        """The orbits at `levels` on `edges`; either may be one number or a 1D array.
+
+        The area of one that winds is that between it and the lower end of its edge.
+        """
         edges, levels = np.broadcast_arrays(np.atleast_1d(edges), np.asarray(levels, dtype=float))
+        orbits = self._traced(edges, levels)
+        orbits = replace(orbits, area=orbits.area - self.area_datums[edges])
+        for index, profile in enumerate(self.profiles):
+            if len(strays := np.flatnonzero((edges == index) & ~profile.admits(orbits.level, orbits.area))):
+                raise FegraphError(
+                    f"The search for the orbit of edge {index} at the level {orbits.level[strays[0]]:.7g} ended on "
+                    f"another edge, at {place(orbits.nodes[strays[0]][0])}. Change --top or --cells a little."
+                )
+        return orbits
+
+    @cached_property
+    def area_datums(self) -> Array:
+        """For each edge that winds, the area between its lower end and the parallel line through the origin."""
+        datums = np.zeros(len(self.edges))
+        if winding := [index for index, edge in enumerate(self.edges) if edge.winds]:
+            datums[winding] = self._traced(np.array(winding), np.array([self.edges[k].lower for k in winding])).area
+        return datums
+
+    def _traced(self, edges: Array, levels: Array) -> Orbits:
         table = np.array([(edge.lower, edge.upper, edge.margin, *edge.margins, *edge.seed) for edge in self.edges])
         lower, upper, margin, below, above = table[edges, :5].T
         if not np.all((levels >= lower - margin) & (levels <= upper + margin)):
             raise FegraphError("A level lies outside its edge. `edges[k].lower` and `.upper` give the range.")
         levels = np.clip(levels, lower + below, upper - above)
         seeds = climb(self.hamiltonian, table[edges, 5:], levels)
-        orbits = trace(self.hamiltonian, seeds, levels, self.landscape.box, self.landscape.size)
-        for index, profile in enumerate(self.profiles):
-            if len(strays := np.flatnonzero((edges == index) & ~profile.admits(levels, orbits.area))):
-                raise FegraphError(
-                    f"The search for the orbit of edge {index} at the level {levels[strays[0]]:.7g} ended on another "
-                    f"edge, at {place(seeds[strays[0]])}. Change --top or --cells a little."
-                )
-        return orbits
+        return trace(self.hamiltonian, seeds, levels, self.landscape.box, self.landscape.size)
 
     def project(self, function: Callable[[Array, Array], Array], edges: Any, levels: Any, count: int = 64) -> Array:
         """Time averages of function(x, y) over orbits, from `count` points on each."""
@@ -145,9 +176,20 @@ class ReebGraph:
         """Into how many pieces the domain falls."""
         return nx.number_weakly_connected_components(self.to_networkx())
 
+    @cached_property
+    def handles(self) -> int:
+        """The cycles of the graph, and its lattices of saddles. A whole torus has one or the other.
+
+        In the plane, n saddles on one separatrix part n + 2 edges. A lattice parts two fewer.
+        """
+        network = self.to_networkx()
+        saddles = [number for number, vertex in enumerate(self.vertices) if vertex.kind == "saddle"]
+        lattices = sum(len(self.vertices[number].points) + 2 - network.degree(number) for number in saddles) // 2
+        return len(self.edges) - len(self.vertices) + self.pieces + lattices
+
     def to_networkx(self) -> nx.DiGraph:
-        """The graph with its edges pointing upward."""
-        graph = nx.DiGraph()
+        """The graph with its edges pointing upward. On a torus two may have the same ends: it is a multigraph."""
+        graph = nx.MultiDiGraph() if self.periods.is_torus else nx.DiGraph()
         for index, vertex in enumerate(self.vertices):
             places = [(point.x, point.y) for point in vertex.points]
             graph.add_node(index, kind=vertex.kind, level=vertex.level, points=places)
@@ -161,65 +203,71 @@ class ReebGraph:
         edges = [index for index, edge in enumerate(self.edges) if edge.approach]
         if not edges:
             return {}
-        orbits = self.orbits(edges, self.top)
+        orbits = self._last_orbits(edges)
         curves = (LevelCurve(self.hamiltonian, level, orbits.outline(k, 8)) for k, level in enumerate(orbits.level))
-        return cut_at_corners(self.landscape, dict(zip(edges, curves, strict=True)))
+        rim_levels = {index: self.edges[index].rim_level for index in edges}
+        return cut_at_corners(self.landscape, dict(zip(edges, curves, strict=True)), rim_levels)
+
+    def _last_orbits(self, edges: list[int]) -> Orbits:
+        return self.orbits(edges, [self.edges[index].rim_level for index in edges])
 
     @cached_property
     def _outlines(self) -> list[Array]:
         """The rim of each of the `rim_edges`, as a closed polyline along the flow."""
-        orbits = self.orbits(self.rim_edges, self.top)
+        orbits = self._last_orbits(self.rim_edges)
         outlines = [orbits.outline(index, 8) for index in range(len(orbits.level))]
         for edge, stretches in self.stretches.items():
             parts = [stretch.curve.polyline[:-1] for stretch in stretches]
-            outlines[self.rim_edges.index(edge)] = np.vstack([*parts, parts[0][:1]])
+            outlines[self.rim_edges.index(edge)] = self.periods.unwrap(np.vstack([*parts, parts[0][:1]]))
         return outlines
 
     @cached_property
     def boundary(self) -> list[Array]:
-        """The boundary as closed polylines, with the domain on their left."""
+        """The boundary as closed polylines, with the domain on their left. One that winds ends a period away."""
         if self.walls:
-            corners = corners_of(self.walls)
-            sides = np.linspace(corners, np.roll(corners, -1, axis=0), 128, endpoint=False, axis=1)
+            corners = corners_of(self.frame)
+            ahead = np.roll(corners, -1, axis=0)
+            if self.periods:
+                is_wall = np.isfinite(self.walls)[[2, 1, 3, 0]]
+                return list(np.linspace(corners, ahead, 129, axis=1)[is_wall])
+            sides = np.linspace(corners, ahead, 128, endpoint=False, axis=1)
             return [np.vstack([*sides, corners[:1]])]
         return [outline[:: self.edges[edge].rim] for edge, outline in zip(self.rim_edges, self._outlines, strict=True)]
 
     @cached_property
     def rims(self) -> dict[int, Rim]:
         """The boundary with its weights, for each of the `rim_edges`."""
-        rims = {k: Rim.of(self.orbits(k, self.top)) for k in self.rim_edges if k not in self.stretches}
-        groups = [list(self.stretches)] if self.walls else [[edge] for edge in self.stretches]
-        for group in groups:
+        rims = {k: Rim.of(self._last_orbits([k])) for k in self.rim_edges if k not in self.stretches}
+        for vertex in {self.edges[k].rim_vertex for k in self.stretches}:
+            group = [k for k in self.stretches if self.edges[k].rim_vertex == vertex]
             points, weights = corner_rule([self.stretches[k] for k in group], self.takes_varying_values)
             for k, own in zip(group, weights, strict=True):
                 edge = self.edges[k]
                 # On the rim itself β is infinite. A layer sees the orbits near it.
                 depth = edge.length / 100
-                near = self.orbits(k, self.top - edge.rim * depth)
+                near = self.orbits(k, edge.rim_level - edge.rim * depth)
                 rims[k] = Rim(near.alpha[0], near.beta[0], near.length[0], points, own, depth, 1 - 1 / edge.power)
         return dict(sorted(rims.items()))
 
     @property
     def takes_varying_values(self) -> bool:
         """Is the limit of values that vary along the rim known? Not so for several cells between no-slip walls."""
-        return not (self.walls and len(self.rim_edges) > 1 and any(edge.power > 1 for edge in self.edges))
+        ends = [self.edges[index].rim_vertex for index in self.rim_edges]
+        return not any(edge.power > 1 and ends.count(edge.rim_vertex) > 1 for edge in self.edges)
 
     @cached_property
     def bounds(self) -> Box:
         """(x min, x max, y min, y max) of the domain."""
-        return box_around(np.vstack(self.boundary), 0.0)
+        return self.periods.fitted(self.walls or box_around(np.vstack(self.boundary), 0.0))
+
+    @property
+    def frame(self) -> Box:
+        """The same, but a period starts at 0. Points that are laid out in it do not depend on where the box starts."""
+        return self.periods.from_origin.fitted(self.bounds)
 
     @cached_property
     def _hull(self) -> shapely.Geometry:
-        """A little more than the domain, to tell it from other basins at its levels."""
-        hull = shapely.Polygon()
-        for curve in sorted(self.boundary, key=lambda curve: -shapely.Polygon(curve).area):
-            shape = shapely.make_valid(shapely.Polygon(curve))
-            reach = 1e-4 * shape.length
-            is_hole = not shapely.LinearRing(curve).is_ccw
-            hull = hull.difference(shape.buffer(-reach)) if is_hole else hull.union(shape.buffer(reach))
-        shapely.prepare(hull)
-        return hull
+        return hull_of(self.boundary, self.periods)
 
     def contains(self, points: Array) -> Array:
         """Which of `points` (n, 2) lie in the domain. Walls belong to it."""
@@ -227,14 +275,37 @@ class ReebGraph:
             return inside(self.walls, np.asarray(points))
         levels = self.hamiltonian(points)
         within = levels > self.top if self.landscape.shape == "hill" else levels < self.top
-        within[within] = shapely.contains_xy(self._hull, *points[within].T)
+        if not self.periods.is_torus:
+            within[within] = shapely.contains_xy(self._hull, *self.periods.wrap(points[within]).T)
         return within
+
+    def images_inside(self, points: Array) -> Array:
+        """The same points (n, 2). But in one basin of a periodic box, those outside give way to an image inside."""
+        periods = self.landscape.unrolled_from
+        moved = np.array(points, dtype=float)
+        middle = np.reshape(self.bounds, (2, 2)).mean(axis=1)
+        for shift in periods.shifts() if periods else ():
+            images = middle + periods.nearest(points - middle) + shift
+            better = ~self.contains(moved) & self.contains(images)
+            moved[better] = images[better]
+        return moved
 
     def rim_distance(self, points: Array) -> Array:
         """About how far `points` (n, 2) of the domain are from its boundary."""
+        if self.walls:
+            return side_distances(self.walls, points).min(axis=1)
+        if self.stretches and self.periods:
+            return self._nearest_rims(points)[1]
         if self.stretches:
             return shapely.distance(shapely.MultiLineString(self.boundary), shapely.points(points))
         return np.abs(self.hamiltonian(points) - self.top) / (norm(self.hamiltonian.gradient(points)) + 1e-300)
+
+    def rim_levels(self, points: Array) -> Array:
+        """The level of the rim that is nearest to each of `points` (n, 2). Only a channel has two."""
+        if not (levels := self.landscape.shore.levels):
+            return np.full(len(points), self.top)
+        assert self.walls
+        return np.array(levels)[side_distances(self.walls, points).argmin(axis=1) % 2]
 
     @cached_property
     def pinches(self) -> list[CriticalPoint]:
@@ -244,42 +315,36 @@ class ReebGraph:
         return [saddle for saddle in saddles if corners.count((saddle.x, saddle.y)) > 1]
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        """The edge (−1 outside the domain) and the level of each of `points` (n, 2).
-
-        Where several edges share a level, the point climbs to the middle between the
-        neighbouring critical levels, and takes the edge of the orbit that it lands on.
-        """
+        """The edge (−1 outside the domain) and the level of each of `points` (n, 2)."""
         points = np.asarray(points, dtype=float).reshape(-1, 2)
         levels = self.hamiltonian(points)
         within = self.contains(points)
         edges = np.full(len(points), -1)
-        cuts, slabs = self._slabs
-        slab = np.clip(np.searchsorted(cuts, levels, side="right") - 1, 0, len(slabs) - 1)
         # A critical point cannot climb: it takes an edge of its own vertex.
         for index, edge in enumerate(self.edges):
             ends = [self.vertices[end] for end in edge.ends]
             for point in (point for vertex in ends if vertex.kind != "boundary" for point in vertex.points):
                 near = np.flatnonzero(within & (np.abs(levels - point.level) <= 2 * edge.margin))
-                edges[near[norm(points[near] - point.point) < min(point.radius, self.landscape.size)]] = index
+                distances = self.periods.distance(points[near], point.point)
+                edges[near[distances < min(point.radius, self.landscape.size)]] = index
         # Nor can a point of a wall, or of a rim where the flow stops.
-        if gaps := [edge.approach.gap for edge in self.edges if edge.approach]:
-            ashore = np.flatnonzero(within & (np.abs(levels - self.top) <= max(gaps)))
+        gaps = [edge.approach.gap for edge in self.edges if edge.approach]
+        if self.landscape.shore.levels:
+            gaps.append(4 * self.landscape.shore.blur + self.landscape.tie)
+        if gaps:
+            ashore = np.flatnonzero(within & (np.abs(levels - self.rim_levels(points)) <= max(gaps)))
             owners, distances = self._nearest_rims(points[ashore])
             edges[ashore] = np.where(distances < 0.01 * self.landscape.size, owners, edges[ashore])
-        for number, (owners, tree) in enumerate(slabs):
-            chosen = np.flatnonzero(within & (slab == number) & (edges < 0))
-            if tree is None:
-                edges[chosen] = owners[0]
-            elif chosen.size:
-                landed = climb(self.hamiltonian, points[chosen], (cuts[number] + cuts[number + 1]) / 2)
-                edges[chosen] = owners[tree.query(self._with_normals(landed))[1]]
+        left = within & (edges < 0)
+        edges[left] = self._slabs.edges_of(points[left], levels[left])
         ranges = np.array([(edge.lower, edge.upper) for edge in self.edges])[edges]
         return edges, np.where(within, np.clip(levels, *ranges.T), levels)
 
     def locate_nearest(self, points: Array) -> tuple[Array, Array]:
         """`locate`, but points on the boundary or beyond it get the edge of the nearest rim."""
         edges, levels = self.locate(points)
-        edges[edges < 0] = self._nearest_rims(points[edges < 0])[0]
+        if (outside := edges < 0).any():
+            edges[outside] = self._nearest_rims(points[outside])[0]
         return edges, levels
 
     def _nearest_rims(self, points: Array) -> tuple[Array, Array]:
@@ -292,29 +357,8 @@ class ReebGraph:
     def _rim_tree(self) -> tuple[Array, KDTree]:
         """The edge of each point of the `_outlines`, and a tree of those points."""
         owners = np.repeat(self.rim_edges, [len(outline) for outline in self._outlines])
-        return owners, KDTree(np.vstack(self._outlines))
-
-    def _with_normals(self, points: Array) -> Array:
-        """Neighbouring orbits of one level face each other, so their normals set them apart."""
-        gradient = self.hamiltonian.gradient(points)
-        normals = gradient / np.maximum(norm(gradient), 1e-300)[:, None]
-        return np.hstack([points, 0.01 * self.landscape.size * normals])
+        return owners, self.periods.tree(np.vstack(self._outlines))
 
     @cached_property
-    def _slabs(self) -> tuple[Array, list[tuple[Array, KDTree | None]]]:
-        """The vertex levels; and between each two, the edges and a search tree of their middle orbits."""
-        cuts = np.unique([vertex.level for vertex in self.vertices])
-        middles = (cuts[:-1] + cuts[1:]) / 2
-        crossing = np.array([(edge.lower < middles) & (middles < edge.upper) for edge in self.edges]).T
-        slab, edge = np.nonzero(crossing & (crossing.sum(axis=1) > 1)[:, None])
-        orbits = self.orbits(edge, middles[slab]) if slab.size else None
-        slabs: list[tuple[Array, KDTree | None]] = []
-        for number, row in enumerate(crossing):
-            members = np.flatnonzero(slab == number)
-            if orbits is None or not members.size:
-                slabs.append((np.flatnonzero(row), None))
-                continue
-            curves = [orbits.outline(int(member), 16) for member in members]
-            owners = np.repeat(edge[members], [len(curve) for curve in curves])
-            slabs.append((owners, KDTree(self._with_normals(np.vstack(curves)))))
-        return cuts, slabs
+    def _slabs(self) -> Slabs:
+        return Slabs(self.landscape, self.edges, self.orbits)

@@ -68,14 +68,17 @@ def corner_rule(cells: Sequence[Sequence[Stretch]], exchange: bool) -> tuple[Arr
     outer = [stretch for stretch in stretches if stretch.is_wall or len(cells) == 1]
     spacing = sum(stretch.curve.length for stretch in outer) / POINTS
     samples = {stretch: _samples(stretch, spacing) for stretch in stretches}
-    points = np.vstack([samples[stretch][0] for stretch in outer])
+    periods = outer[0].curve.hamiltonian.periods
+    points = periods.wrap(np.vstack([samples[stretch][0] for stretch in outer]))
     if exchange and len(cells) > 1:
         numbers = _separatrix_numbers([stretch for stretch in stretches if not stretch.is_wall])
         weights = wall_weights([[Leg(samples[each][1], numbers.get(each)) for each in cell] for cell in cells])
     else:
         weights = np.tile(np.concatenate([samples[stretch][1] for stretch in outer]), (len(cells), 1))
     if len(cells) > 1:
-        around = np.argsort(np.arctan2(*(points - points.mean(axis=0)).T))
+        angles = np.arctan2(*(points - points.mean(axis=0)).T)
+        # The walls of a channel come one after the other.
+        around = np.lexsort(points.T[[*periods.axes, 1 - periods.axes[0]]]) if periods else np.argsort(angles)
         points = points[around]
         weights = weights[:, around]
     return points, weights / weights.sum(axis=1, keepdims=True)

@@ -170,7 +170,7 @@ def _require_nondegenerate(hamiltonian: Hamiltonian, points: list[CriticalPoint]
     if flat:
         point = min(flat, key=lambda point: float(norm(point.point - lowest.point)))
         _require_finite(hamiltonian, _around([point], 1e-6 * (1 + float(norm(point.point)))), top)
-        raise NotClosed(str(critical.degenerate(point.point, point.level, "--top or --box")))
+        raise NotClosed(str(critical.degenerate(point.point, point.level, "--top or --box", bool(hamiltonian.periods))))
 
 
 def _empty(lowest: CriticalPoint, top: float) -> FegraphError:

@@ -10,13 +10,16 @@ from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.hamiltonian import Hamiltonian
 from fegraph.geometry.landscape import Landscape
 from fegraph.geometry.orbits import MAX_STEPS, TOLERANCE, OpenOrbit, Orbits, trace
-from fegraph.geometry.topology import Approach, Edge, Vertex
+from fegraph.geometry.parts import Approach, Edge, Vertex
+from fegraph.geometry.periods import Periods
 
 
 def with_shore(landscape: Landscape, vertices: list[Vertex], edges: list[Edge]) -> tuple[list[Vertex], list[Edge]]:
     """The same graph, with the approach of each edge to a rim that is not smooth, and that rim's corners."""
     shore = landscape.shore
-    if not (shore.saddles or shore.stagnant or shore.walls):
+    # Four walls have corners, even where no saddle lies.
+    is_walled_in = shore.walls is not None and not landscape.hamiltonian.periods
+    if not (shore.saddles or shore.stagnant or is_walled_in):
         return vertices, edges
     numbers = [index for index, edge in enumerate(edges) if edge.rim]
     outer = [edges[index] for index in numbers]
@@ -31,16 +34,22 @@ def with_shore(landscape: Landscape, vertices: list[Vertex], edges: list[Edge]) 
     vertices = list(vertices)
     edges = list(edges)
     for index, gap, power, corners in zip(numbers, gaps, powers, corners_by_edge, strict=True):
-        if corners or shore.stagnant or shore.walls:
+        if corners or shore.stagnant or is_walled_in:
             edges[index] = replace(edges[index], approach=Approach(float(gap), float(power)))
-            end = edges[index].ends[edges[index].rim > 0]
-            vertices[end] = replace(vertices[end], points=tuple(sorted(corners, key=lambda point: (point.x, point.y))))
+            end = edges[index].rim_vertex
+            points = sorted({*vertices[end].points, *corners}, key=lambda point: (point.x, point.y))
+            vertices[end] = replace(vertices[end], points=tuple(points))
     return vertices, edges
 
 
 def corner_reach(saddle: CriticalPoint, gap: float) -> float:
     """An orbit at the `gap` from the saddle's level turns within this distance of it, if it does."""
     return saddle.radius * max(0.2, 3 * np.sqrt(gap / saddle.depth))
+
+
+def turns_at(saddle: CriticalPoint, points: Array, gap: float, periods: Periods) -> Array:
+    """Which points of such an orbit belong to its turn at the saddle."""
+    return periods.distance(points, saddle.point) < corner_reach(saddle, gap)
 
 
 def vanishing_powers(hamiltonian: Hamiltonian, points: Array, top: float) -> Array:
@@ -54,18 +63,20 @@ def _corners(
     landscape: Landscape, edges: list[Edge], gaps: Array, saddles: list[CriticalPoint]
 ) -> list[list[CriticalPoint]]:
     """Those of the `saddles` that belong to the vertex at which each edge ends."""
-    if landscape.shape == "box" or not saddles:
+    periods = landscape.hamiltonian.periods
+    if (landscape.shape == "box" and not periods) or not saddles:
         return [saddles] * len(edges)
     orbits = _orbits(landscape, edges, gaps, MAX_STEPS)
     return [
-        [saddle for saddle in saddles if norm(nodes - saddle.point).min() < corner_reach(saddle, gap)]
+        [saddle for saddle in saddles if turns_at(saddle, nodes, gap, periods).any()]
         for nodes, gap in zip(orbits.nodes, gaps, strict=True)
     ]
 
 
 def _least_gap(landscape: Landscape, edge: Edge) -> float:
     """Nearer than this, the rim's level is not defined."""
-    rounding = 4 * np.spacing(abs(landscape.top)) if landscape.hamiltonian.extended else 1e-13 * abs(landscape.top)
+    size = abs(edge.rim_level)
+    rounding = 4 * np.spacing(size) if landscape.hamiltonian.extended else 1e-13 * size
     return min(edge.length / 4, max(4 * landscape.shore.blur, rounding, 1e-13 * edge.length))
 
 
@@ -82,7 +93,7 @@ def _last_clear_orbits(landscape: Landscape, edges: list[Edge]) -> tuple[Array, 
     gaps = np.maximum(least, 1e-4 * lengths)
     orbits = _orbits(landscape, edges, gaps, MAX_STEPS)
     while True:
-        powers, blurs = np.transpose([_power_and_blur(orbits, k, landscape.top) for k in range(len(edges))])
+        powers, blurs = np.transpose([_power_and_blur(orbits, k, edge.rim_level) for k, edge in enumerate(edges)])
         is_near = gaps <= 1.01 * lengths * np.minimum(1e-8, 1e-3**powers)
         goes_on = (gaps > least) & ~is_near & (blurs * 100 ** (1 / powers) < TOLERANCE)
         if not goes_on.any():
@@ -96,7 +107,7 @@ def _last_clear_orbits(landscape: Landscape, edges: list[Edge]) -> tuple[Array, 
 
 
 def _orbits(landscape: Landscape, edges: list[Edge], gaps: Array, most_steps: int) -> Orbits:
-    levels = landscape.top - gaps * [edge.rim for edge in edges]
+    levels = np.array([edge.rim_level - gap * edge.rim for edge, gap in zip(edges, gaps, strict=True)])
     seeds = climb(landscape.hamiltonian, np.array([edge.seed for edge in edges]), levels)
     return trace(landscape.hamiltonian, seeds, levels, landscape.box, landscape.size, most_steps)
 

@@ -57,11 +57,18 @@ class StillLine(LevelCurve):
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """The `curve` from one corner to the next along the flow, or a closed one, and the last orbit `beside` it."""
+    """The `curve` from one corner to the next along the flow, or a closed one, and the last orbit `beside` it.
+
+    In a periodic domain the curve may end on an image of the second of its `corners`, which names it for all cells.
+    """
 
     curve: LevelCurve
     beside: LevelCurve
-    has_corners: bool = True
+    corners: Array | None = None
+
+    @property
+    def has_corners(self) -> bool:
+        return self.corners is not None
 
     @property
     def is_wall(self) -> bool:
@@ -69,7 +76,7 @@ class Stretch:
 
     @property
     def ends(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        (x0, y0), (x1, y1) = self.curve.polyline[[0, -1]].tolist()
+        (x0, y0), (x1, y1) = (self.curve.polyline[[0, -1]] if self.corners is None else self.corners).tolist()
         return (x0, y0), (x1, y1)
 
     @cached_property
@@ -79,46 +86,53 @@ class Stretch:
     def faces(self, other: "Stretch") -> bool:
         """Are they the two sides of one separatrix?"""
         same_ends = other is not self and set(self.ends) == set(other.ends)
-        return same_ends and bool(norm(self.middle - other.middle) < 0.01 * self.curve.length)
+        apart = self.curve.hamiltonian.periods.distance(self.middle, other.middle)
+        return same_ends and bool(apart < 0.01 * self.curve.length)
 
 
-def cut_at_corners(landscape: Landscape, last_orbits: Mapping[int, LevelCurve]) -> dict[int, list[Stretch]]:
+def cut_at_corners(
+    landscape: Landscape, last_orbits: Mapping[int, LevelCurve], rim_levels: Mapping[int, float]
+) -> dict[int, list[Stretch]]:
     """The stretches around each of some edges, from their last orbits. Neighbours get the very same corners."""
+    periods = landscape.hamiltonian.periods
     rolled = {}
     turns = {}
     for edge, orbit in last_orbits.items():
-        rolled[edge], turns[edge] = turns_of(landscape, orbit)
-    corners = agreed_corners([turn for own in turns.values() for turn in own], landscape.shore.walls)
+        rolled[edge], turns[edge] = turns_of(landscape, orbit, rim_levels[edge])
+    corners = agreed_corners(landscape, [turn for own in turns.values() for turn in own])
     stretches = {}
     for edge, own in turns.items():
         orbit = last_orbits[edge]
         if not own:
-            stretches[edge] = [Stretch(_rim_curve(landscape, orbit, None), orbit, has_corners=False)]
+            stretches[edge] = [Stretch(_rim_curve(landscape, orbit, rim_levels[edge], None), orbit)]
             continue
         laps = np.vstack([rolled[edge]] * 2)
         stretches[edge] = []
         for start, end in zip(own, own[1:] + own[:1], strict=True):
             lap = len(rolled[edge]) * (end is own[0])
-            beside = replace(orbit, polyline=laps[start.sharpest : end.sharpest + lap + 1])
-            between = laps[start.last + 1 : end.first + lap]
-            curve = _rim_curve(landscape, beside, np.vstack([corners[start], between, corners[end]]))
-            stretches[edge].append(Stretch(curve, beside))
+            beside = replace(orbit, polyline=periods.unwrap(laps[start.sharpest : end.sharpest + lap + 1]))
+            ends = np.array([corners[start], corners[end]])
+            between = periods.unwrap(np.vstack([ends[0], laps[start.last + 1 : end.first + lap], ends[1]]))
+            stretches[edge].append(Stretch(_rim_curve(landscape, beside, rim_levels[edge], between), beside, ends))
     return stretches
 
 
-def _rim_curve(landscape: Landscape, beside: LevelCurve, between_corners: Array | None) -> LevelCurve:
+def _rim_curve(landscape: Landscape, beside: LevelCurve, level: float, between_corners: Array | None) -> LevelCurve:
     """A wall, a separatrix or a line on which the flow stops, from the last orbit's points between two corners."""
     hamiltonian = landscape.hamiltonian
     middle = beside.at(np.array([beside.length / 2]))
-    power = float(np.round(vanishing_powers(hamiltonian, middle, landscape.top)[0]))
-    distance = power * abs(beside.level - landscape.top) / float(norm(hamiltonian.gradient(middle))[0])
-    if (walls := landscape.shore.walls) and between_corners is not None:
-        ends = between_corners[[0, -1]]
+    power = float(np.round(vanishing_powers(hamiltonian, middle, level)[0]))
+    distance = power * abs(beside.level - level) / float(norm(hamiltonian.gradient(middle))[0])
+    if walls := landscape.shore.walls:
         is_near = side_distances(walls, middle[0]) < 3 * distance + 1e-9 * beside.length
+        ends = (beside.polyline if between_corners is None else between_corners)[[0, -1]]
+        if between_corners is None and (ends[0] != ends[1]).any() and is_near.any():
+            # It winds along the wall of a channel.
+            ends[:, is_near.argmax() // 2] = walls[is_near.argmax()]
         if (is_near & (side_distances(walls, ends) == 0).all(axis=0)).any():
-            return Wall(hamiltonian, landscape.top, np.linspace(ends[0], ends[1], 129))
+            return Wall(hamiltonian, level, np.linspace(ends[0], ends[1], 129))
     polyline = beside.polyline.copy() if between_corners is None else between_corners
     if power > 1:
-        return StillLine.beyond(replace(beside, polyline=polyline), landscape.top, power, between_corners is not None)
-    polyline[1:-1] = settle(hamiltonian, polyline[1:-1], landscape.top)
-    return LevelCurve(hamiltonian, landscape.top, polyline)
+        return StillLine.beyond(replace(beside, polyline=polyline), level, power, between_corners is not None)
+    polyline[1:-1] = settle(hamiltonian, polyline[1:-1], level)
+    return LevelCurve(hamiltonian, level, polyline)

@@ -2,21 +2,22 @@
 
 All orbits of one edge enclose the same extrema, and those of different edges never do. So one
 orbit from each sector of each critical point, labelled by the extrema inside it, tells which
-edges meet where. No grid is involved, and equal critical values need no special case.
+edges meet where. No grid is involved, and equal critical values need no special case. An orbit that winds around a
+periodic domain is labelled by its direction, and by the extrema that it leaves on either side.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import networkx as nx
 import numpy as np
-import shapely
 
 from fegraph.arrays import Array
+from fegraph.geometry.channel import through_orbits, wall_points
 from fegraph.geometry.climb import climb
 from fegraph.geometry.critical import CriticalPoint
 from fegraph.geometry.landscape import Landscape, by_level
 from fegraph.geometry.orbits import Orbits, trace
+from fegraph.geometry.parts import Edge, Vertex
 
 
 class Inconsistent(Exception):
@@ -26,89 +27,6 @@ class Inconsistent(Exception):
         super().__init__(problem, point)
         self.problem = problem
         self.point = point
-
-
-@dataclass(frozen=True)
-class Vertex:
-    """An extremum, a separatrix with one or more saddles, or a `boundary` curve at H = top.
-
-    The `points` of a boundary are its corners. Walls form one vertex with all separatrices that meet them.
-    """
-
-    kind: Literal["minimum", "maximum", "saddle", "boundary"]
-    level: float
-    points: tuple[CriticalPoint, ...]
-
-
-@dataclass(frozen=True)
-class Approach:
-    """How an edge comes to a rim on which the flow stops, so that β diverges.
-
-    Its last orbit lies at the `gap` from the rim's level. H leaves the rim like the distance to this `power`, which is
-    2 at a no-slip wall.
-    """
-
-    gap: float
-    power: float
-
-
-@dataclass(frozen=True)
-class Edge:
-    """A family of orbits with levels from `lower` to `upper`, between the vertices `ends`.
-
-    `sense` is +1 if the orbits grow with the level and −1 around a hill. `seed` is a point on an
-    orbit near the inner end. Levels closer than `margin` to an end are moved to that distance.
-    `rim` is +1 if the upper end is a boundary, −1 if the lower one is, and else 0. A smooth rim needs no `approach`.
-    """
-
-    lower: float
-    upper: float
-    ends: tuple[int, int]
-    sense: int
-    seed: tuple[float, float]
-    margin: float
-    rim: int = 0
-    approach: Approach | None = None
-
-    @property
-    def length(self) -> float:
-        return self.upper - self.lower
-
-    @property
-    def margins(self) -> tuple[float, float]:
-        """How near the orbits come to the lower and to the upper end."""
-        gap = self.approach.gap if self.approach else 0.0
-        return gap if self.rim < 0 else self.margin, gap if self.rim > 0 else self.margin
-
-    @property
-    def power(self) -> float:
-        return self.approach.power if self.approach else 1.0
-
-    def level_at(self, heights: Array) -> Array:
-        """A height runs from 0 to `length` along the edge, and is the level less `lower`.
-
-        But toward a no-slip wall it goes like the distance to that wall, in which the equation is regular.
-        """
-        if self.power == 1:
-            return self.lower + heights
-        if self.rim < 0:
-            return self.lower + self.length * np.maximum(heights / self.length, 0) ** self.power
-        return self.upper - self.length * np.maximum(1 - heights / self.length, 0) ** self.power
-
-    def height_of(self, levels: Array) -> Array:
-        if self.power == 1:
-            return levels - self.lower
-        return self.height_from_rim(levels) if self.rim < 0 else self.length - self.height_from_rim(levels)
-
-    def height_from_rim(self, levels: Array) -> Array:
-        return self.length * self._share_from_rim(levels) ** (1 / self.power)
-
-    def slope_at(self, levels: Array) -> Array:
-        """The derivative of the level by the height."""
-        return self.power * self._share_from_rim(levels) ** (1 - 1 / self.power)
-
-    def _share_from_rim(self, levels: Array) -> Array:
-        return np.maximum(levels - self.lower if self.rim < 0 else self.upper - levels, 0) / self.length
 
 
 @dataclass(frozen=True)
@@ -128,6 +46,7 @@ class _Span:
     ends: tuple[int | None, int | None]
     sense: int
     seed: Array
+    winding: tuple[int, int]
 
 
 def connect(landscape: Landscape) -> tuple[list[Vertex], list[Edge]]:
@@ -135,31 +54,62 @@ def connect(landscape: Landscape) -> tuple[list[Vertex], list[Edge]]:
     levels = _common_levels(landscape)
     sectors = [sector for point in levels for sector in _sectors(landscape, point, levels)]
     targets = np.array([sector.level for sector in sectors])
-    seeds = climb(landscape.hamiltonian, np.array([sector.seed for sector in sectors]), targets)
-    orbits = trace(landscape.hamiltonian, seeds, targets, landscape.box, landscape.size)
-    shapes = [shapely.Polygon(orbits.outline(index)) for index in range(len(sectors))]
-    if landscape.shape == "box" and (apart := _apart_from_walls(landscape, shapes)):
+    seeds = climb(landscape.hamiltonian, np.reshape([sector.seed for sector in sectors], (-1, 2)), targets)
+    # The orbits from wall to wall of a channel may come near no critical point.
+    through_seeds, through_levels = through_orbits(landscape)
+    seeds = np.vstack([seeds, through_seeds])
+    orbits = trace(landscape.hamiltonian, seeds, np.r_[targets, through_levels], landscape.box, landscape.size)
+    if landscape.shape == "box" and (apart := _apart_from_walls(landscape, orbits)):
         return connect(replace(landscape, inner=by_level(landscape.inner + apart)))
-    extrema = np.array([point.point for point in landscape.points if point.kind != "saddle"])
+    families = _families(landscape, orbits)
+    beside = [[index for index in family if index < len(sectors)] for family in families]
+
+    vertices = _vertices([[sectors[index] for index in family] for family in beside], levels)
+    vertex_of = {point: index for index, vertex in enumerate(vertices) for point in vertex.points}
+    spans = [_span(family, sectors, orbits, vertex_of) for family in beside if family]
+    for index in (family[0] for family in families if family[0] >= len(sectors)):
+        vertices.append(Vertex("orbit", float(orbits.level[index]), ()))
+        middle = len(vertices) - 1
+        spans += [_Span(ends, 1, seeds[index], _winding(orbits, index)) for ends in ((None, middle), (middle, None))]
+    return _with_rims(landscape, vertices, spans, orbits)
+
+
+def _families(landscape: Landscape, orbits: Orbits) -> list[list[int]]:
+    """The indices of the orbits, grouped by their edges."""
+    periods = landscape.hamiltonian.periods
+    extrema = np.reshape([point.point for point in landscape.points if point.kind != "saddle"], (-1, 2))
     if coverage := landscape.hamiltonian.coverage:
         # An orbit may go around a hole in the data, whose extrema are not known.
         extrema = np.vstack([extrema, coverage.islands()])
-    families: dict[bytes, list[int]] = {}
-    for index, shape in enumerate(shapes):
-        enclosed = shapely.contains_xy(shape, *extrema.T)
-        if not enclosed.any():
-            raise Inconsistent("an orbit encloses no known extremum", seeds[index])
-        families.setdefault(enclosed.tobytes(), []).append(index)
+    families: dict[tuple[int, ...], list[int]] = {}
+    for index, winding in enumerate(orbits.winding):
+        sides = periods.crossings(orbits.outline(index), extrema)
+        if not (winding.any() or sides.any()):
+            raise Inconsistent("an orbit encloses no known extremum", orbits.nodes[index][0])
+        if winding.any() and periods.is_torus:
+            # Another image of the orbit would change all these numbers alike.
+            sides = sides - sides[:1]
+        families.setdefault((*winding, *sides), []).append(index)
+    return list(families.values())
 
-    vertices = _vertices([[sectors[index] for index in family] for family in families.values()], levels)
-    vertex_of = {point: index for index, vertex in enumerate(vertices) for point in vertex.points}
-    spans = [_span(family, sectors, orbits, vertex_of) for family in families.values()]
-    walls = len(vertices)
-    if landscape.shape == "box":
-        vertices.append(Vertex("boundary", landscape.top, ()))
+
+def _with_rims(
+    landscape: Landscape, inner: list[Vertex], spans: list[_Span], orbits: Orbits
+) -> tuple[list[Vertex], list[Edge]]:
+    """Each open end gets a vertex of its own, or that of its walls."""
+    vertices = list(inner)
+    parting = next((orbits.outline(index) for index, laps in enumerate(orbits.winding) if laps.any()), None)
+    if landscape.shape == "box" and not landscape.hamiltonian.periods.is_torus:
+        # The two walls of a channel are one vertex, unless an orbit winds between them.
+        levels = (landscape.top,) if parting is None else landscape.rim_levels
+        vertices += [Vertex("boundary", level, ()) for level in levels]
+
+    def wall_of(span: _Span) -> int:
+        return len(inner) + (0 if parting is None else _side_of_channel(landscape, span, parting))
 
     def start_of(span: _Span) -> tuple[float, ...]:
-        return landscape.top if span.ends[0] is None else vertices[span.ends[0]].level, *span.seed
+        start = wall_of(span) if span.ends[0] is None and landscape.shore.levels else span.ends[0]
+        return landscape.top if start is None else vertices[start].level, *span.seed
 
     edges = []
     for span in sorted(spans, key=start_of):
@@ -167,7 +117,7 @@ def connect(landscape: Landscape) -> tuple[list[Vertex], list[Edge]]:
         _require_fitting_rim(landscape, rim, span)
         if rim and landscape.shape != "box":
             vertices.append(Vertex("boundary", landscape.top, ()))
-        boundary = walls if landscape.shape == "box" else len(vertices) - 1
+        boundary = wall_of(span) if rim and landscape.shape == "box" else len(vertices) - 1
         first, last = (boundary if end is None else end for end in span.ends)
         lower = vertices[first].level
         upper = vertices[last].level
@@ -175,14 +125,35 @@ def connect(landscape: Landscape) -> tuple[list[Vertex], list[Edge]]:
             raise Inconsistent("a family of orbits ends below its start", span.seed)
         margin = _margin(landscape, vertices[first], vertices[last])
         seed = float(span.seed[0]), float(span.seed[1])
-        edges.append(Edge(lower, upper, (first, last), span.sense, seed, margin, rim))
+        edges.append(Edge(lower, upper, (first, last), span.sense, seed, margin, rim, winding=span.winding))
     return vertices, edges
 
 
-def _apart_from_walls(landscape: Landscape, orbits: list[shapely.Polygon]) -> list[CriticalPoint]:
+def _side_of_channel(landscape: Landscape, span: _Span, parting: Array) -> int:
+    """On which of the two walls a span ends, if the curve `parting` winds between them."""
+    if any(span.winding):
+        # H rises to the right of the flow.
+        rises_toward_second = span.winding[0] < 0 or span.winding[1] > 0
+        return int(rises_toward_second == (span.ends[1] is None))
+    own, _, second = landscape.hamiltonian.periods.crossings(parting, np.vstack([span.seed, wall_points(landscape)]))
+    return int(own == second)
+
+
+def _apart_from_walls(landscape: Landscape, orbits: Orbits) -> list[CriticalPoint]:
     """The saddles at the walls' level that an orbit parts from them, and that are not yet known as inner ones."""
     saddles = [point for point in landscape.shore.saddles if point not in landscape.inner]
-    return [point for point in saddles if shapely.contains_xy(orbits, point.x, point.y).any()]
+    if not saddles:
+        return []
+    walls = wall_points(landscape)
+    places = np.vstack([walls, *(point.point for point in saddles)])
+    sides = [landscape.hamiltonian.periods.crossings(orbits.outline(k), places) for k in range(len(orbits.level))]
+    of_walls, of_saddles = np.split(np.transpose(sides), [len(walls)])
+
+    def meets_a_wall(saddle: CriticalPoint, own: Array) -> bool:
+        pairs = zip(landscape.rim_levels, of_walls, strict=True)
+        return any(level == saddle.level and (own == theirs).all() for level, theirs in pairs)
+
+    return [saddle for saddle, own in zip(saddles, of_saddles, strict=True) if not meets_a_wall(saddle, own)]
 
 
 def _span(family: list[int], sectors: list[_Sector], orbits: Orbits, vertex_of: dict[CriticalPoint, int]) -> _Span:
@@ -192,12 +163,17 @@ def _span(family: list[int], sectors: list[_Sector], orbits: Orbits, vertex_of: 
         for side in (1, -1)
     )
     inner = next((index for index in family if sectors[index].side == sense), family[0])
-    return _Span((start, end), sense, orbits.nodes[inner][0])
+    return _Span((start, end), sense, orbits.nodes[inner][0], _winding(orbits, inner))
+
+
+def _winding(orbits: Orbits, index: int) -> tuple[int, int]:
+    return int(orbits.winding[index, 0]), int(orbits.winding[index, 1])
 
 
 def _require_fitting_rim(landscape: Landscape, rim: int, span: _Span) -> None:
-    """A well has its rims above it, and a hill below. Walls lie outside every orbit."""
-    if rim and rim != {"well": 1, "hill": -1, "box": span.sense}[landscape.shape]:
+    """A well has its rims above it, and a hill below. Walls lie outside every orbit, or on any side if it winds."""
+    at_walls = 0 if landscape.hamiltonian.periods.is_torus else rim if any(span.winding) else span.sense
+    if rim and rim != {"well": 1, "hill": -1, "box": at_walls}[landscape.shape]:
         raise Inconsistent(f"a family of orbits has no {'upper' if rim > 0 else 'lower'} end", span.seed)
 
 
@@ -205,9 +181,9 @@ def _margin(landscape: Landscape, lower: Vertex, upper: Vertex) -> float:
     """How near to its ends the orbits of an edge can still be told from the ends themselves."""
     length = upper.level - lower.level
     points = (*lower.points, *upper.points)
-    scatter = max(abs(point.level - end.level) for end in (lower, upper) for point in end.points)
+    scatter = max((abs(point.level - end.level) for end in (lower, upper) for point in end.points), default=0.0)
     rounding = 4 * np.spacing(max(abs(lower.level), abs(upper.level)))
-    depth = min(length, 100 * min(point.depth for point in points))
+    depth = min([length, *(100 * point.depth for point in points)])
     floor = landscape.tie / (100 if landscape.hamiltonian.extended else 1)
     return float(min(length / 4, max(1e-11 * depth, 4 * scatter, rounding, floor)))
 
@@ -225,9 +201,10 @@ def _common_levels(landscape: Landscape) -> dict[CriticalPoint, float]:
 
 def _sectors(landscape: Landscape, point: CriticalPoint, levels: dict[CriticalPoint, float]) -> list[_Sector]:
     values, vectors = np.linalg.eigh(landscape.hamiltonian.hessian(point.point))
-    others = np.array([*levels.values(), landscape.top]) - levels[point]
+    to_rims = np.array(landscape.rim_levels) - levels[point]
     # A point inside may have the rim's level, to rounding.
-    others[-1] *= abs(others[-1]) > max(8 * landscape.tie, landscape.shore.blur)
+    to_rims *= np.abs(to_rims) > max(8 * landscape.tie, landscape.shore.blur)
+    others = np.r_[np.array(list(levels.values())) - levels[point], to_rims]
     axes = {"minimum": [(1, 1)], "maximum": [(0, 1)], "saddle": [(0, 1), (0, -1), (1, 1), (1, -1)]}
     sectors = []
     for axis, direction in axes[point.kind]:

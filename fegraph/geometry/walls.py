@@ -1,4 +1,4 @@
-"""A box whose sides are walls: level curves of H."""
+"""A box that the flow fills. Its sides are periodic, or walls: level curves of H."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -54,47 +54,64 @@ def require_tight(hamiltonian: Hamiltonian, box: Box, sides: Sequence[str]) -> N
     warn(f"{crossing}. That flow is left out. Give --box more digits, or a number such as 2*pi.")
 
 
-def walled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) -> Landscape:
-    """The landscape of a box with four walls. All that is degenerate at their level counts as a part of them."""
+def filled_box(hamiltonian: Hamiltonian, box: Box, effort: int, hints: Array) -> Landscape:
+    """The landscape of the whole box. All that is degenerate at the level of a wall counts as a part of it."""
+    periods = hamiltonian.periods
+    walls = periods.unbounded(box)
     scale = _range(hamiltonian, box)
-    on_walls = along_sides(box, _SHARES)
-    levels = hamiltonian(on_walls)
-    top = float(np.median(levels))
-    leak = float(np.abs(levels - top).max())
-    top = top if abs(top) > leak + 1e-14 * scale else 0.0
+    if not scale > 0:
+        raise FegraphError("H is constant in the --box, so there is no flow. Give another H.")
+    on_walls = along_sides(box, _SHARES)[np.isfinite(walls)]
+    levels, leak = _wall_levels(hamiltonian(on_walls), scale)
     tolerance = max(4 * leak, 1e-10 * scale)
+
+    def wall_level(level: float) -> float | None:
+        return next((each for each in levels if abs(level - each) <= tolerance), None)
 
     # The saddles on a wall may lie beyond it by rounding, or by its leak.
     region = widened(box, 1e-3)
     census = take_census(hamiltonian, region, effort, hints)
     if census.is_crowded:
         raise critical.crowded("in the box", "take one basin with --around X Y")
-    flats = census.flats[inside(box, census.flats)]
-    for point in flats[np.abs(hamiltonian(flats) - top) > tolerance]:
-        raise critical.degenerate(point, float(hamiltonian(point)), "--around")
+    flats = census.flats[inside(walls, census.flats)]
+    for point, level in zip(flats, hamiltonian(flats), strict=True):
+        if wall_level(level) is None:
+            raise critical.degenerate(periods.wrap(point), float(level), "--around", bool(periods))
 
-    def is_shore(point: CriticalPoint) -> bool:
-        return abs(point.level - top) <= tolerance and (point.kind == "saddle" or point.depth <= tolerance)
-
-    shore = [point for point in census.points if is_shore(point)]
-    inner = by_level([point for point in census.points if not is_shore(point) and inside(box, point.point)])
-    if all(point.kind == "saddle" for point in inner):
-        raise FegraphError(
-            "No smooth minimum or maximum of H was found within the walls. Round off its cusps or poles."
-        )
-    saddles = tuple(_tidied(point, box, top) for point in shore if point.depth > tolerance)
+    shore = {
+        point: level
+        for point in census.points
+        if (level := wall_level(point.level)) is not None and (point.kind == "saddle" or point.depth <= tolerance)
+    }
+    inner = by_level([point for point in census.points if point not in shore and inside(walls, point.point)])
+    if all(point.kind == "saddle" for point in inner) and len(set(levels)) < 2:
+        raise FegraphError("No smooth minimum or maximum of H was found in the box. Round off its cusps or poles.")
+    saddles = tuple(_tidied(point, walls, box, level) for point, level in shore.items() if point.depth > tolerance)
     still = norm(hamiltonian.gradient(on_walls)) < 1e-4 * scale / span_of(box)
-    stagnant = bool(len(census.flats) or len(saddles) < len(shore) or still.mean() > 0.02)
-    blur = max([leak, *(abs(point.level - top) for point in shore)])
-    tie = max(tie_of(hamiltonian, [point.level for point in inner]), 1e-13 * scale)
-    found = Shore(saddles, stagnant, box, float(blur))
+    stagnant = bool(len(census.flats) or len(saddles) < len(shore) or still.sum() > 0.02 * still.size)
+    blur = max([leak, *(abs(point.level - level) for point, level in shore.items())])
+    tie = max(tie_of(hamiltonian, [point.level for point in inner] or levels), 1e-13 * scale)
+    found = Shore(saddles, stagnant, walls, float(blur), tuple(levels) if periods else ())
+    top = max(levels) if levels else inner[-1].level
     return Landscape(hamiltonian, inner, inner, top, region, span_of(box), tie, "box", found, is_bounded=True)
 
 
-def _tidied(saddle: CriticalPoint, box: Box, top: float) -> CriticalPoint:
+def _wall_levels(values: Array, scale: float) -> tuple[list[float], float]:
+    """From H (walls, n): one level for four walls, or one for each of two. Also how far H strays from them."""
+    if not len(values):
+        return [], 0.0
+    levels = np.median(values, axis=1)
+    if len(values) == 4 or np.ptp(levels) <= max(4 * np.ptp(values, axis=1).max(), 1e-10 * scale):
+        levels[:] = np.median(values)
+    leak = float(np.abs(values - levels[:, None]).max())
+    levels[np.abs(levels) <= leak + 1e-14 * scale] = 0
+    return levels[: 1 if len(values) == 4 else 2].tolist(), leak
+
+
+def _tidied(saddle: CriticalPoint, walls: Box, box: Box, level: float) -> CriticalPoint:
     """With the level of the walls, and exactly on those that it lies on but for rounding."""
-    point = onto_sides(box, saddle.point, 1e-9 * span_of(box))
-    return replace(saddle, x=float(point[0]), y=float(point[1]), level=top)
+    point = onto_sides(walls, saddle.point, 1e-9 * span_of(box))
+    return replace(saddle, x=float(point[0]), y=float(point[1]), level=level)
 
 
 def _range(hamiltonian: Hamiltonian, box: Box) -> float:

@@ -183,7 +183,7 @@ def choice(*names: str) -> Reader:
 @_reader(str | Iterable[str])
 def sides(value: Any) -> tuple[str, ...]:
     """A word for the sides in x, and one for those in y."""
-    words = several(choice("open", "wall"), distinct=False)(value)
+    words = several(choice("open", "wall", "periodic"), distinct=False)(value)
     if len(words) > 2:
         raise ValueError("it takes one word, or one for x and one for y")
     return words[0], words[-1]
