@@ -13,6 +13,7 @@ from fegraph.data.filtering import REACH, filtered
 from fegraph.data.patch import Patch
 from fegraph.data.relief import enclosed_below, grown, piece_at
 from fegraph.data.rounding import rounding_steps
+from fegraph.data.seams import one_period
 from fegraph.errors import FegraphError, note, place, warn
 from fegraph.geometry.chart import DEGREE
 
@@ -68,15 +69,19 @@ def cut(field: Field, request: Request) -> Excerpt:
     note(f"H is {label.name}{units} from {label.origin}: {size}, with x = {label.axes[0]} and y = {label.axes[1]}.")
     if label.is_geographic and "wall" in request.sides:
         raise FegraphError("--sides wall needs planar data: a box in degrees has curved sides. Use --around X Y.")
+    if label.is_geographic and request.periodic_axes:
+        raise FegraphError("--sides periodic needs planar data: a sphere is no cylinder. Use --around X Y.")
     span = max(np.ptp(field.x.nodes), np.ptp(field.y.nodes)) * (DEGREE if label.is_geographic else 1)
     if request.smooth and request.smooth > span / 2:
         raise FegraphError(f"--smooth {request.smooth:g} would flatten the data, which is {span:.4g} wide. Lower it.")
+    if request.periodic_axes:
+        return _periodic(field, request)
     centre = request.centre(label)
     if request.box:
         # A basin ends at the box itself, so its spline may draw on the values beyond.
         field = field.within(request.box, _MARGIN if centre else 0)
     if centre:
-        return _around(field, np.array(centre), request)
+        return cut_around(field, np.array(centre), request)
     if not request.chooses_domain(label):
         return _overview(field, request)
     stride = _stride(field.size, MAX_SEARCHED, "The field has")
@@ -90,6 +95,24 @@ def cut(field: Field, request: Request) -> Excerpt:
     _report(window.clean, np.s_[:, :])
     frame = window.frame_of(_closed_below(window.seen, request.top), request.smooth)[0]
     return _excerpt(field, window, frame, request)
+
+
+def _periodic(field: Field, request: Request) -> Excerpt:
+    """One whole period, even for a basin, which may lie across a seam."""
+    if request.box:
+        box = list(request.box)
+        for axis in request.periodic_axes:
+            first, last = (field.x, field.y)[axis].nodes[[0, -1]]
+            # The box may start anywhere. If the data does not cover it, any period of the data serves.
+            if box[2 * axis] < first or box[2 * axis + 1] > last:
+                box[2 * axis : 2 * axis + 2] = first, last
+        field = field.within(box, _MARGIN if request.around and "open" in request.sides else 0)
+    if field.size > MAX_SEARCHED:
+        raise FegraphError(f"Periodic data may have {MAX_SEARCHED:,} points, not {field.size:,}. Save a coarser grid.")
+    window = _whole(field, request, 1)
+    _report(window.clean, np.s_[:, :])
+    patch = one_period(window.raw.holding(window.clean.values), request)
+    return Excerpt(field.label, patch, np.full(patch.values.shape, np.nan), request.recorded)
 
 
 def _whole(field: Field, request: Request, stride: int, overlap: int = 0) -> _Window:
@@ -136,7 +159,7 @@ def _closed_below(patch: Patch, top: float) -> Array:
     return closed
 
 
-def _around(field: Field, point: Array, request: Request) -> Excerpt:
+def cut_around(field: Field, point: Array, request: Request) -> Excerpt:
     """Wider and wider windows, until one holds the basin and shows that it ends."""
     field = replace(field, x=field.x.turned_to(point[0]))
     axes = field.x, field.y

@@ -34,8 +34,12 @@ class Request:
     def fills_box(self) -> bool:
         return self.around is None and set(self.sides) == {"wall"}
 
+    @property
+    def periodic_axes(self) -> list[int]:
+        return [axis for axis, word in enumerate(self.sides) if word == "periodic"]
+
     def chooses_domain(self, label: Label) -> bool:
-        return bool(self.centre(label) or self.top is not None or self.height or self.fills_box)
+        return bool(self.centre(label) or self.top is not None or self.height or self.fills_box or self.periodic_axes)
 
     def centre(self, label: Label) -> Sequence[float] | None:
         """The point whose basin is wanted. For an equilibrium it is the magnetic axis, unless another is given."""

@@ -8,14 +8,16 @@ from fegraph.data.ending import Ending
 from fegraph.data.excerpt import Excerpt, Request
 from fegraph.data.filtering import filtered
 from fegraph.data.patch import Patch
+from fegraph.data.periodic import periodic_surface, unrolled_excerpt
 from fegraph.data.relief import enclosed_below, grown, shore_of
+from fegraph.data.seams import periods_of
 from fegraph.data.spline import spline_through
 from fegraph.data.surface import chart_for, surface
 from fegraph.data.treatment import Treated, unclipped
 from fegraph.errors import FegraphError, note, place, showing_places, warn
 from fegraph.geometry.basin import Basin
 from fegraph.geometry.boxes import Box, box_around, overlap, span_of
-from fegraph.geometry.build import Extent, build_graph
+from fegraph.geometry.build import Extent, build_graph, unrolled
 from fegraph.geometry.hamiltonian import Hamiltonian
 from fegraph.geometry.reeb import ReebGraph
 
@@ -32,6 +34,8 @@ def graph_of(excerpt: Excerpt, request: Request) -> ReebGraph:
             f"Choose a basin of {label.origin} with --around X Y. `fegraph reeb` without it draws them."
             f"{advice(filtered(excerpt.patch, request.smooth), excerpt.overlap)}"
         )
+    if request.periodic_axes:
+        return _periodic(excerpt, request)
     if label.plasma:
         note("The equation solved is the planar one, in R and Z: it has no toroidal terms, and areas are poloidal.")
     treated = Treated.of(excerpt.patch, request.smooth)
@@ -44,6 +48,23 @@ def graph_of(excerpt: Excerpt, request: Request) -> ReebGraph:
     with showing_places(graph.chart.from_plane):
         _report_shallow(graph, treated.doubt)
     _report_chart(graph)
+    return graph
+
+
+def _periodic(excerpt: Excerpt, request: Request) -> ReebGraph:
+    patch = excerpt.patch
+    periods = periods_of(patch, request)
+    if request.around:
+        return unrolled(graph_of(*unrolled_excerpt(excerpt, request)), periods)
+    if "open" in request.sides and request.top is None and not request.height:
+        raise FegraphError(
+            f"Open sides need a level at which the domain ends, and H runs from {np.nanmin(patch.values):.7g} "
+            f"to {np.nanmax(patch.values):.7g}. Give --top, or take one basin with --around X Y."
+        )
+    hamiltonian, doubt = periodic_surface(patch, request)
+    box = periods.fitted(_box(request) or (patch.x[0], patch.x[-1], patch.y[0], patch.y[-1]))
+    graph = build_graph(hamiltonian, Extent(request.height or 0.0, request.top, box, None, request.sides))
+    _report_shallow(graph, doubt)
     return graph
 
 

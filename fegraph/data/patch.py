@@ -23,6 +23,14 @@ class Patch:
     def part(self, columns: slice, rows: slice) -> "Patch":
         return replace(self, x=self.x[columns], y=self.y[rows], values=self.values[columns, rows])
 
+    def along(self, axis: int) -> tuple[Array, Array]:
+        """The nodes of an axis, and the values with that axis first."""
+        return (self.y, self.values.T) if axis else (self.x, self.values)
+
+    def with_axis(self, axis: int, nodes: Array, values: Array) -> "Patch":
+        """The reverse of that."""
+        return replace(self, y=nodes, values=values.T) if axis else replace(self, x=nodes, values=values)
+
     def points(self, flat_indices: Array | np.integer) -> Array:
         columns, rows = np.unravel_index(flat_indices, self.values.shape)
         return np.stack([self.x[columns], self.y[rows]], axis=-1)

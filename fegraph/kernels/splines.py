@@ -7,8 +7,8 @@ from fegraph.arrays import Array
 
 DEGREE = 5
 
-#: The `pieces_of` x, those of y, and the weights [i, j] of the B-splines.
-type Spline = tuple[Array, Array, Array, Array, Array]
+#: The `pieces_of` x, those of y, the weights [i, j] of the B-splines, and the two periods, or zeros.
+type Spline = tuple[Array, Array, Array, Array, Array, Array]
 
 
 def pieces_of(knots: Array) -> tuple[Array, Array]:
@@ -37,7 +37,7 @@ def pieces_of(knots: Array) -> tuple[Array, Array]:
 def partials(spline: Spline, x: Array, y: Array, order: int) -> Array:
     """All derivatives of one order at flat x and y, as rows by falling order in x.
 
-    The end pieces go on for one cell beyond the axes, and then stay constant.
+    Unless an axis has a period, the end pieces go on for one cell beyond it, and then stay constant.
     """
     found = np.empty((order + 1, len(x)))
     bases = np.empty((2, 3, DEGREE + 1))
@@ -80,7 +80,14 @@ def _sum(weights: Array, column: int, row: int, bases: Array, in_x: int, in_y: i
 
 @njit(cache=True, inline="always")
 def _bases(spline: Spline, x: float, y: float, order: int, bases: Array) -> tuple[int, int]:
+    x = _in_period(x, spline[0][0], spline[5][0])
+    y = _in_period(y, spline[2][0], spline[5][1])
     return _basis(spline[0], spline[1], x, order, bases[0]), _basis(spline[2], spline[3], y, order, bases[1])
+
+
+@njit(cache=True, inline="always")
+def _in_period(at: float, start: float, period: float) -> float:
+    return at - period * np.floor((at - start) / period) if period else at
 
 
 @njit(cache=True, inline="always")

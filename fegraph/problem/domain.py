@@ -21,7 +21,7 @@ _FOR_DATA = ("field", "select", "axes", "smooth")
 @documented
 @dataclass(frozen=True)
 class Domain:
-    """A region of the flow with the stream function H: {H < top}, the basin `around` a point, or a box with walls.
+    """A region of the flow with the stream function H: {H < top}, the basin `around` a point, or a whole box.
 
     In Python, H may also be a SymPy expression, a callable H(x, y), a `Grid` or an xarray `DataArray`.
     """
@@ -45,7 +45,7 @@ class Domain:
     sides: str | Sequence[str] | None = option(
         values.sides,
         "WORD...",
-        "of the box: open, unless the named H has walls, or wall; or one for x, one for y",
+        "of the box: open, wall or periodic; or one for x, one for y. A named H has its own",
         default=None,
     )
     field: str | None = option(values.name, "NAME", "the variable or column of a data file that is H", default=None)
@@ -93,7 +93,7 @@ class Domain:
         is_grid = isinstance(preset.source, Grid)
         if unused := [name for name in _FOR_DATA if getattr(self, name) and not (is_grid and name == "smooth")]:
             warn(f"This run does not use {', '.join(map(flag, unused))}: H comes from no data file.")
-        if is_grid and _is_measured(preset.source, self):
+        if is_grid and _is_measured(preset.source, whole):
             return _graph_of_data(preset.source, replace(whole.request, height=self.height))
         around = None if self.around is None else np.array(self.around)
         extent = Extent(self.height or 0.0, self.top, box, around, values.sides(self.sides or preset.sides))
@@ -104,7 +104,7 @@ def _is_measured(grid: Any, domain: Domain) -> bool:
     """Otherwise a `Grid` is interpolated as it stands."""
     from fegraph.data.sources import needs_treatment
 
-    return bool(domain.smooth or domain.around or needs_treatment(grid))
+    return bool(domain.smooth or domain.around or domain.request.periodic_axes or needs_treatment(grid))
 
 
 def _graph_of_data(source: Any, request: "Request") -> "ReebGraph":
