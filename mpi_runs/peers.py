@@ -20,6 +20,7 @@ from fegraph.exponential.mfn import Mfn
 from fegraph.kernels.normals import normals
 from fegraph.problem import noise
 from fegraph.problem.covariance import covariance_of
+from fegraph.problem.kernel import Kernel
 from fegraph.runtime.ranks import split_ranks
 from fegraph.runtime.stack import MPI
 from fegraph.spaces.base import Discretization
@@ -38,7 +39,7 @@ def matrix_of(operator: Discretization, eps: float = 0.0) -> sp.csr_array:
 def data_of(operator: Discretization) -> tuple[Array, Array]:
     """The initial value and the noise features of the paper's problem."""
     graph = operator.graph
-    field = noise.factorize(covariance_of("exp(-r^2)/pi"), graph, noise.TOLERANCE, 1000)
+    field = noise.factorize(Kernel(covariance_of("exp(-r^2)/pi")), graph, noise.TOLERANCE, 1000)
     return operator.project(lambda points: np.exp(-graph.hamiltonian(points))), operator.project_smooth(field)
 
 

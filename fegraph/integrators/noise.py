@@ -73,7 +73,7 @@ class OrbitNoise:
 
     def __init__(self, coefficient: Coefficient, operator: Discretization, field: NoiseField) -> None:
         self.term = OrbitTerm(coefficient, operator, field)
-        self.variance = np.zeros((1, 1)) + field.covariance(np.zeros(1))
+        self.variance = np.zeros((1, 1)) + field.covariance.variance
         self._count = field.rank
 
     def increment(self, numbers: Array) -> Array:

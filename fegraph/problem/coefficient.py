@@ -29,8 +29,8 @@ def places_at(graph: ReebGraph, points: Array) -> dict[str, Array]:
 
 
 def coordinates_at(graph: ReebGraph, points: Array) -> dict[str, Array]:
-    """x and y as the user counts them."""
-    shown = graph.chart.from_plane(points)
+    """x and y as the user counts them, and in the box if that is periodic."""
+    shown = graph.chart.from_plane(graph.box_periods.wrap(points))
     return {"x": shown[..., 0], "y": shown[..., 1]}
 
 

@@ -6,7 +6,7 @@ a peak that lies between its samples. Every length is relative to the domain, an
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
 from fegraph.arrays import Array
+from fegraph.geometry.periods import Periods
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem import peaks
 from fegraph.problem.peaks import Sampler
@@ -41,6 +42,7 @@ class Detail:
     widths: Array
     levels: Array
     mass: float
+    periods: Periods
     complete: bool = True
 
     def __len__(self) -> int:
@@ -48,7 +50,7 @@ class Detail:
 
     def finer_than(self, width: float) -> "Detail":
         fine = self.widths < width
-        return Detail(self.centres[fine], self.widths[fine], self.levels[fine], self.mass, self.complete)
+        return replace(self, centres=self.centres[fine], widths=self.widths[fine], levels=self.levels[fine])
 
     def scale(self, points: Array) -> Array:
         """The length over which the function is smooth at `points` (n, 2): the least √(distance² + width²)."""
@@ -58,12 +60,12 @@ class Detail:
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(np.column_stack([self.centres, self.widths]))
+        return self.periods.tree(np.column_stack([self.centres, self.widths]))
 
 
 def patches(graph: ReebGraph) -> tuple[Array, float]:
     """The centres (rows, columns, 2) and the width of the largest patches."""
-    left, right, low, high = graph.bounds
+    left, right, low, high = graph.frame
     width = float(np.sqrt((right - left) * (high - low))) / PATCHES
     axes = (np.arange(start, stop + width / 2, width) for start, stop in ((left, right), (low, high)))
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1), width
@@ -84,7 +86,7 @@ def sampler(function: Callable[[Array], Array], graph: ReebGraph) -> Sampler:
         inside = graph.contains(flat)
         values = np.full(len(flat), np.nan)
         if inside.any():
-            values[inside] = function(flat[inside])
+            values[inside] = function(graph.periods.wrap(flat[inside]))
         return np.where(np.isfinite(values), values, np.nan).reshape(points.shape[:-1])
 
     return sample
@@ -117,7 +119,7 @@ def find_detail(sample: Sampler, graph: ReebGraph, guides: Sequence[Sampler] | N
         found.append((centres[rough], np.full(rough.sum(), width)))
         if level >= depth:
             unseen = places[_STEPS * half_widths < width]
-            cut = rough | (KDTree(unseen).query(centres, distance_upper_bound=width)[0] < width)
+            cut = rough | (graph.periods.tree(unseen).query(centres, distance_upper_bound=width)[0] < width)
             if not 0 < 4 * cut.sum() <= MAX_PATCHES:
                 break
             before = _mass(samples[cut], width)
@@ -126,7 +128,7 @@ def find_detail(sample: Sampler, graph: ReebGraph, guides: Sequence[Sampler] | N
             mass = max(mass - before, 0) + _mass(samples, width / 2)
         width /= 2
     centres, widths = map(np.concatenate, zip(*found, strict=True))
-    return Detail(centres, widths, level_ranges(graph, centres, widths), mass, complete=not rough.any())
+    return Detail(centres, widths, level_ranges(graph, centres, widths), mass, graph.periods, complete=not rough.any())
 
 
 def _roughness(samples: Array) -> Array:

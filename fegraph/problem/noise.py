@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.spatial.distance import cdist
 
-from fegraph.arrays import Array
+from fegraph.arrays import Array, norm
 from fegraph.errors import FegraphError, warn
-from fegraph.formula.evaluate import Formula
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.problem.kernel import Kernel
 
 #: The variance that the features may miss at a point, relative to Λ(0): the paper's 1e-7, with room.
 TOLERANCE = 5e-8
@@ -24,7 +23,7 @@ class NoiseField:
     miss, as a mean over points that took no part in choosing them.
     """
 
-    covariance: Formula
+    covariance: Kernel
     pivots: Array
     factor: Array
     dropped: float = 0.0
@@ -37,21 +36,20 @@ class NoiseField:
         """The features (n, rank) at `points` (n, 2)."""
         if not self.rank:
             return np.zeros((len(points), 0))
-        kernel = self.covariance(cdist(points, self.pivots))
+        kernel = self.covariance.between(points, self.pivots)
         return solve_triangular(self.factor, kernel.T, lower=True, check_finite=False).T
 
     def first(self, rank: int, graph: ReebGraph) -> "NoiseField":
         """The field of the first so many features, which take the same random numbers."""
         field = replace(self, pivots=self.pivots[:rank], factor=self.factor[:rank, :rank])
-        lost = np.mean(np.sum(self(scatter(graph, 1000))[:, rank:] ** 2, axis=1)) / self.covariance(np.zeros(1))[0]
+        lost = np.mean(np.sum(self(scatter(graph, 1000))[:, rank:] ** 2, axis=1)) / self.covariance.variance
         return replace(field, dropped=self.dropped + float(lost))
 
 
-def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int) -> NoiseField:
+def factorize(covariance: Kernel, graph: ReebGraph, tolerance: float, most: int) -> NoiseField:
     """Pivoted Cholesky factorization of Λ over the domain, with at most `most` features."""
     points = scatter(graph, 2 * max(CANDIDATES, 2 * most))
-    rim = np.vstack([curve[:-1:2] for curve in graph.boundary])
-    candidates = np.vstack([points[: len(points) // 2], rim])
+    candidates = np.vstack([points[: len(points) // 2], *(curve[:-1:2] for curve in graph.boundary)])
     witnesses = points[len(points) // 2 :][:1000]
     variance = _checked_variance(covariance, witnesses[:400])
     # A slight preference settles near-ties, which rounding would settle differently on each machine.
@@ -62,7 +60,7 @@ def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int
     while len(chosen) < most and residual.max() > tolerance * variance:
         rank = len(chosen)
         pivot = int(np.argmax(residual * preference))
-        column = covariance(cdist(candidates, candidates[[pivot]]))[:, 0] - rows[:rank, pivot] @ rows[:rank]
+        column = covariance.between(candidates, candidates[[pivot]])[:, 0] - rows[:rank, pivot] @ rows[:rank]
         rows[rank] = column / np.sqrt(residual[pivot])
         residual -= rows[rank] ** 2
         if not residual.min() >= -1e-6 * variance:
@@ -81,17 +79,17 @@ def factorize(covariance: Formula, graph: ReebGraph, tolerance: float, most: int
 
 def scatter(graph: ReebGraph, count: int) -> Array:
     """Evenly scattered points of the domain, by the additive sequence of the plastic number."""
-    left, right, low, high = graph.bounds
+    left, right, low, high = graph.frame
     total = min(int(count * (right - left) * (high - low) / graph.area), 2_000_000)
     unit = (0.5 + np.arange(total)[:, None] * (0.7548776662466927, 0.5698402909980532)) % 1
     points = (left, low) + unit * (right - left, high - low)
-    return points[graph.contains(points)]
+    return graph.periods.wrap(points[graph.contains(points)])
 
 
-def _checked_variance(covariance: Formula, points: Array) -> float:
-    distances = cdist(points, points)
-    matrix = covariance(distances)
+def _checked_variance(covariance: Kernel, points: Array) -> float:
+    matrix = covariance.between(points, points)
     if not np.isfinite(matrix).all():
+        distances = norm(points[:, None] - points)
         raise FegraphError(
             f"The covariance is not finite at r = {distances[~np.isfinite(matrix)].min():.4g}. "
             "Write --covariance so that it can be evaluated there."

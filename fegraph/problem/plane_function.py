@@ -23,7 +23,7 @@ class PlaneFunction:
     guides: Sequence[Callable[[Array], Array]] | None = None
 
     def __call__(self, points: Array) -> Array:
-        values = self.function(points)
+        values = self.function(self.graph.periods.wrap(points))
         if not np.isfinite(values).all():
             raise FegraphError(f"The {self.name} is not finite at {place(points[~np.isfinite(values)][0])}. Mend it.")
         return values

@@ -15,9 +15,11 @@ from fegraph.problem.coefficient import PLACE, Coefficient, coordinates_at, plac
 from fegraph.problem.covariance import covariance_of
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import REFLECTING, Equation
+from fegraph.problem.kernel import Kernel
 from fegraph.problem.noise import scatter
 from fegraph.problem.peaks import guides_of
 from fegraph.problem.plane_function import PlaneFunction
+from fegraph.problem.seams import require_periodic
 
 #: What holds on the rim. Where it is not zero, the values there are among a space's unknowns.
 type BoundaryKind = Literal["zero", "given", "reflecting"]
@@ -45,7 +47,7 @@ class Problem:
     @classmethod
     def of(cls, domain: Domain, equation: Equation, graph: ReebGraph | None = None) -> "Problem":
         """The formulas come before the domain's `graph`, so that a mistake in one is reported at once."""
-        return cls(
+        problem = cls(
             diffusivity=equation.diffusivity,
             initial=_initial(equation.initial),
             reaction=Coefficient.of("reaction", equation.reaction),
@@ -54,6 +56,21 @@ class Problem:
             boundary=_boundary(equation.boundary),
             graph=graph or domain.reeb_graph(),
         )
+        if not problem.graph.rim_edges:
+            # Nothing leaves a torus, just as if a rim reflected.
+            problem = replace(problem, boundary=None)
+        for coefficient in filter(None, (problem.initial, problem.reaction, problem.noise, problem.boundary)):
+            require_periodic(coefficient, problem.graph)
+        return problem
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        return Kernel.on(self.graph, self.covariance)
+
+    @property
+    def why_closed(self) -> str:
+        """For messages about a domain that nothing leaves."""
+        return "the rim reflects" if self.graph.rim_edges else "a torus has no rim"
 
     @property
     def boundary_kind(self) -> BoundaryKind:

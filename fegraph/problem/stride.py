@@ -5,8 +5,8 @@ import scipy.fft
 from scipy.optimize import brentq
 
 from fegraph.arrays import Array, norm
-from fegraph.formula.evaluate import Formula
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.problem.kernel import Kernel
 from fegraph.problem.problem import Problem
 
 #: The share of its norm that a function may lose. A noise may lose more, since statistics take the square of that.
@@ -24,7 +24,7 @@ def stride_of(problem: Problem, end: float) -> float:
     points, lengths, areas = _sample_orbits(problem.graph)
     strides = [np.inf]
     if not problem.noise.is_zero:
-        strides.append(_stride(_noise_power(problem.covariance, points) * areas[:, None], lengths, NOISE_LOSS))
+        strides.append(_stride(_noise_power(problem.kernel, points) * areas[:, None], lengths, NOISE_LOSS))
     for coefficient in (problem.initial, problem.reaction, problem.noise):
         for snapshot in problem.snapshots(coefficient, end) if coefficient.depends_on("x", "y") else ():
             values = snapshot(points.reshape(-1, 2)).reshape(-1, _POINTS)
@@ -57,10 +57,10 @@ def _evenly(curve: Array) -> tuple[Array, float]:
     return np.column_stack([np.interp(wanted, arc, coordinate) for coordinate in curve.T]), arc[-1]
 
 
-def _noise_power(covariance: Formula, points: Array) -> Array:
+def _noise_power(covariance: Kernel, points: Array) -> Array:
     """The transform of the covariance along each orbit, averaged over some points from which it is seen."""
     starts = np.arange(0, _POINTS, _POINTS // _STARTS)[:, None]
-    apart = norm(points[:, (starts + np.arange(_POINTS)) % _POINTS] - points[:, starts])
+    apart = points[:, (starts + np.arange(_POINTS)) % _POINTS] - points[:, starts]
     values = _scaled(np.nan_to_num(covariance(apart), posinf=0, neginf=0))
     # It is negative only if the formula is no covariance, which is refused later.
     return np.abs(scipy.fft.fft(values.mean(axis=1)).real)

@@ -20,6 +20,7 @@ from fegraph.integrators.lookup import integrator_plugin
 from fegraph.options.groups import GraphMeshes, Paths, PlaneMeshes
 from fegraph.options.option import flag, group_of
 from fegraph.problem import noise
+from fegraph.problem.kernel import Kernel
 from fegraph.problem.problem import Problem
 from fegraph.problem.stride import stride_of
 from fegraph.problem.weight import Weight
@@ -116,7 +117,7 @@ class Job:
         choices = self._plane_choices(tau, partial(stride_of, self.problem, np.max(self.settings["time"])))
         return self._planes(choices, self.settings["eps"])
 
-    def cases(self, find_stride: Callable[[], float]) -> list[Case]:
+    def cases(self, find_stride: Callable[[], float], for_cell_problem: bool = False) -> list[Case]:
         """For a command that takes no steps: each graph at ε = 0 and each plane at the others, in the order of ε."""
         graph = self.problem.graph
         asked = self.settings["eps"]
@@ -128,6 +129,9 @@ class Job:
             # Meshing takes far longer than a solve, so one mesh serves all ε if it can.
             widest = 2 * self.problem.diffusivity * max(positive)
             choices = {name: choice.spanning(widest) for name, choice in choices.items()}
+            if for_cell_problem:
+                thinnest = 2 * self.problem.diffusivity * min(positive)
+                choices = {name: choice.for_cell_problem(thinnest) for name, choice in choices.items()}
             unknowns = max(graph.area / choice.spacing / choice.spacing for choice in choices.values())
             self.ranks.require_room(FACTOR_BYTES * unknowns, "Raise --spacing, or use more nodes.")
             cases += [Case(plane, eps) for plane, values in self._planes(choices, positive) for eps in values]
@@ -146,9 +150,9 @@ class Job:
 
     def noise_field(self, tolerance: float = noise.TOLERANCE) -> noise.NoiseField:
         """One rank chooses the pivots, so that all sample the same field."""
-        covariance = self.problem.covariance
         if self.problem.noise.is_zero:
-            return noise.NoiseField(covariance, np.zeros((0, 2)), np.zeros((0, 0)))
+            return noise.NoiseField(Kernel(self.problem.covariance), np.zeros((0, 2)), np.zeros((0, 0)))
+        covariance = self.problem.kernel
 
         def choose() -> tuple[Array, Array, float]:
             chosen = noise.factorize(covariance, self.problem.graph, tolerance, self.current["noise_rank"])

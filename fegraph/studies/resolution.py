@@ -4,13 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
-from scipy.spatial.distance import cdist
 
 from fegraph.arrays import Array
 from fegraph.errors import note, warn
-from fegraph.formula.evaluate import Formula
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.problem.coefficient import places_at
+from fegraph.problem.kernel import Kernel
 from fegraph.problem.noise import scatter
 from fegraph.problem.plane_function import PlaneFunction
 from fegraph.problem.weight import Weight
@@ -29,14 +28,14 @@ MOST_PECLET = 200
 def check_data(equation: DiscreteEquation, time: float) -> None:
     """Can a space carry the initial value and the noise, for results from `time` on? Collective."""
     operator = equation.operator
-    covariance = equation.problem.covariance
     _check_initial(equation, time)
     if equation.problem.noise.is_zero:
         return
+    covariance = equation.problem.kernel
     if isinstance(operator, GraphOperator):
         _check_orbit_points(operator, covariance)
     elif isinstance(operator, PlaneOperator):
-        at_node, at_neighbour = covariance(np.array([0, operator.widest_spacing]))
+        at_node, at_neighbour = covariance(np.array([(0, 0), (operator.widest_spacing, 0)]))
         if at_neighbour < TOLERATED * at_node:
             warn(
                 f"The covariance is narrower than the spacing of `{operator.plugin_name}`, "
@@ -123,7 +122,7 @@ def _blurred_width(operator: GraphOperator, exact: PlaneFunction, coefficients: 
         excused = np.zeros(len(cells))
         if edge.rim:
             last = -1 if edge.rim > 0 else 0
-            at_top = (operator.at(np.array([mesh.index]), np.array([graph.top])) @ everything)[0]
+            at_top = (operator.at(np.array([mesh.index]), np.array([edge.rim_level])) @ everything)[0]
             excused[cells == cells[last]] = 1.3 * abs(means[own][last] - at_top)
         missed = np.unique(cells[misses[own] - excused > TOLERATED * sizes.max()])
         areas, lengths = (np.interp(nodes, profile.level, along) for along in (profile.area, profile.length))
@@ -132,14 +131,14 @@ def _blurred_width(operator: GraphOperator, exact: PlaneFunction, coefficients: 
     return widest
 
 
-def _check_orbit_points(operator: GraphOperator, covariance: Formula) -> None:
+def _check_orbit_points(operator: GraphOperator, covariance: Kernel) -> None:
     """Too few points on an orbit cannot average a short-range noise, and leave it too much variance."""
     graph = operator.graph
     count = operator.orbit_points
     edges = np.repeat(np.arange(len(graph.edges)), 2)
     orbits = graph.orbits(edges, [edge.lower + share * edge.length for edge in graph.edges for share in (0.3, 0.8)])
     own, fine = (
-        np.array([covariance(cdist(points, points)).mean() for points in orbits.points(number)])
+        np.array([covariance.between(points, points).mean() for points in orbits.points(number)])
         for number in (count, 3 * count)
     )
     if (own > (1 + TOLERATED) * fine + 1e-6 * own.max()).any():

@@ -6,10 +6,11 @@ from scipy.spatial.distance import cdist
 import fegraph
 from fegraph.problem import noise
 from fegraph.problem.covariance import covariance_of
+from fegraph.problem.kernel import Kernel
 
 
 def test_features_reproduce_the_covariance_anywhere(paper):
-    field = noise.factorize(covariance_of("exp(-r^2)/pi"), paper, noise.TOLERANCE, 1000)
+    field = noise.factorize(Kernel(covariance_of("exp(-r^2)/pi")), paper, noise.TOLERANCE, 1000)
     points = np.random.default_rng(0).uniform((-6, -2), (4, 2), (2000, 2))
     points = points[paper.contains(points)]
     features = field(points)
@@ -19,12 +20,12 @@ def test_features_reproduce_the_covariance_anywhere(paper):
 @pytest.mark.parametrize("covariance", ["r < 1", "1 - r^2", "cos(r)", "-exp(-r)", "exp(-r^3)"])
 def test_indefinite_covariances_are_refused(paper, covariance):
     with pytest.raises(fegraph.FegraphError, match="not positive definite"):
-        noise.factorize(covariance_of(covariance), paper, noise.TOLERANCE, 100)
+        noise.factorize(Kernel(covariance_of(covariance)), paper, noise.TOLERANCE, 100)
 
 
 def test_a_rough_covariance_reports_what_is_dropped(paper):
     with pytest.warns(fegraph.FegraphWarning, match=r"rank 100, which drops \d+%"):
-        field = noise.factorize(covariance_of("matern12"), paper, noise.TOLERANCE, 100)
+        field = noise.factorize(Kernel(covariance_of("matern12")), paper, noise.TOLERANCE, 100)
     points = np.random.default_rng(0).uniform((-6, -2), (4, 2), (4000, 2))
     kept = np.sum(field(points[paper.contains(points)]) ** 2, axis=1).mean()
     assert field.dropped == pytest.approx(1 - kept, rel=0.05)

@@ -11,6 +11,7 @@ from fegraph.exponential import plans, propagator
 from fegraph.exponential.generator import Generator
 from fegraph.problem import noise
 from fegraph.problem.covariance import covariance_of
+from fegraph.problem.kernel import Kernel
 from fegraph.runtime.ranks import split_ranks
 from fegraph.runtime.stack import MPI
 from support.sheared import mode_diffusion
@@ -71,7 +72,7 @@ def remainder_and_gap(plane, eps):
     """‖u(τ)‖/‖χ‖ for χ = `swirl`; and the gap for χ = 0, g = 1 and weight 1, by Itô's isometry."""
     graph = plane.graph
     line = fegraph.graph_operator(graph)
-    field = noise.factorize(covariance_of("exp(-r^2)/pi"), graph, noise.TOLERANCE, 1000)
+    field = noise.factorize(Kernel(covariance_of("exp(-r^2)/pi")), graph, noise.TOLERANCE, 1000)
     points, weights, basis = plane.quadrature.points[:, 0], plane.quadrature.weights, plane.quadrature.basis
     lift = line.at(*graph.locate_nearest(points))
     on_plane = _steps(plane, eps, np.column_stack([plane.project(swirl), plane.project_smooth(field)]))
