@@ -5,6 +5,7 @@ from fegraph.errors import FegraphError, note, place, warn
 from fegraph.geometry.build import with_tied_levels
 from fegraph.geometry.climb import climb, round_metric
 from fegraph.geometry.curves import LevelCurve
+from fegraph.geometry.periods import Periods
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.geometry.shore import vanishing_powers
 from fegraph.geometry.stretches import Stretch
@@ -12,6 +13,7 @@ from fegraph.integrators.base import Integrator, Step
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.meshing.checks import read_mesh
 from fegraph.meshing.gmsh import mesh_polygons
+from fegraph.meshing.periodic import mesh_periodic
 from fegraph.spaces.cells import jacobians, shape_functions
 from fegraph.spaces.edge import EdgeMesh, EdgeScheme
 from fegraph.spaces.fenics import assemble_form
@@ -29,6 +31,7 @@ __all__ = [
     "GraphOperator",
     "Integrator",
     "LevelCurve",
+    "Periods",
     "PlaneOperator",
     "PlaneScheme",
     "ReebGraph",
@@ -42,6 +45,7 @@ __all__ = [
     "dot",
     "gauss",
     "jacobians",
+    "mesh_periodic",
     "mesh_polygons",
     "norm",
     "note",

@@ -40,12 +40,12 @@ class FiniteElements(GraphOperator):
         """
         span = self.graph.edges[edge]
         power = np.clip((self.degree + 1) / 2, 1.5, 3)
-        highest = max(point.level for point in self.graph.critical_points)
+        highest = max((point.level for point in self.graph.critical_points), default=self.graph.summit)
         # A very short edge is graded less: tiny cells would drown its neighbours in rounding.
         smallest = max(1e4 * span.margin, 1e-8 * (highest - self.graph.bottom))
         limit = max(1.0, np.log(span.length / smallest) / np.log(count + 1))
         at_rim = power if span.approach else min(power - 0.5, 2)
-        powers = {"saddle": power, "minimum": 1.5, "maximum": 1.5, "boundary": at_rim}
+        powers = {"saddle": power, "minimum": 1.5, "maximum": 1.5, "boundary": at_rim, "orbit": 1}
         lower, upper = (min(limit, powers[self.graph.vertices[end].kind]) for end in span.ends)
         return span.length * betainc(lower, upper, np.linspace(0, 1, count + 1))
 

@@ -2,13 +2,17 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.spatial import KDTree
 
 from fegraph.toolkit import Array, PlaneOperator, PlaneScheme, Sparse, norm
 
 #: A grid index (i, j) is stored as the one number i·_ROW + j.
 _ROW = 2**31
 _CORNERS = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
+_STAR = np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)])
+
+
+def _indices(keys: Array) -> Array:
+    return np.stack(np.divmod(keys, _ROW), axis=-1)
 
 
 class FiniteDifferences(PlaneOperator):
@@ -16,18 +20,21 @@ class FiniteDifferences(PlaneOperator):
 
     The velocity between two neighbours is the mean of its values at both. That is the paper's
     stencil when H is a sum f(x) + g(y), and it keeps the advection skew for every H. Between walls the grid is
-    fitted to the box: a wall lies on a grid line, or halfway between two if it reflects.
+    fitted to the box: a wall lies on a grid line, or halfway between two if it reflects. A period is a whole
+    number of steps.
     """
+
+    joins_seams = True
 
     def discretize(self) -> PlaneScheme:
         self._inside = self._fit_to_walls() if self.graph.walls else self._keys_inside()
         area = self._steps.prod()
         self._keys = self._inside
         if self.boundary_kind == "given":
-            self._keys = np.unique(self._inside[:, None] + (0, 1, -1, _ROW, -_ROW))
+            self._keys = np.unique(self._keys_of(_indices(self._inside)[:, None] + _STAR))
         size = len(self._keys)
         keys = np.array_split(self._keys, self.comm.size)[self.comm.rank]
-        indices = np.stack(np.divmod(keys, _ROW), axis=-1)
+        indices = _indices(keys)
         own = self._select(indices)
 
         neighbours = sp.csr_array((size, size))
@@ -48,7 +55,7 @@ class FiniteDifferences(PlaneOperator):
         if on_rim.any() and not self.graph.walls:
             # A node outside stands for the nearest point of the rim.
             rim = np.vstack([rim.points for rim in self.graph.rims.values()])
-            nodes[on_rim] = rim[KDTree(rim).query(nodes[on_rim])[1]]
+            nodes[on_rim] = rim[self.graph.periods.tree(rim).query(nodes[on_rim])[1]]
         # Half of the square around a node on a wall lies in the domain.
         shares = np.where(on_rim, 0.5 * bool(self.graph.walls), 1)
         inner = np.flatnonzero(shares)
@@ -77,34 +84,39 @@ class FiniteDifferences(PlaneOperator):
             return matrix
         # Corners that do not exist are left out. A point that has none takes the nearest node.
         if (lost := inside & (matrix.sum(axis=1) == 0)).any():
-            indices = np.stack(np.divmod(self._keys, _ROW), axis=-1)
-            nearest = KDTree(self._points(indices)).query(points[lost])[1]
+            nearest = self.graph.periods.tree(self._points(_indices(self._keys))).query(points[lost])[1]
             matrix += sp.csr_array((np.ones(len(nearest)), (np.flatnonzero(lost), nearest)), shape=matrix.shape)
         return sp.csr_array(matrix / np.where(inside, matrix.sum(axis=1), 1)[:, None])
 
     def _keys_inside(self) -> Array:
         """The grid points in the domain, sorted. They are searched in strips, to save memory."""
-        self._steps = np.full(2, self.spacing)
+        self._steps = self.graph.periods.steps(self.spacing)
         self._anchor = np.zeros(2)
-        left, right, low, high = np.array(self.graph.bounds) / self.spacing
+        left, right, low, high = np.array(self.graph.frame) / self._steps.repeat(2)
         self._origin = np.floor([left, low]).astype(int) - 1
         heights = np.arange(int(high - low) + 4)
         strips = []
         for columns in np.array_split(np.arange(int(right - left) + 4), 1 + int((right - left) * (high - low) / 1e6)):
             indices = np.stack(np.meshgrid(columns, heights, indexing="ij"), axis=-1).reshape(-1, 2)
-            strips.append(indices[self.graph.contains(self._points(indices))] @ (_ROW, 1))
-        return np.concatenate(strips)
+            strips.append(self._keys_of(indices[self.graph.contains(self._points(indices))]))
+        return np.unique(np.concatenate(strips))
 
     def _fit_to_walls(self) -> Array:
         """The same for a grid that divides the box evenly."""
-        low, high = np.reshape(self.graph.bounds, (2, 2)).T
-        counts = np.maximum(np.rint((high - low) / self.spacing), 2).astype(int)
+        low, high = np.reshape(self.graph.frame, (2, 2)).T
+        has_walls = np.equal(self.graph.periods.lengths, 0)
+        counts = np.maximum(np.rint((high - low) / self.graph.periods.steps(self.spacing)), 2).astype(int)
         self._steps = (high - low) / counts
         reflects = self.boundary_kind == "reflecting"
-        self._anchor = low + self._steps * (0.5 if reflects else 1)
+        self._anchor = low + self._steps * (0.5 if reflects else 1) * has_walls
         self._origin = np.array([-2, -2])
-        columns, rows = (2 + np.arange(count if reflects else count - 1) for count in counts)
-        return (_ROW * columns[:, None] + rows).ravel()
+        axes = (2 + np.arange(count) for count in counts - (has_walls & (not reflects)))
+        return np.sort(self._keys_of(np.stack(np.meshgrid(*axes), axis=-1)), axis=None)
+
+    def _keys_of(self, indices: Array) -> Array:
+        """Grid indices (..., 2) that are a period apart have the same."""
+        counts = np.rint(self.graph.periods.lengths / self._steps).astype(int)
+        return np.where(counts, indices % np.maximum(counts, 1), indices) @ (_ROW, 1)
 
     def _points(self, indices: Array) -> Array:
         points = self._anchor + (indices + self._origin) * self._steps
@@ -116,7 +128,9 @@ class FiniteDifferences(PlaneOperator):
         for pinch in self.graph.pinches if self.boundary_kind == "reflecting" else ():
             axes = np.linalg.eigh(self.graph.hamiltonian.hessian(pinch.point))[1]
             along = axes[:, int(self.graph.top == self.graph.bottom)]
-            here, there = (self._points(indices) - pinch.point for indices in (first, second))
+            here, there = (
+                self.graph.periods.nearest(self._points(indices) - pinch.point) for indices in (first, second)
+            )
             is_near = norm(here) < pinch.radius + 2 * self.spacing
             joined &= ~(is_near & ((here @ along > 0) != (there @ along > 0)))
         return joined
@@ -125,22 +139,24 @@ class FiniteDifferences(PlaneOperator):
         """The flow through the side between the square around each grid point and the next one."""
         if self.boundary_kind == "zero" and not self.graph.walls:
             here, there = (self.graph.hamiltonian.velocity(self._points(at)) for at in (indices, indices + step))
-            return self.spacing * (here + there) @ step / 2
+            return (self._steps[::-1] @ step) * (here + there) @ step / 2
         # No flow may cross the staircase, and each square's flows must add up to zero: they are differences of H.
         right, left = (indices - (0, 1), indices) if step[0] else (indices, indices - (1, 0))
         return self._stream(right) - self._stream(left)
 
     def _stream(self, indices: Array) -> Array:
-        """H at the upper right corner of the square around each grid point. On the staircase it is top."""
-        inner = np.isin((indices[:, None] + _CORNERS) @ (_ROW, 1), self._inside).all(axis=1)
+        """H at the upper right corner of the square around each grid point. On the staircase it is the rim's."""
+        inner = np.isin(self._keys_of(indices[:, None] + _CORNERS), self._inside).all(axis=1)
         inner &= self._joined(indices, indices + 1) & self._joined(indices + _CORNERS[1], indices + _CORNERS[2])
         # A wall on a grid line makes no staircase.
         inner |= bool(self.graph.walls) and self.boundary_kind != "reflecting"
-        return np.where(inner, self.graph.hamiltonian.excess(self._points(indices + 0.5), self.graph.top), 0)
+        corners = self._points(indices + 0.5)
+        top = self.graph.top
+        return np.where(inner, self.graph.hamiltonian.excess(corners, top), self.graph.rim_levels(corners) - top)
 
     def _select(self, indices: Array) -> Sparse:
         """The matrix that picks the unknowns at grid indices (n, 2); its rows are zero where there is none."""
-        keys = indices @ (_ROW, 1)
+        keys = self._keys_of(indices)
         columns = np.searchsorted(self._keys, keys)
         rows = np.flatnonzero(np.r_[self._keys, -1][columns] == keys)
         return sp.csr_array((np.ones(len(rows)), (rows, columns[rows])), shape=(len(keys), len(self._keys)))

@@ -1,4 +1,4 @@
-"""Lagrange elements on an unstructured triangulation, made by gmsh or read from the user's file."""
+"""Lagrange elements on an unstructured triangulation, made for the domain or read from the user's file."""
 
 import functools
 from collections.abc import Iterator
@@ -6,14 +6,24 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from fegraph.toolkit import Array, FegraphError, LevelCurve, ReebGraph, TriangleOperator, mesh_polygons, read_mesh
+from fegraph.toolkit import (
+    Array,
+    FegraphError,
+    LevelCurve,
+    ReebGraph,
+    TriangleOperator,
+    mesh_periodic,
+    mesh_polygons,
+    read_mesh,
+)
 
 
 class Unstructured(TriangleOperator):
-    """Linear or quadratic elements on a gmsh triangulation that ignores the flow."""
+    """Linear or quadratic elements on a triangulation that ignores the flow."""
 
     degrees = (1, 2)
     reads_meshes = True
+    joins_seams = True
 
     def triangulate(self) -> tuple[Array, Array]:
         if self.mesh_file:
@@ -23,6 +33,8 @@ class Unstructured(TriangleOperator):
 
 
 def _generate(graph: ReebGraph, size: float) -> tuple[Array, Array]:
+    if graph.periods:
+        return mesh_periodic(graph, list(_rings(graph, min(size, graph.periods.shortest / 4))), size)
     # gmsh's tolerances are absolute, so it gets a centred domain in units of the cell size.
     origin = graph.boundary[0].mean(axis=0)
     rings = [shapely.Polygon((ring - origin) / size) for ring in _rings(graph, size)]
@@ -34,6 +46,11 @@ def _generate(graph: ReebGraph, size: float) -> tuple[Array, Array]:
 
 def _rings(graph: ReebGraph, size: float) -> Iterator[Array]:
     """The nodes on each curve of the boundary, its corners among them."""
+    periods = graph.periods
+    if graph.walls and periods:
+        count = round(periods.shortest / size)
+        yield from (np.linspace(wall[0], wall[-1], count, endpoint=False) for wall in graph.boundary)
+        return
     if graph.walls:
         yield shapely.get_coordinates(shapely.box(*np.array(graph.walls)[[0, 2, 1, 3]]).segmentize(size))[:-1]
         return
@@ -49,6 +66,7 @@ def _rings(graph: ReebGraph, size: float) -> Iterator[Array]:
         ring = np.vstack(parts)
         # Where two parts of the domain touch, each draws back a little.
         for pinch in graph.pinches:
-            for index in np.flatnonzero((ring == pinch.point).all(axis=1)):
-                ring[index] += 0.01 * ((ring[index - 1] + ring[index + 1]) / 2 - ring[index])
+            for index in np.flatnonzero(periods.distance(ring, pinch.point) < 1e-9 * size):
+                corner, before, after = periods.together(ring[[index, index - 1, index + 1]])
+                ring[index] += 0.01 * ((before + after) / 2 - corner)
         yield ring

@@ -15,7 +15,7 @@ MAX_RATIO = 25
 
 def graph_for_mesh(path: str, domain: Domain, graph: ReebGraph) -> ReebGraph:
     """The domain's `graph`, or that below another level curve if the mesh fills one."""
-    top = None if graph.walls or domain.around else _top_of_mesh(path, graph)
+    top = None if graph.walls or graph.periods or domain.around else _top_of_mesh(path, graph)
     if top is None:
         return graph
     warn(f"The domain ends at the mesh's own boundary, where H is {top:.6g}. Give --top {top:.6g} to confirm that.")

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from fegraph.arrays import Array, norm
+from fegraph.geometry.periods import Periods
 
 #: The opacity of an error band.
 _BAND = 0.25
@@ -71,8 +72,27 @@ def label_of(arrays: Mapping[str, Array], index: int) -> str:
 def plane_axes(axes: Axes, arrays: Mapping[str, Array], heights: Array, title: str) -> None:
     """Name the axes of a picture of the plane, and give it true shapes at these values of y."""
     axes.set(title=title, aspect=aspect_at(arrays, heights))
+    if periods := _periods(arrays):
+        for axis in periods.axes:
+            (axes.set_xlim, axes.set_ylim)[axis](*arrays["box"][2 * axis : 2 * axis + 2])
     axes.set_xlabel(label_of(arrays, 0), parse_math=False)
     axes.set_ylabel(label_of(arrays, 1), parse_math=False)
+
+
+def _periods(arrays: Mapping[str, Array]) -> Periods:
+    return Periods(tuple(arrays["periods"]), tuple(arrays["box"][::2])) if "periods" in arrays else Periods()
+
+
+def _triangulation(arrays: Mapping[str, Array]) -> tuple[Triangulation, Array]:
+    """Triangles that leave no gap at a seam, and the index of each of their nodes among the `points`."""
+    points = arrays["points"]
+    triangles = arrays["triangles"]
+    corners, sources = _periods(arrays).covering(points[triangles])
+    added = corners[len(triangles) :].reshape(-1, 2)
+    cells = np.vstack([triangles, len(points) + np.arange(len(added)).reshape(-1, 3)])
+    indices = np.r_[np.arange(len(points)), triangles[sources[len(triangles) :]].ravel()]
+    x, y = np.vstack([points, added]).T
+    return Triangulation(x, y, cells), indices
 
 
 def colour_range(*fields: Array) -> dict[str, Any]:
@@ -85,10 +105,10 @@ def colour_range(*fields: Array) -> dict[str, Any]:
 
 def field(axes: Axes, arrays: Mapping[str, Array], values: Array, title: str, **style: Any) -> None:
     """A function of the plane, with its colour bar."""
-    x, y = arrays["points"].T
+    triangulation, indices = _triangulation(arrays)
     style = colour_range(values) | style
-    image = axes.tripcolor(Triangulation(x, y, arrays["triangles"]), values, shading="gouraud", **style)
-    plane_axes(axes, arrays, y, title)
+    image = axes.tripcolor(triangulation, values[indices], shading="gouraud", **style)
+    plane_axes(axes, arrays, arrays["points"][:, 1], title)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
     flow(axes, arrays)
 

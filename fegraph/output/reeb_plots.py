@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from fegraph.arrays import Array
 from fegraph.output import drawing
 
-_MARKERS = {"minimum": "v", "maximum": "^", "saddle": "X", "boundary": "_"}
+_MARKERS = {"minimum": "v", "maximum": "^", "saddle": "X", "boundary": "_", "orbit": "."}
 
 
 def reeb_figures(arrays: Mapping[str, Array], reeb: dict[str, Any]) -> dict[str, Figure]:
@@ -37,7 +37,7 @@ def reeb_figures(arrays: Mapping[str, Array], reeb: dict[str, Any]) -> dict[str,
     drawing.flow(curves, arrays)
     title = "level sets, by edge" + "; u is carried along the arrows" * ("arrows" in arrays)
     drawing.plane_axes(curves, arrays, arrays["points"][:, 1], title)
-    _tree(figure.add_subplot(1, 3, 3), reeb)
+    _graph(figure.add_subplot(1, 3, 3), reeb)
 
     coefficients, axes = drawing.panels(1, 2)
     drawing.along_edges(axes[0], arrays, arrays["alpha"], "α")
@@ -48,10 +48,12 @@ def reeb_figures(arrays: Mapping[str, Array], reeb: dict[str, Any]) -> dict[str,
     return {"reeb": figure, "coefficients": coefficients}
 
 
-def _tree(axes: Axes, reeb: dict[str, Any]) -> None:
+def _graph(axes: Axes, reeb: dict[str, Any]) -> None:
     """The graph with the level upward. Each leaf has a column, and a vertex sits amid its branches."""
     vertices = reeb["vertices"]
-    forest = nx.Graph([edge["vertices"] for edge in reeb["edges"]])
+    ends = [tuple(edge["vertices"]) for edge in reeb["edges"]]
+    # On a torus one edge may close a cycle. It is drawn as a bow.
+    forest = nx.minimum_spanning_tree(nx.Graph(ends))
     column: dict[int, float] = {}
     leaves = iter(range(len(vertices)))
 
@@ -68,12 +70,15 @@ def _tree(axes: Axes, reeb: dict[str, Any]) -> None:
             max(piece, key=lambda vertex: (vertices[vertex]["kind"] == "boundary", vertices[vertex]["level"])), None
         )
     for index, edge in enumerate(reeb["edges"]):
-        across = [column[end] for end in edge["vertices"]]
-        up = [edge["lower"], edge["upper"]]
+        closes = not forest.has_edge(*ends[index]) or ends[index] in ends[:index]
+        shares = np.linspace(0, 1, 21)
+        across = np.interp(shares, (0, 1), [column[end] for end in ends[index]])
+        across += closes * (1 + max(column.values())) * shares * (1 - shares)
+        up = np.interp(shares, (0, 1), (edge["lower"], edge["upper"]))
         axes.plot(across, up, color=drawing.edge_colour(index), lw=2.5)
         axes.annotate(
             str(index),
-            (float(np.mean(across)), float(np.mean(up))),
+            (across[10], up[10]),
             xytext=(5, -3),
             textcoords="offset points",
         )

@@ -24,7 +24,9 @@ def warn_of_idle_options(
 
 def _in_any_command(settings: Mapping[str, Any], problem: Problem, saved: bool) -> Idle:
     if problem.graph.landscape.is_bounded:
-        yield ["height"], "the domain ends at its walls, or at its last closed level curve"
+        yield ["height"], "the domain fills its box, or ends at its last closed level curve"
+    if not problem.graph.rim_edges:
+        yield ["boundary"], "a torus has no rim"
     if problem.noise.is_zero:
         yield ["covariance", "noise_rank", "seed"], "--noise is 0"
     if "time" not in settings and not problem.reaction.depends_on("u") and problem.boundary_kind != "reflecting":
@@ -42,5 +44,5 @@ def _in_any_command(settings: Mapping[str, Any], problem: Problem, saved: bool) 
         planes = [plane_plugin(name) for name in settings["plane"]]
         if not any(plane.has_damping() for plane in planes):
             yield ["damping"], f"the plane {' and '.join(settings['plane'])} has no damping"
-        if settings["mesh"] and all(plane.reads_meshes for plane in planes):
+        if settings.get("mesh") and all(plane.reads_meshes for plane in planes):
             yield ["spacing"], "--mesh gives the mesh"

@@ -121,8 +121,9 @@ class Discretization(ABC):
 
         It keeps the mass of a function that is narrower than the mesh.
         """
+        some_point = self.graph.periods.wrap(np.array(self.graph.edges[0].seed))
         with together(self.comm):
-            shape = np.shape(function(np.full((3, 2), self.graph.critical_points[0].point)))[1:]
+            shape = np.shape(function(np.full((3, 2), some_point)))[1:]
 
         def mixed(weights: Array) -> PlaneFunction:
             return _mixture(function, shape, weights, self.graph)

@@ -69,6 +69,7 @@ class PlaneChoice:
     mesh_file: str | None
     stride: float
     widest_layer_eps: float | None = None
+    separatrix_eps: float | None = None
 
     @property
     def resolves_layers(self) -> bool:
@@ -78,6 +79,11 @@ class PlaneChoice:
         """One whose mesh follows the layers up to this ε as well, if its plugin can do that."""
         can = self.plugin.spans_layers and _accepts(self.plugin, "widest_layer_eps")
         return replace(self, widest_layer_eps=eps) if can else self
+
+    def for_cell_problem(self, eps: float) -> "PlaneChoice":
+        """One whose mesh follows the layers on the separatrices down to this ε, if its plugin can do that."""
+        can = self.plugin.resolves_separatrices and _accepts(self.plugin, "separatrix_eps")
+        return replace(self, separatrix_eps=eps) if can else self
 
     def build(
         self,
@@ -95,6 +101,8 @@ class PlaneChoice:
             options["layer_eps"] = layer_eps
             if self.widest_layer_eps:
                 options["widest_layer_eps"] = self.widest_layer_eps
+        if self.separatrix_eps:
+            options["separatrix_eps"] = self.separatrix_eps
         if np.isfinite(self.stride):
             options["stride"] = self.stride
         if companion_of and _accepts(self.plugin, "companion_of"):
@@ -185,9 +193,11 @@ def _accepts(plugin: type, argument: str) -> bool:
 def _keeps_constants(operator: Discretization) -> bool:
     graph = operator.graph
     if isinstance(operator, GraphOperator):
-        edges = np.array(graph.rim_edges)
-        at_top = operator.at(edges, np.full(len(edges), graph.top))
-        return np.allclose(at_top.sum(axis=1), 1) and _rows_add_to_zero(operator, operator.stiffness)
+        edges = np.array(graph.rim_edges, dtype=int)
+        at_top = operator.at(edges, np.array([graph.edges[index].rim_level for index in edges]))
+        # With one unknown in each piece, the stiffness is nothing but rounding.
+        conductance = max(profile.alpha.max() for profile in graph.profiles) / (graph.summit - graph.bottom)
+        return np.allclose(at_top.sum(axis=1), 1) and _rows_add_to_zero(operator, operator.stiffness, conductance)
     assert isinstance(operator, PlaneOperator)
     if not _rows_add_to_zero(operator, operator.diffusion):
         return False

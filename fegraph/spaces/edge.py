@@ -8,6 +8,7 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.geometry.orbits import Orbits, tolerance_for
+from fegraph.geometry.parts import Vertex
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.runtime.stack import MPI
 from fegraph.spaces.fenics import create_mesh
@@ -36,9 +37,9 @@ class EdgeMesh:
 
     @property
     def kinds(self) -> tuple[str, str]:
-        """What lies at the lower and the upper end: minimum, maximum, saddle or boundary."""
+        """What lies at the lower and the upper end: minimum, maximum, saddle (where any edges meet) or boundary."""
         lower, upper = self.graph.edges[self.index].ends
-        return self.graph.vertices[lower].kind, self.graph.vertices[upper].kind
+        return _kind_of(self.graph.vertices[lower]), _kind_of(self.graph.vertices[upper])
 
     @property
     def diverges(self) -> tuple[bool, bool]:
@@ -85,8 +86,12 @@ class EdgeMesh:
         # The orbits that can be traced end just short of a vertex.
         enclosed = edge.sense * area[:, :2] + beta[:, :2] * (spans - edge.height_of(level[:, :2]))
         misses = np.abs(widths[:, 0] * (beta[:, 2:] @ weights) - np.diff(enclosed)[:, 0])
-        largest = self.graph.profiles[self.index].area.max()
+        largest = self.graph.profiles[self.index].area_scale
         return misses > MISSED_AREA * tolerance_for(self.graph.hamiltonian) * largest + self.graph.slivers[self.index]
+
+
+def _kind_of(vertex: Vertex) -> str:
+    return "saddle" if vertex.kind == "orbit" else vertex.kind
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
@@ -16,7 +17,7 @@ from fegraph.problem.problem import BoundaryKind
 from fegraph.runtime.stack import MPI, PETSc
 from fegraph.spaces import refinement
 from fegraph.spaces.base import Discretization, Quadrature
-from fegraph.spaces.linalg import Sparse, assemble
+from fegraph.spaces.linalg import Sparse, assemble, owned_rows
 
 DEFAULT_UNKNOWNS = 2266
 MAX_UNKNOWNS = 2e7
@@ -41,6 +42,17 @@ class PlaneScheme:
     on_rim: Array | None = None
 
 
+class Ramps(NamedTuple):
+    """What the `diffusion` and the `advection` make of the functions x and y, which go on across the seams.
+
+    They are blocks (owned, 2). `energy` (2, 2) is the diffusion's form of those two functions.
+    """
+
+    diffusion: Array
+    advection: Array
+    energy: Array
+
+
 def usual_spacing(graph: ReebGraph) -> float:
     """The spacing that gives as many unknowns as the paper's coarser grid, to two digits."""
     return float(f"{np.sqrt(graph.area / DEFAULT_UNKNOWNS):.2g}")
@@ -61,8 +73,12 @@ class PlaneOperator(Discretization):
     resolves_layers: ClassVar[bool] = False
     #: Whether one mesh can follow those of all ε from there up to `widest_layer_eps`.
     spans_layers: ClassVar[bool] = False
+    #: Whether its mesh follows the layers on the separatrices that the cell problem has, from `separatrix_eps` up.
+    resolves_separatrices: ClassVar[bool] = False
     #: Whether its cells are long along the orbits. It is then told the `stride`, the length that the data allow.
     stretches_cells: ClassVar[bool] = False
+    #: Whether it closes up across the seams of `graph.periods`.
+    joins_seams: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -76,6 +92,7 @@ class PlaneOperator(Discretization):
         boundary_kind: BoundaryKind = "zero",
         layer_eps: float | None = None,
         widest_layer_eps: float | None = None,
+        separatrix_eps: float | None = None,
         stride: float = np.inf,
         companion_of: "PlaneOperator | None" = None,
     ) -> None:
@@ -84,6 +101,7 @@ class PlaneOperator(Discretization):
         self.boundary_kind = boundary_kind
         self.layer_eps = layer_eps
         self.widest_layer_eps = widest_layer_eps
+        self.separatrix_eps = separatrix_eps
         self.stride = stride
         #: The plane whose error this one serves to estimate. Its mesh may be scaled, to save a search.
         self.companion_of = companion_of
@@ -93,6 +111,13 @@ class PlaneOperator(Discretization):
             raise FegraphError(f"This plane scheme has no degree {degree!r}. Choose {offered}.")
         if mesh_file and not self.reads_meshes:
             raise FegraphError("This plane scheme makes its own mesh, and cannot read one. Use the plane `fe`.")
+        if graph.periods and not self.joins_seams:
+            raise FegraphError(
+                "This plane scheme does not serve periodic sides. Use --plane aligned, fe or fd, or extend it as "
+                "docs/plugins.md describes under 'Periodic sides'."
+            )
+        if graph.periods and mesh_file:
+            raise FegraphError("--mesh does not work with periodic sides, whose nodes must match. Leave it out.")
         self.degree = int(degree or self.degrees[0])
         self.damping_factor = damping
         self.mesh_file = mesh_file
@@ -109,14 +134,14 @@ class PlaneOperator(Discretization):
         if scheme.on_rim is None:
             # A scheme that does not know of other conditions has zero on its rim, whatever was asked for.
             self.boundary_kind = "zero"
-        self.nodes = scheme.nodes
+        self.nodes = graph.periods.wrap(scheme.nodes)
         self.on_rim = np.zeros(len(self.nodes), dtype=bool)
         if self.boundary_kind == "given":
             self.on_rim[:] = scheme.on_rim
         self.mass, self.diffusion, self.advection = (
             assemble(comm, piece, len(self.nodes)) for piece in (scheme.mass, scheme.diffusion, scheme.advection)
         )
-        self.quadrature = Quadrature(scheme.points[:, None], scheme.weights, scheme.basis)
+        self.quadrature = Quadrature(graph.periods.wrap(scheme.points)[:, None], scheme.weights, scheme.basis)
 
     @classmethod
     def default_spacing(cls, graph: ReebGraph, tau: float, degree: int | None, stride: float) -> float:
@@ -148,10 +173,24 @@ class PlaneOperator(Discretization):
 
     def rim(self) -> Array:
         """Points (n, 2) of the boundary, to which a zero boundary gives no unknowns."""
-        return np.vstack([curve[:-1:2] for curve in self.graph.boundary])
+        return np.vstack([np.zeros((0, 2)), *(curve[:-1:2] for curve in self.graph.boundary)])
 
     def rim_values(self, function: Callable[[Array], Array]) -> Array:
         return function(self.nodes[self.on_rim]) if self.on_rim.any() else np.zeros(0)
+
+    def ramps(self) -> Ramps:
+        """By default from the offsets between the unknowns that the matrices join. Collective."""
+        nodes = self.gather(self.nodes)
+
+        def moments(matrix: PETSc.Mat) -> tuple[Array, Array]:
+            entries = sp.coo_array(owned_rows(matrix))
+            offsets = self.graph.periods.nearest(nodes[entries.col] - self.nodes[entries.row])
+            terms = entries.data[:, None] * offsets
+            sums = np.column_stack([np.bincount(entries.row, column, self.owned) for column in terms.T])
+            return sums, terms.T @ offsets
+
+        diffusion, second = moments(self.diffusion)
+        return Ramps(diffusion, moments(self.advection)[0], self.comm.allreduce(-second / 2))
 
     @classmethod
     def has_damping(cls) -> bool:
@@ -222,9 +261,11 @@ class PlaneOperator(Discretization):
         near = narrow.scale(nodes) < 2.5 * h
         if near.any():
             # Squares that cover the basis functions of those nodes.
+            periods = self.graph.periods
+            size = periods.steps(h)
             reach = np.array([(i, j) for i in range(-2, 2) for j in range(-2, 2)])
-            squares = np.unique((np.rint(nodes[near] / h)[:, None] + reach).reshape(-1, 2), axis=0)
-            points, weights = refinement.square_rule(h * squares, h, narrow)
+            corners = periods.wrap(size * (np.rint(nodes[near] / size)[:, None] + reach).reshape(-1, 2))
+            points, weights = refinement.rectangle_rule(size * np.unique(np.rint(corners / size), axis=0), size, narrow)
             inside = self.graph.contains(points)
             masses = weights[inside] * self._sampled(function, points[inside])
             load[near] = self.comm.allreduce(self.interpolate(points[inside]).T @ masses)[near]

@@ -49,17 +49,17 @@ def triangle_rule(to_plane: CellMap, cells: Array, detail: Detail) -> tuple[Arra
     return np.repeat(cells, len(weights)), places.reshape(-1, 2), shares.ravel()
 
 
-def square_rule(corners: Array, side: float, detail: Detail) -> tuple[Array, Array]:
-    """Points and weights on the squares with these lower left `corners` (n, 2)."""
-    # Each square is the unit triangle from one corner, and its mirror image from the opposite one.
-    origins = np.vstack([corners, corners + side])
-    sides = np.repeat([side, -side], len(corners))
+def rectangle_rule(corners: Array, size: Array, detail: Detail) -> tuple[Array, Array]:
+    """Points and weights on the rectangles with these lower left `corners` (n, 2), and this width and height."""
+    # Each is the unit triangle from one corner, and its mirror image from the opposite one.
+    origins = np.vstack([corners, corners + size])
+    sides = np.repeat([size, -size], len(corners), axis=0)
 
     def to_plane(cells: Array, places: Array) -> Array:
-        return origins[cells, None] + sides[cells, None, None] * places
+        return origins[cells, None] + sides[cells, None] * places
 
     cells, places, weights = triangle_rule(to_plane, np.arange(len(origins)), detail)
-    return to_plane(cells, places[:, None])[:, 0], side**2 * weights
+    return to_plane(cells, places[:, None])[:, 0], size.prod() * weights
 
 
 def edge_rule(cuts: Sequence[Array]) -> tuple[Array, Array, Array]:

@@ -23,10 +23,11 @@ def require_balance(problem: Problem) -> None:
     for vertices in nx.weakly_connected_components(graph.to_networkx()):
         area, net, gross = totals[[edge.ends[0] in vertices for edge in graph.edges]].sum(axis=0)
         if abs(net) > allowed * gross:
-            centre = next(point.point for vertex in sorted(vertices) for point in graph.vertices[vertex].points)
-            where = f" over the piece around {place(centre, 4)}" if graph.pieces > 1 else ""
+            centres = (point.point for vertex in sorted(vertices) for point in graph.vertices[vertex].points)
+            where = f" over the piece around {place(next(centres), 4)}" if graph.pieces > 1 else ""
+            rim = "Let the rim absorb with --boundary 0" if graph.rim_edges else "Make a rim with --top or --around"
             raise FegraphError(
-                f"There is no steady state: the rim reflects, and --reaction has the mean {net / area:.8g}{where}, "
-                f"so u {'grows' if net > 0 else 'falls'} for ever. Let the rim absorb with --boundary 0, add a decay "
-                "such as -u, or take that mean off the source."
+                f"There is no steady state: {problem.why_closed}, and --reaction has the mean {net / area:.8g}"
+                f"{where}, so u {'grows' if net > 0 else 'falls'} for ever. {rim}, add a decay such as -u, or take "
+                "that mean off the source."
             )

@@ -4,15 +4,15 @@ from contextlib import ExitStack, closing
 from functools import cached_property, partial
 
 import numpy as np
-import scipy.sparse as sp
 
 from fegraph.arrays import Array
 from fegraph.problem.problem import Problem
 from fegraph.runtime.collective import together
 from fegraph.runtime.stack import PETSc
 from fegraph.spaces.base import Discretization
-from fegraph.spaces.linalg import DirectSolver, LocalRows, assemble, owned_rows
+from fegraph.spaces.linalg import LocalRows, owned_rows
 from fegraph.spaces.pencil import Pencil
+from fegraph.stationary.closed import balanced, pinned_solver
 from fegraph.stationary.eigenvalues import ShiftedSolver
 from fegraph.stationary.load import Load
 from fegraph.stationary.newton import newton
@@ -37,10 +37,10 @@ class SteadyEquation:
             return newton(residual, partial(self._jacobian, pencil), start, rounding)
         reflects = self.operator.boundary_kind == "reflecting"
         u = start
-        with closing(_pinned_solver(pencil) if reflects else pencil.solver(0.0, 1.0)) as solver:
+        with closing(pinned_solver(pencil) if reflects else pencil.solver(0.0, 1.0)) as solver:
             # A second step takes out the rounding of the factors.
             for _ in range(2):
-                u = u - solver(self._balanced(pencil, residual(u)) if reflects else residual(u))
+                u = u - solver(balanced(pencil, residual(u)) if reflects else residual(u))
         return u + pencil.means(self._initial - u) if reflects else u
 
     def growth_rate(self, pencil: Pencil, u: Array) -> float:
@@ -95,21 +95,3 @@ class SteadyEquation:
         jacobian = self._load.derivative(self._load.slopes(u))
         jacobian.aypx(-1.0, pencil.stiffness)
         return jacobian
-
-    def _balanced(self, pencil: Pencil, residual: Array) -> Array:
-        """Less the even source that the mesh's own error leaves over."""
-        areas = pencil.times_mass(np.ones_like(residual))
-        return residual - areas * pencil.means(self.operator.mass_solver(residual))
-
-
-def _pinned_solver(pencil: Pencil) -> DirectSolver:
-    """With a reflecting rim K is singular. A leak at one unknown of each piece mends that, and a balanced load
-    makes no use of it."""
-    operator = pencil.operator
-    pins = np.zeros(operator.size)
-    pins[pencil.means.firsts] = pencil.diffusivity / operator.comm.size
-    matrix = assemble(operator.comm, sp.diags_array(pins, format="csr"), operator.owned)
-    matrix.axpy(1.0, pencil.stiffness)
-    solver = DirectSolver(matrix, pivoting=True)
-    matrix.destroy()
-    return solver

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, place, warn
@@ -129,7 +128,7 @@ def check_rim(problem: Problem, plane: PlaneOperator, eps: float, end: float) ->
     thinnest = plane.spacing * (0.5 if isinstance(plane, TriangleOperator) else 2.5)
     rounding = problem.rim_rounding(end)
     for rim in problem.graph.rims.values():
-        nearest = nodes[KDTree(nodes).query(rim.points)[1]]
+        nearest = nodes[problem.graph.periods.tree(nodes).query(rim.points)[1]]
         for time in (0.38 * end, end):
             values = problem.boundary_at(time, rim.points)
             if np.abs(values).max() < rounding:

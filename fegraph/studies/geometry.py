@@ -6,6 +6,7 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import warn
+from fegraph.geometry.parts import Edge
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.studies.output_points import graph_points
 from fegraph.studies.result import StudyResult
@@ -17,6 +18,7 @@ def describe(graph: ReebGraph, levels: tuple[float, ...]) -> StudyResult:
         {"edge": index, "lower": edge.lower, "upper": edge.upper}
         | {"start": graph.vertices[edge.ends[0]].kind, "end": graph.vertices[edge.ends[1]].kind}
         | {"area": graph.edge_areas[index]}
+        | (dict(zip(("winding_x", "winding_y"), edge.winding, strict=True)) if graph.periods else {})
         for index, edge in enumerate(graph.edges)
     ]
     return StudyResult(rows, _drawing(graph), {"reeb": _description(graph, levels)})
@@ -25,11 +27,7 @@ def describe(graph: ReebGraph, levels: tuple[float, ...]) -> StudyResult:
 def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
     crossings = []
     for level in levels:
-        edges = [
-            k
-            for k, edge in enumerate(graph.edges)
-            if edge.lower < level < edge.upper or (level == graph.top and edge.rim and not edge.approach)
-        ]
+        edges = [k for k, edge in enumerate(graph.edges) if _has_orbit_at(graph, edge, level)]
         if not edges:
             warn(
                 f"No edge crosses the level {level:g}: it is a critical level, "
@@ -42,7 +40,7 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
         for (index, level), used, *values in zip(
             crossings, orbits.level, orbits.alpha, orbits.beta, orbits.area, strict=True
         ):
-            if used != level:
+            if used != level and not _is_parting(graph, graph.edges[index], level):
                 warn(f"The level {level!r} is within rounding of a vertex; edge {index} is given at {float(used)!r}.")
             found.append({"edge": index, "level": level} | dict(zip(("alpha", "beta", "area"), values, strict=True)))
     points = graph.critical_points
@@ -56,12 +54,30 @@ def _description(graph: ReebGraph, levels: tuple[float, ...]) -> dict[str, Any]:
                 "level": vertex.level,
                 "critical_points": [points.index(p) for p in vertex.points],
             }
-            | {"branching": [{"edge": k, "probability": p} for k, p in graph.branching(index).items() if p < 1]}
+            | {"branching": [] if vertex.kind == "orbit" else _branches(graph, index)}
             for index, vertex in enumerate(graph.vertices)
         ],
-        "edges": [{"lower": edge.lower, "upper": edge.upper, "vertices": edge.ends} for edge in graph.edges],
+        "edges": [
+            {"lower": edge.lower, "upper": edge.upper, "vertices": edge.ends}
+            | ({"winding": edge.winding} if graph.periods else {})
+            for edge in graph.edges
+        ],
         "orbits": found,
     }
+
+
+def _has_orbit_at(graph: ReebGraph, edge: Edge, level: float) -> bool:
+    is_smooth_rim = bool(edge.rim) and level == edge.rim_level and not edge.approach
+    return edge.lower < level < edge.upper or is_smooth_rim or _is_parting(graph, edge, level)
+
+
+def _is_parting(graph: ReebGraph, edge: Edge, level: float) -> bool:
+    """Does the edge begin at this level, with the ordinary orbit that parts a channel?"""
+    return level == edge.lower and graph.vertices[edge.ends[0]].kind == "orbit"
+
+
+def _branches(graph: ReebGraph, vertex: int) -> list[dict[str, float]]:
+    return [{"edge": index, "probability": share} for index, share in graph.branching(vertex).items() if share < 1]
 
 
 def _drawing(graph: ReebGraph) -> dict[str, Array]:
@@ -70,15 +86,13 @@ def _drawing(graph: ReebGraph) -> dict[str, Array]:
     shares = np.array([0, 0.06, 0.25, 0.55, 1])
     owners = np.repeat(np.arange(len(graph.edges)), len(shares))
     orbits = graph.orbits(owners, np.concatenate([edge.lower + edge.length * shares for edge in graph.edges]))
-    curves = [np.vstack([orbits.outline(index), [np.nan, np.nan]]) for index in range(len(owners))]
+    curves = [graph.periods.folded(orbits.outline(index)) for index in range(len(owners))]
     along = graph.orbits(output["edge"], output["level"])
     return {
-        "points": output["points"],
-        **{name: output[name] for name in ("triangles", "walls", "separatrices", "arrows")},
+        **output,
         "hamiltonian": graph.hamiltonian(output["points"]),
         "curves": np.vstack(curves),
         "curve_edge": np.repeat(owners, [len(curve) for curve in curves]),
-        "edge": output["edge"],
         "level": along.level,
         "alpha": along.alpha,
         "beta": along.beta,

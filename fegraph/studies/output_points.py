@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.spatial import Delaunay
 
 from fegraph.arrays import Array, norm
 from fegraph.geometry.curves import LevelCurve
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.meshing.periodic import delaunay
 from fegraph.runtime.collective import on_root
 from fegraph.spaces.base import Discretization
 from fegraph.spaces.linalg import Sparse
@@ -20,15 +20,19 @@ from fegraph.spaces.triangles import TriangleOperator
 
 def graph_points(graph: ReebGraph) -> dict[str, Array]:
     """`points` and `triangles` on a lattice, for lifted functions; `edge` and `level` along the graph."""
-    left, right, low, high = graph.bounds
+    left, right, low, high = graph.frame
     step = max(usual_spacing(graph) / 1.5, np.sqrt((right - left) * (high - low) / 1e6))
-    points = np.stack(np.meshgrid(np.arange(left, right, step), np.arange(low, high, step)), axis=-1).reshape(-1, 2)
+    across, up = graph.periods.steps(step)
+    # The far side of a periodic box is the near one.
+    right, high = np.array([right, high]) - np.sign(graph.periods.lengths) * step / 2
+    points = np.stack(np.meshgrid(np.arange(left, right, across), np.arange(low, high, up)), axis=-1).reshape(-1, 2)
     points = points[graph.contains(points)]
     if graph.walls:
         points = points[graph.rim_distance(points) > step / 10]
     points = np.vstack([points, *(curve[:-1:2] for curve in graph.boundary)])
-    triangles = _triangles(points)
-    triangles = triangles[graph.contains(points[triangles].mean(axis=1))]
+    triangles = delaunay(points, graph.periods)
+    triangles = triangles[graph.contains(graph.periods.together(points[triangles]).mean(axis=1))]
+    points, triangles, _ = graph.periods.cut_open(points, triangles)
     return {"points": points, "triangles": triangles, **edge_points(graph), **flow_picture(graph)}
 
 
@@ -75,28 +79,33 @@ class PlanePoints:
         if isinstance(plane, TriangleOperator) and plane.at_nodes is not None:
             # The unknowns alone are too far apart to draw.
             nodes, cells = plane.comm.bcast(plane.triangulation())
-            return cls({"points": nodes, "triangles": _quartered(cells), **flow_picture(plane.graph)}, plane.at_nodes)
+            values = plane.at_nodes[plane.node_sources(np.arange(len(nodes)))]
+            return cls({"points": nodes, "triangles": _quartered(cells), **flow_picture(plane.graph)}, values)
+        periods = plane.graph.periods
         points = plane.gather(plane.nodes)
         if plane.boundary_kind == "zero":
-            points = np.vstack([points, plane.rim()])
+            points = np.vstack([points, periods.wrap(plane.rim())])
         # The shift keeps a lattice's coordinates away from the places where rounding goes either way.
         order = np.lexsort(np.round(points / plane.spacing + np.pi, 6).T)
         values = sp.eye_array(len(points), plane.size, format="csr")[order]
         points = points[order]
-        triangles = on_root(plane.comm, lambda: _triangles(points))
-        triangles = triangles[covers(plane, points[triangles].mean(axis=1))]
-        return cls({"points": points, "triangles": triangles, **flow_picture(plane.graph)}, values)
+        triangles = on_root(plane.comm, lambda: delaunay(points, periods))
+        triangles = triangles[covers(plane, periods.together(points[triangles]).mean(axis=1))]
+        points, triangles, sources = periods.cut_open(points, triangles)
+        return cls({"points": points, "triangles": triangles, **flow_picture(plane.graph)}, values[sources])
 
 
 def flow_picture(graph: ReebGraph) -> dict[str, Array]:
     """What plots draw over a field: `walls` and `separatrices` as points parted by NaN, and `arrows` (n, 4).
 
-    An arrow is a point and the direction in which u is carried there, which is that of −∇⊥H.
+    An arrow is a point and the direction in which u is carried there, which is that of −∇⊥H. A periodic domain
+    also has its `periods` and its `box`.
     """
     gap = np.full((1, 2), np.nan)
     stretches = [stretch for own in graph.stretches.values() for stretch in own]
-    walls = [part for stretch in stretches if stretch.is_wall for part in (stretch.curve.polyline, gap)]
-    others = [part for stretch in stretches if not stretch.is_wall for part in (stretch.curve.polyline, gap)]
+    periods = graph.periods
+    walls = graph.boundary if graph.walls and periods else [each.curve.polyline for each in stretches if each.is_wall]
+    others = [stretch.curve.polyline for stretch in stretches if not stretch.is_wall]
     # The orbit that halves an edge's area gets arrows, unless that area is too small for them.
     edges = [
         index for index, area in enumerate(graph.edge_areas) if area >= min(graph.area / 50, graph.edge_areas.max())
@@ -108,11 +117,12 @@ def flow_picture(graph: ReebGraph) -> dict[str, Array]:
     curves = [LevelCurve(graph.hamiltonian, level, orbits.outline(k)) for k, level in enumerate(orbits.level)]
     points = np.vstack([curve.at(curve.length * np.arange(4) / 4) for curve in curves])
     velocity = graph.hamiltonian.velocity(points)
-    return {
-        "walls": np.vstack([gap, *walls]),
-        "separatrices": np.vstack([gap, *others]),
-        "arrows": np.hstack([points, -velocity / norm(velocity)[:, None]]),
+    picture = {
+        "walls": np.vstack([gap, *map(periods.folded, walls)]),
+        "separatrices": np.vstack([gap, *map(periods.folded, others)]),
+        "arrows": np.hstack([periods.wrap(points), -velocity / norm(velocity)[:, None]]),
     }
+    return picture | ({"periods": np.array(periods.lengths), "box": np.array(graph.bounds)} if periods else {})
 
 
 def covers(plane: PlaneOperator, points: Array) -> Array:
@@ -123,8 +133,3 @@ def covers(plane: PlaneOperator, points: Array) -> Array:
 def _quartered(cells: Array) -> Array:
     """Triangles of three nodes, from those of three or six."""
     return cells if cells.shape[1] == 3 else cells[:, QUARTERS].reshape(-1, 3)
-
-
-def _triangles(points: Array) -> Array:
-    """A slight shear takes a lattice's squares off their circles, which halves Qhull's memory."""
-    return Delaunay((points - points.mean(axis=0)) @ [(1, 0), (1e-3, 1)]).simplices

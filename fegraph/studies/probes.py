@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, place
+from fegraph.errors import FegraphError, note, place
 from fegraph.geometry.boxes import box_around
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.spaces.base import Discretization
@@ -19,21 +19,28 @@ def probe_points(operator: Discretization, probes: Sequence[tuple[float, float]]
     graph = operator.graph
     if not probes:
         return np.array(_centres(graph))
-    points = graph.chart.to_plane(np.array(probes))
+    given = graph.chart.to_plane(np.array(probes))
+    points = graph.images_inside(given)
+    for probe, image in zip(given, points, strict=True):
+        if (probe != image).any():
+            note(f"The probe {place(probe)} is reported as {place(image)}, its image in the basin.")
     _require_inside(graph, points, partial(covers, operator) if isinstance(operator, PlaneOperator) else graph.contains)
     return points
 
 
 def _centres(graph: ReebGraph) -> list[tuple[float, float]]:
-    """The minima of a well, the maxima of a hill, and both between walls."""
+    """The minima of a well, the maxima of a hill, and both in a box. A channel that has neither gives its middle."""
     kinds = {"minimum" if graph.edges[index].rim > 0 else "maximum" for index in graph.rim_edges}
-    return [(point.x, point.y) for point in graph.critical_points if point.kind in kinds]
+    kinds = {"minimum", "maximum"} if graph.walls and graph.periods else kinds
+    left, right, low, high = graph.bounds
+    middle = (left + right) / 2, (low + high) / 2
+    return [(point.x, point.y) for point in graph.critical_points if point.kind in kinds] or [middle]
 
 
 def _require_inside(graph: ReebGraph, probes: Array, inside: Callable[[Array], Array]) -> None:
     if not (within := inside(probes)).all():
         point = probes[~within][0]
-        left, right, low, high = box_around(graph.chart.from_plane(np.vstack(graph.boundary)), 0.0)
+        left, right, low, high = graph.periods.fitted(box_around(graph.chart.from_plane(np.vstack(graph.boundary)), 0))
         reason = f"H is {float(graph.hamiltonian(point)):.6g} there, and top is {graph.top:.6g}"
         if graph.walls or graph.hamiltonian.is_measured or graph.bottom < graph.hamiltonian(point) < graph.summit:
             reason = f"that spans x from {left:.7g} to {right:.7g}, and y from {low:.7g} to {high:.7g}"

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.spatial import KDTree
 
 from fegraph.arrays import Array
 from fegraph.geometry.reeb import ReebGraph
@@ -50,7 +49,7 @@ def plane_readout(plane: PlaneOperator, points: Array) -> Sparse:
     lost = np.flatnonzero(abs(matrix).sum(axis=1) == 0)
     if plane.boundary_kind == "zero" or not len(lost):
         return matrix
-    nearest = KDTree(plane.gather(plane.nodes)).query(points[lost])[1]
+    nearest = plane.graph.periods.tree(plane.gather(plane.nodes)).query(points[lost])[1]
     return matrix + sp.csr_array((np.ones(len(lost)), (lost, nearest)), shape=matrix.shape)
 
 

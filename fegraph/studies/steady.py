@@ -56,7 +56,8 @@ def check_problem(problem: Problem) -> None:
         fast_data.check_rim_samples(problem, np.inf)
     if problem.boundary_kind == "reflecting" and not problem.reaction.depends_on("u"):
         require_balance(problem)
-        note("The rim reflects, so any constant could be added to u. It has been given the mean of --initial.")
+        why = problem.why_closed.capitalize()
+        note(f"{why}, so any constant could be added to u. It has been given the mean of --initial.")
     if problem.boundary_kind == "zero" and problem.reaction.is_zero:
         warn("With --reaction 0 and a zero rim, u is 0 everywhere. The mean exit time needs --reaction 1.")
 

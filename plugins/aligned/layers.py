@@ -16,7 +16,7 @@ THINNEST = 1e-8
 
 
 def layer_levels(graph: ReebGraph, span: tuple[float, float], thickest: float, count: int) -> dict[int, Array]:
-    """For each edge that needs them, the levels of the rings of thin bands, toward the rim. The last is top.
+    """For each edge that needs them, the levels of the rings of thin bands, toward the rim. The last is its own.
 
     The bands widen inward, and `count` of them hold the layer of the least ε in the `span`. More go on widening to hold
     that of the greatest. Those that would exceed `thickest` are left to the usual ones.
@@ -32,5 +32,5 @@ def layer_levels(graph: ReebGraph, span: tuple[float, float], thickest: float, c
         depths = np.cumsum(thin) * max(rim.layer_depth(eps), THINNEST * edge.length)
         depths = depths[depths < edge.length / 2]
         if len(depths):
-            levels[index] = graph.top - edge.rim * np.r_[depths[::-1], 0]
+            levels[index] = edge.rim_level - edge.rim * np.r_[depths[::-1], 0]
     return levels

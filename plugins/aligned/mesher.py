@@ -18,11 +18,16 @@ _ROUNDS = 40
 _SAMPLES = np.array([(i, j) for i in range(7) for j in range(7 - i)]) / 6
 
 
-def without_slivers(graph: ReebGraph, spacing: float) -> ReebGraph:
-    """The graph in which saddles share one separatrix if theirs lie closer together than the mesh can follow them."""
+def usual_sliver(graph: ReebGraph, spacing: float) -> float:
+    """Separatrices whose levels differ by less lie closer together than the mesh can follow them."""
     inner = [point for vertex in graph.vertices if vertex.kind != "boundary" for point in vertex.points]
-    shallowest = min(min(point.depth, abs(graph.top - point.level)) for point in inner)
-    limit = shallowest * min(5e-3, 500 * (spacing**2 / graph.area) ** 1.5)
+    to_rims = [abs(graph.edges[index].rim_level - point.level) for index in graph.rim_edges for point in inner]
+    shallowest = min([*(point.depth for point in inner), *to_rims], default=0.0)
+    return shallowest * min(5e-3, 500 * (spacing**2 / graph.area) ** 1.5)
+
+
+def without_slivers(graph: ReebGraph, limit: float) -> ReebGraph:
+    """The graph in which saddles share one separatrix if the edge between them is shorter than the `limit`."""
     slivers = [edge.length for edge in graph.edges if edge.length < limit and not edge.rim]
     return with_tied_levels(graph, 1.01 * max(slivers)) if slivers else graph
 
@@ -46,17 +51,18 @@ def aligned_mesh(sizing: Sizing, span: tuple[float, float] | None, thicker: floa
         if thicker or 0.96 < unknowns / target < 1.04 or attempt == 4:
             break
         sizing = sizing.thicker(unknowns / target)
+    most = 4 * max(target, unknowns) + 10_000
     for attempt in range(2 * _ROUNDS):
         stitcher = Stitcher(graph, bands)
         for edge in sorted(layers.keys() - graph.stretches.keys()):
             own = [band for band in bands if band.flow.edge == edge]
             stitcher.add_layers(own[-1].upper if graph.edges[edge].rim > 0 else own[0].lower, layers[edge])
         mesh = stitcher.mesh(degree)
-        determinants = jacobians(mesh.nodes[mesh.cells], _SAMPLES)
+        determinants = jacobians(mesh.places(mesh.cells), _SAMPLES)
         bad = np.flatnonzero(~(determinants.min(axis=1) > QUALITY * np.abs(determinants).max(axis=1)))
         if not bad.size:
             return mesh, sizing.thickness / guessed
-        if len(mesh.cells) * degree**2 / 2 > 4 * target + 10_000:
+        if len(mesh.cells) * degree**2 / 2 > most:
             break
         # Long cells need more vertices along their rings; needles need thinner bands.
         needles = stitcher.split_around(bad)
@@ -67,7 +73,7 @@ def aligned_mesh(sizing: Sizing, span: tuple[float, float] | None, thicker: floa
             # Starting afresh gives fewer vertices, but may never end where the curves are many and uneven.
             if graph.hamiltonian.is_measured or attempt >= _ROUNDS:
                 _keep_cuts(earlier, bands)
-    centre = mesh.nodes[mesh.cells[bad[0]]].mean(axis=0)
+    centre = graph.periods.wrap(mesh.places(mesh.cells[bad[0]]).mean(axis=0))
     raise FegraphError(
         f"The aligned mesh has inverted cells near {place(centre)}, where the level curves lie too close together "
         "or bend too sharply. Lower --spacing, or use --plane fe."

@@ -44,7 +44,7 @@ def matched_levels(mesh: AlignedMesh, graph: ReebGraph) -> Array:
         own = mesh.cell_band == number
         shifts = np.zeros(len(LINES))
         if not (band.lower.is_separatrix or band.upper.is_separatrix or band.in_layer):
-            shifts = _matched(band, _enclosed(mesh, own)) - levels[own][0]
+            shifts = _matched(band, _enclosed(mesh, own, band, graph)) - levels[own][0]
         is_last = number + 1 == len(mesh.bands) or mesh.bands[number + 1].flow.edge != band.flow.edge
         ends = np.array([below, 0 if is_last or mesh.bands[number + 1].in_layer else shifts[-1]])
         levels[own] += shifts + np.interp(LINES, (0, 1), ends - shifts[[0, -1]])
@@ -58,14 +58,24 @@ def _matched(band: Band, enclosed: Array) -> Array:
     return CubicHermiteSpline(band.flow.enclosed, levels, band.flow.frequencies / (2 * np.pi))(enclosed)
 
 
-def _enclosed(mesh: AlignedMesh, chosen: Array) -> Array:
-    """The areas within the LINES of the band that has these cells, negative around a hill."""
+def _enclosed(mesh: AlignedMesh, chosen: Array, band: Band, graph: ReebGraph) -> Array:
+    """The areas within the LINES of the band that has these cells, counted as those of its `flow` are."""
     cells, on_lower = mesh.apex_first(chosen)
-    apex, start, end, middle, to_end, to_start = np.moveaxis(mesh.nodes[cells] - mesh.nodes[cells[0, 0]], 1, 0)
+    places = mesh.places(cells)
+    places += (graph.periods.unwrap(places[:, 0]) - places[:, 0])[:, None]
+    origin = places[0, 0]
+    apex, start, end, middle, to_end, to_start = np.moveaxis(places - origin, 1, 0)
     # Each line is a parabola, at the share t of the way from the apex to that side.
     t = np.where(on_lower, 1 - LINES[:, None], LINES[:, None])[..., None]
     first = apex * (1 - t) * (1 - 2 * t) + to_start * 4 * t * (1 - t) + start * t * (2 * t - 1)
     last = apex * (1 - t) * (1 - 2 * t) + to_end * 4 * t * (1 - t) + end * t * (2 * t - 1)
     bulge = t**2 * (middle - (start + end) / 2)
     swept = cross(first, last) / 2 + 2 / 3 * cross(bulge, last - first)
-    return swept @ np.where(on_lower, -1, 1)
+    areas = swept @ np.where(on_lower, -1, 1)
+    if not graph.edges[band.flow.edge].winds:
+        return areas
+    lap = np.multiply(graph.edges[band.flow.edge].winding, graph.periods.lengths)
+    areas += cross(origin + (last if on_lower[0] else first)[:, 0] / 2, lap) - graph.area_datums[band.flow.edge]
+    # On a torus, the band's images leave whole boxes more or less on their lower side.
+    box = np.prod(graph.periods.lengths)
+    return areas - box * np.rint((areas.mean() - band.flow.enclosed[1]) / box) if box else areas

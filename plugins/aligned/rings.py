@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from fegraph.toolkit import Array, LevelCurve
 
-from .separatrix import Arc, Ring, rim_rings, separatrix_rings
+from .separatrix import Arc, Ring, orbit_rings, rim_rings, separatrix_rings
 from .sizing import Sizing
 
 
@@ -60,7 +60,8 @@ def bands_of(sizing: Sizing, extra: Sequence[tuple[int, float]], layers: Mapping
     owners = np.repeat(np.arange(len(plans)), [len(levels) for levels, _ in plans])
     orbits = graph.orbits(owners, np.concatenate([levels for levels, _ in plans]))
     starts = np.searchsorted(owners, np.arange(len(plans) + 1))
-    given = separatrix_rings(graph, [orbits.outline(last, 8) for last in starts[1:] - 1]) | rim_rings(graph)
+    highest = [orbits.outline(last, 8) for last in starts[1:] - 1]
+    given = separatrix_rings(graph, highest) | orbit_rings(graph, highest) | rim_rings(graph)
 
     bands = []
     for index, (edge, (levels, distances)) in enumerate(zip(graph.edges, plans, strict=True)):

@@ -5,14 +5,15 @@ from functools import cached_property
 
 import dolfinx
 import numpy as np
+import scipy.sparse as sp
 import ufl
 from scipy.interpolate import BarycentricInterpolator
-from scipy.spatial import KDTree
 
 from fegraph.toolkit import Array, PlaneOperator, PlaneScheme, ReebGraph, Sparse, TriangleOperator, note, warn
 
+from .crossing import CrossingSizing, crossing_sliver
 from .first import FirstSizing, first_damping_rates
-from .mesher import aligned_mesh, without_slivers
+from .mesher import aligned_mesh, usual_sliver, without_slivers
 from .mixing import Mixing
 from .periods import LINES, interpolated_levels, matched_levels
 from .phases import mixes_falsely, phase_doubts
@@ -42,6 +43,8 @@ class Aligned(TriangleOperator):
     resolves_layers = True
     spans_layers = True
     stretches_cells = True
+    joins_seams = True
+    resolves_separatrices = True
     _thicker: float
     _why_too_fast = "With degree 1, `aligned` mixes too fast. Use --plane-degree 2."
 
@@ -67,11 +70,14 @@ class Aligned(TriangleOperator):
 
     @property
     def highest_order(self) -> float:
-        """With degree 2, values converge with the order 3, and norms with 4."""
-        return 3.5 if self.degree == 2 else 2
+        """With degree 2, values converge with the order 3, and norms with 4. Thin layers show a little less."""
+        if self.degree == 1:
+            return 2
+        return 2.5 if self.separatrix_eps else 3.5
 
     def triangulate(self) -> tuple[Array, Array]:
         thicker = self.companion_of._thicker if isinstance(self.companion_of, Aligned) else None
+        thicker = 1.0 if self.separatrix_eps else thicker
         graph = self._meshed_graph()
         span = (self.layer_eps, self.widest_layer_eps or self.layer_eps) if self.layer_eps else None
         mesh, self._thicker = aligned_mesh(self._sizing(graph), span, thicker)
@@ -87,11 +93,14 @@ class Aligned(TriangleOperator):
         return mesh.nodes, mesh.cells
 
     def dependence(self) -> Sparse | None:
-        return smooth_rings(self._aligned, self.graph) if self._is_refined() else None
+        if self._is_refined():
+            return smooth_rings(self._aligned, self.graph)
+        # All nodes are unknowns. Saying so lets plots draw the thin cells themselves.
+        return sp.eye_array(len(self._aligned.nodes), format="csr") if self.separatrix_eps else None
 
     def discretize(self) -> PlaneScheme:
         scheme = super().discretize()
-        if self.comm.rank or self.at_nodes is None:
+        if self.comm.rank or self.at_nodes is None or not self._is_refined():
             return scheme
         return replace(scheme, diffusion=scheme.diffusion - self.at_nodes.T @ softening(self._aligned) @ self.at_nodes)
 
@@ -100,7 +109,8 @@ class Aligned(TriangleOperator):
         cells = self.mesh.topology.original_cell_index
         self._cell_band = cell_band[cells]
         space = dolfinx.fem.functionspace(self.mesh, ("Lagrange", len(LINES) - 1 if self.degree == 2 else 1))
-        corners = node_levels[self.mesh.geometry.input_global_indices[self.mesh.geometry.dofmaps[0][:, :3]]]
+        geometry = self.mesh.geometry
+        corners = node_levels[self.node_sources(geometry.input_global_indices[geometry.dofmaps[0][:, :3]])]
         s, t = space.element.interpolation_points.T
         eta = (corners > corners.min(axis=1, keepdims=True)) @ np.array([1 - s - t, s, t])
         weights = BarycentricInterpolator(LINES, np.eye(len(LINES)))(eta)
@@ -131,7 +141,7 @@ class Aligned(TriangleOperator):
 
     def phase_doubts(self, points: Array, values: Array, eps: float, times: Array) -> Array:
         mesh = self._aligned
-        tree = KDTree(points)
+        tree = self.graph.periods.tree(points)
         rings = [tree.query(mesh.nodes[mesh.upper_ring(band)])[1] for band in range(len(mesh.bands))]
         mixing = Mixing(self._flows, self.degree, eps)
         doubts = np.zeros_like(values)
@@ -151,15 +161,22 @@ class Aligned(TriangleOperator):
 
     def _sizing(self, graph: ReebGraph) -> Sizing:
         """Data that the finest default mesh would miss get shorter cells, and for that thicker bands."""
+        if self.separatrix_eps:
+            return CrossingSizing.at(graph, self.spacing, self.degree, self.separatrix_eps)
         longest = np.clip(self.stride / _finest_default(graph), SHORTEST, LONGEST)
         return (Sizing if self._is_refined() else FirstSizing).guess(graph, self.spacing, self.degree, longest)
 
     def _meshed_graph(self) -> ReebGraph:
-        return without_slivers(self.graph, self.spacing)
+        if self.separatrix_eps:
+            return without_slivers(self.graph, crossing_sliver(self.graph, self.spacing, self.separatrix_eps))
+        return without_slivers(self.graph, usual_sliver(self.graph, self.spacing))
 
     def _is_refined(self) -> bool:
-        """Whether the elements get thin and smooth rings, true periods, a soft diffusion and a matched damping."""
-        return self.degree == 2
+        """Whether the elements get thin and smooth rings, true periods, a soft diffusion and a matched damping.
+
+        All that serves swirls, which the cell problem has not.
+        """
+        return self.degree == 2 and not self.separatrix_eps
 
     def _rates(self, mixing: Mixing, tau: float) -> Array:
         if not self._is_refined():

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fegraph.toolkit import Array, FegraphError, LevelCurve, ReebGraph, Stretch, climb, norm, place
+from fegraph.toolkit import Array, FegraphError, LevelCurve, ReebGraph, Stretch, climb, place
+
+#: No side of a cell is longer than this share of a period, so the nearest images of its nodes are its own.
+LONGEST_SHARE = 1 / 6
 
 
 @dataclass(eq=False)
@@ -30,6 +33,7 @@ class Arc:
     def divide(self, wanted: Array, at_saddle: float) -> Array:
         """Cuts into pieces of the length `wanted` on each segment, which shrink to `at_saddle` at the ends."""
         curve = self.curve
+        wanted = np.minimum(wanted, LONGEST_SHARE * curve.hamiltonian.periods.shortest)
         if self.ends is None:
             return curve.divide(wanted, 6)
         from_saddle = np.minimum(curve.arc[:-1], curve.length - curve.arc[1:])
@@ -80,6 +84,16 @@ def separatrix_rings(graph: ReebGraph, highest: Sequence[Array]) -> dict[tuple[i
     return rings
 
 
+def orbit_rings(graph: ReebGraph, highest: Sequence[Array]) -> dict[tuple[int, int], Ring]:
+    """The same for the ordinary orbit that parts a channel."""
+    rings: dict[tuple[int, int], Ring] = {}
+    for below, edge in enumerate(graph.edges):
+        if graph.vertices[number := edge.ends[1]].kind == "orbit":
+            ring = Ring(edge.upper, [Arc(LevelCurve(graph.hamiltonian, edge.upper, highest[below]))])
+            rings |= {(index, number): ring for index, other in enumerate(graph.edges) if number in other.ends}
+    return rings
+
+
 def rim_rings(graph: ReebGraph) -> dict[tuple[int, int], Ring]:
     """The same for the boundary vertices at which the flow stops. Neighbouring cells share their separatrices."""
     arcs: dict[Stretch | None, Arc] = {}
@@ -96,7 +110,7 @@ def rim_rings(graph: ReebGraph) -> dict[tuple[int, int], Ring]:
             stretch.curve, ends, beside=stretch.beside, parts_cells=bool(graph.walls and twin)
         )
     return {
-        (index, graph.edges[index].ends[graph.edges[index].rim > 0]): Ring(graph.top, [arcs[each] for each in own])
+        (index, graph.edges[index].rim_vertex): Ring(graph.edges[index].rim_level, [arcs[each] for each in own])
         for index, own in graph.stretches.items()
     }
 
@@ -108,7 +122,7 @@ def _start(arc: Arc) -> tuple[float, float] | None:
 def _cut_at_saddles(graph: ReebGraph, number: int, outline: Array) -> list[Arc]:
     """Cut an orbit that hugs the separatrix wherever it brushes past a saddle."""
     vertex = graph.vertices[number]
-    distances = np.array([norm(outline - saddle.point) / saddle.radius for saddle in vertex.points])
+    distances = np.array([graph.periods.distance(outline, saddle.point) / saddle.radius for saddle in vertex.points])
     near = distances.min(axis=0) < 0.2
     nearest = distances.argmin(axis=0)
     shift = -int(np.argmax(~near & np.roll(near, 1)))
@@ -120,6 +134,6 @@ def _cut_at_saddles(graph: ReebGraph, number: int, outline: Array) -> list[Arc]:
     for first, stop in changes:
         start = vertex.points[nearest[first - 1]]
         end = vertex.points[nearest[stop]]
-        polyline = np.vstack([start.point, outline[first:stop], end.point])
+        polyline = graph.periods.unwrap(np.vstack([start.point, outline[first:stop], end.point]))
         arcs.append(Arc(LevelCurve(graph.hamiltonian, vertex.level, polyline), ((start.x, start.y), (end.x, end.y))))
     return arcs

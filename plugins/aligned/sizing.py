@@ -8,7 +8,7 @@ import numpy as np
 
 from fegraph.toolkit import Array, ReebGraph
 
-from .separatrix import Arc
+from .separatrix import LONGEST_SHARE, Arc
 
 #: The longest cell, in spacings: for smooth data, and for the roughest.
 LONGEST = 5.5
@@ -61,7 +61,7 @@ class Sizing:
 
         Bands are thinner toward a saddle, where β diverges, and toward the boundary, where noise makes a layer.
         """
-        usual = self.thickness
+        usual = min(self.thickness, LONGEST_SHARE * self.graph.periods.shortest)
         if {"minimum", "maximum"} & set(kinds):
             usual = min(usual, distance[-1] * self.spacing / np.sqrt(self.graph.area) / WELL_BANDS)
         return graded(usual, [FIRST_BAND.get(kind, 1) for kind in kinds], distance)

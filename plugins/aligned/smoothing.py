@@ -21,8 +21,8 @@ def smooth_rings(mesh: AlignedMesh, graph: ReebGraph) -> Sparse:
     follows = np.zeros(count, dtype=bool)
     entries = []
     for ring in mesh.orbits:
-        points = mesh.nodes[ring]
-        others, sources, weights = _interpolation(points, graph.hamiltonian.velocity(points))
+        closed = graph.periods.unwrap(mesh.nodes[np.r_[ring, ring[0]]])
+        others, sources, weights = _interpolation(closed, graph.hamiltonian.velocity(closed[:-1]))
         follows[ring[others]] = True
         entries.append((weights.ravel(), np.repeat(ring[others], STENCIL), ring[sources].ravel()))
     kept = np.flatnonzero(~follows)
@@ -30,8 +30,9 @@ def smooth_rings(mesh: AlignedMesh, graph: ReebGraph) -> Sparse:
     return sp.csr_array((values, (rows, columns)), shape=(count, count))
 
 
-def _interpolation(points: Array, headings: Array) -> tuple[Array, Array, Array]:
-    """For a ring's points, in order: those that are interpolated, and their sources and weights (n, STENCIL)."""
+def _interpolation(closed: Array, headings: Array) -> tuple[Array, Array, Array]:
+    """For a ring's closed polyline: the points that are interpolated, and their sources and weights (n, STENCIL)."""
+    points = closed[:-1]
     # An even number of unknowns would hold a zigzag that the flow leaves at rest.
     count = len(points) // 2 | 1
     kept = np.arange(count) * len(points) // count
@@ -39,7 +40,7 @@ def _interpolation(points: Array, headings: Array) -> tuple[Array, Array, Array]
 
     ahead = np.roll(headings, -1, axis=0)
     turns = np.arctan2(cross(headings, ahead), dot(headings, ahead))
-    arc = np.r_[0, np.cumsum(norm(np.roll(points, -1, axis=0) - points) / np.sinc(turns / (2 * np.pi)))]
+    arc = np.r_[0, np.cumsum(norm(np.diff(closed, axis=0)) / np.sinc(turns / (2 * np.pi)))]
     laps, around = np.divmod(np.searchsorted(kept, others)[:, None] + np.arange(STENCIL) - STENCIL // 2, count)
     sources = kept[around]
     offsets = arc[sources] + laps * arc[-1] - arc[others, None]
@@ -47,7 +48,7 @@ def _interpolation(points: Array, headings: Array) -> tuple[Array, Array, Array]
     lagrange = np.divide(offsets[:, None, :], apart, out=np.ones_like(apart), where=apart != 0).prod(axis=2)
 
     # The least change with which the weights reproduce x and y, as curved elements do. They follow sharp bends then.
-    arms = points[sources] - points[others, None]
+    arms = points[sources] - points[others, None] + laps[..., None] * (closed[-1] - closed[0])
     miss = np.einsum("ns,nsk->nk", lagrange, arms)
     centred = arms - arms.mean(axis=1, keepdims=True)
     weights = lagrange - np.einsum("nk,nks->ns", miss, np.linalg.pinv(centred, rtol=1e-6))

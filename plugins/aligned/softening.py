@@ -20,7 +20,7 @@ _ALONG, _WEIGHTS = gauss(3)
 def softening(mesh: AlignedMesh) -> Sparse:
     """The matrix to subtract from the diffusion, between the nodes of the mesh."""
     cells, on_lower = mesh.apex_first(mesh.cell_band >= 0)
-    corners = mesh.nodes[cells] - mesh.nodes[cells[:, :1]]
+    corners = mesh.places(cells) - mesh.nodes[cells[:, :1]]
     slopes = _outward_slopes(corners)
     # The two cells on a side run along it in opposite senses.
     slopes[on_lower] = slopes[on_lower, ::-1]

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fegraph.toolkit import Array, ReebGraph, climb, norm, round_metric, vanishing_powers
+from fegraph.toolkit import Array, Periods, ReebGraph, climb, norm, round_metric, vanishing_powers
 
 from .rings import Band
 from .separatrix import Arc, Ring
@@ -29,6 +29,11 @@ class AlignedMesh:
     cell_band: Array
     bands: list[Band]
     orbits: list[Array]
+    periods: Periods
+
+    def places(self, cells: Array) -> Array:
+        """Those (..., k, 2) of the nodes of some cells (..., k), with each cell in one piece."""
+        return self.periods.together(self.nodes[cells])
 
     def apex_first(self, chosen: Array) -> tuple[Array, Array]:
         """Some cells of degree 2, turned so that nodes 1, 3 and 2 lie on a ring; and whether that is the lower one."""
@@ -48,6 +53,7 @@ class Stitcher:
 
     def __init__(self, graph: ReebGraph, bands: list[Band]) -> None:
         self.hamiltonian = graph.hamiltonian
+        self.periods = graph.periods
         self.bands = bands
         self._edges = graph.edges
         self._metric = round_metric(graph.hamiltonian, np.ptp(np.reshape(graph.bounds, (2, 2)), axis=1).max())
@@ -107,7 +113,7 @@ class Stitcher:
         nodes = np.array(self.nodes)[used]
         levels = np.array(self.levels)[used]
         orbits = [np.searchsorted(used, orbit) for orbit in self._orbits] if degree == 2 else []
-        return AlignedMesh(nodes, levels, numbers.reshape(cells.shape), band, self.bands, orbits)
+        return AlignedMesh(nodes, levels, numbers.reshape(cells.shape), band, self.bands, orbits, self.periods)
 
     def split_around(self, cells: Array) -> list[int]:
         """Halve the longest base among each triangle and its neighbours. Returns those too slender for that."""
@@ -119,7 +125,7 @@ class Stitcher:
             band = np.searchsorted(ends, cell, side="right") - 1
             nearby = ends[band] + (cell - ends[band] + np.array([0, -1, 1])) % (ends[band + 1] - ends[band])
             arc, k = max((self._bases[index] for index in nearby), key=lambda base: np.diff(base[0].cuts)[base[1]])
-            if norm(corners[cell, 1] - corners[cell, 0]) > 6 * np.diff(arc.cuts)[k]:
+            if self.periods.distance(corners[cell, 1], corners[cell, 0]) > 6 * np.diff(arc.cuts)[k]:
                 needles.append(cell)
             middles.setdefault(arc, set()).add(arc.cuts[k : k + 2].mean())
         for arc, added in middles.items():
@@ -163,7 +169,9 @@ class Stitcher:
                 own = slice(first + bool(arc.ends), first + len(arc.cuts) - 1)
                 points[own] = arc.beside.at(arc.beside.arc_of(points[own]))
             if arc.ends:
-                arms = np.array([before.curve.polyline[-2], arc.curve.polyline[1]]) - points[first]
+                arms = self.periods.nearest(
+                    np.array([before.curve.polyline[-2], arc.curve.polyline[1]]) - points[first]
+                )
                 curvature = np.abs(np.linalg.eigvalsh(self.hamiltonian.hessian(points[first]))).max() + 1e-300
                 step = min(norm(arms).min(), np.sqrt(abs(band.middle.level - ring.level) / curvature)) / 2
                 points[first] += step * (arms / norm(arms)[:, None]).sum(axis=0)
@@ -219,11 +227,12 @@ class Stitcher:
         A needle-shaped triangle turns over if that node strays sideways, so the distance is
         measured in lengths along the side and in widths across it.
         """
-        start, end = (np.array([self.nodes[k] for k in numbers]) for numbers in (here, there))
+        pairs = np.array([(self.nodes[low], self.nodes[high]) for low, high in zip(here, there, strict=True)])
+        start, end = np.moveaxis(self.periods.together(pairs), 1, 0)
         halfway = (start + end) / 2
         if band.lower.centre is not None or band.upper.centre is not None:
             guess = band.middle.arc_of(climb(self.hamiltonian, halfway, band.middle.level, 0.2, self._metric))
-        steps = np.roll(start, -1, axis=0) - start + np.roll(end, -1, axis=0) - end
+        steps = self.periods.nearest(np.roll(start, -1, axis=0) - start + np.roll(end, -1, axis=0) - end)
         metrics = self._metric(halfway)
 
         def square(vectors: Array, metrics: Array) -> Array:
