@@ -11,6 +11,7 @@ from fegraph.problem.equation import Equation
 __all__ = [
     "compare_schemes",
     "describe_graph",
+    "effective_diffusivity",
     "measure_gap",
     "simulate",
     "slowest_modes",
@@ -72,7 +73,7 @@ def compare_schemes(
         top: truncate at this level instead.
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
-        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
         field: the variable or column of a data file that is H.
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
@@ -136,7 +137,7 @@ def describe_graph(
         top: truncate at this level instead.
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
-        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
         field: the variable or column of a data file that is H.
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
@@ -145,6 +146,68 @@ def describe_graph(
         json: print one JSON object.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """
+
+def effective_diffusivity(
+    hamiltonian: Any = 'cellular',
+    equation: Equation | None = None,
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 4.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
+    diffusivity: float | str | None = 0.5,
+    plane: str | Iterable[str] | None = ('aligned',),
+    spacing: float | str | Iterable[float | str] | None = None,
+    plane_degree: int | None = None,
+    eps: float | str | Iterable[float | str] | None = (1.0, 0.1, 0.01, 0.001),
+    no_estimate: bool | None = False,
+    tolerance: float | str | None = None,
+    time_limit: float | str | None = 3600.0,
+    ranks_per_path: int | None = 1,
+    memory: float | str | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    resume: bool | None = False,
+    comm: Any = None,
+) -> Result:
+    """The effective diffusivity D/κ of a periodic flow for each ε, and the power of ε with which it grows.
+
+    This is `fegraph transport`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, a formula in x, y, or a data file.
+        equation: the equation as one object; the arguments of its fields override it.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        diffusivity: the diffusivity κ.
+        plane: plane plugins.
+        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane_degree: degree of the plane's elements.
+        eps: values of ε.
+        no_estimate: skip the error estimates.
+        tolerance: refine until the estimated errors add up to less than this, absolutely.
+        time_limit: the longest round that --tolerance may start.
+        ranks_per_path: ranks that share one mesh; with a plane all do, unless told.
+        memory: memory to plan for on each node; by default what is free.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        resume: go on from the checkpoint in that folder.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """
 
@@ -210,7 +273,7 @@ def measure_gap(
         top: truncate at this level instead.
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
-        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
         field: the variable or column of a data file that is H.
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
@@ -316,7 +379,7 @@ def simulate(
         top: truncate at this level instead.
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
-        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
         field: the variable or column of a data file that is H.
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
@@ -409,7 +472,7 @@ def slowest_modes(
         top: truncate at this level instead.
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
-        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
         field: the variable or column of a data file that is H.
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
@@ -489,7 +552,7 @@ def steady_state(
         top: truncate at this level instead.
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
-        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
         field: the variable or column of a data file that is H.
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
@@ -574,7 +637,7 @@ def time_convergence(
         top: truncate at this level instead.
         box: look for the domain in this box only.
         around: take the well or hill that holds this point, out to --top or its last closed curve.
-        sides: of the box: open, unless the named H has walls, or wall; or one for x, one for y.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
         field: the variable or column of a data file that is H.
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.

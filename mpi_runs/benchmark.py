@@ -1,8 +1,8 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
-The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates and stationary;
-by default all run, for over an hour on two cores. fegraph is timed as a whole command, with warm compile caches, by the
-median of three runs. Like its peers it makes no error estimates, but for the last two parts.
+The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates, stationary and
+transport; by default all run, for over an hour on two cores. fegraph is timed as a whole command, with warm compile
+caches, by the median of three runs. Like its peers it makes no error estimates, but for the last three parts.
 """
 
 import os
@@ -14,6 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import fourier
 import numpy as np
 import peers
 import psutil
@@ -163,8 +164,30 @@ def stationary() -> None:
         print(f"  {large / small:.1f} times as long, in {launch(lines[1], watch=True).memory:.2f} GB", flush=True)
 
 
+def transport() -> None:
+    """The cellular flow. The peer is told how many modes give fegraph's error, and only that one solve is timed."""
+    timed(*(("transport --eps 2 0.2 0.02 2e-3 2e-4", count) for count in (1, 2)))
+    periods = 2 * np.pi, 2 * np.pi
+    waves = fourier.waves_of(lambda x, y: np.sin(x) * np.sin(y), periods)
+    # The last two are Soward's limit.
+    known = {2: 1.117730417, 0.2: 3.416574503, 0.02: 10.69345967, 2e-3: 33.714647, 2e-4: 106.56}
+    known |= {eps: 1.06548141 / np.sqrt(eps / 2) for eps in (2e-5, 2e-6)}
+    for eps, truth in known.items():
+        runs = [fegraph.effective_diffusivity("cellular", eps=eps, no_estimate=True) for _ in range(REPEATS)]
+        error = abs(runs[0]["xx"][0] / truth - 1)
+        seconds = np.median([run.record["seconds"] for run in runs])
+        print(f"  ε = {eps:g}: fegraph errs by {error:.1e} with {runs[0]['unknowns'][0]} unknowns in {seconds:.1f} s")
+        for highest in np.unique(np.geomspace(2, 520, 32).astype(int)) if eps > 1e-5 else [520]:
+            clock = time.perf_counter()
+            miss = abs(fourier.diffusivity(waves, periods, eps, highest)[0, 0] / truth - 1)
+            if miss <= error:
+                break
+        seconds = time.perf_counter() - clock
+        print(f"    Fourier errs by {miss:.1e} with {(2 * highest + 1) ** 2} modes in {seconds:.2g} s", flush=True)
+
+
 if __name__ == "__main__":
-    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates, stationary
+    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates, stationary, transport
     parts = {part.__name__: part for part in functions}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")

@@ -23,7 +23,7 @@ ERRORS = {
     "error": ("stderr", "space_error"),
     "rate": ("space_error",),
     "frequency": ("frequency_error",),
-    "value": ("space_error",),
+    **dict.fromkeys(("value", "xx", "xy", "yy"), ("space_error",)),
 }
 
 

@@ -58,6 +58,8 @@ def _covariance(problem: "Problem", settings: Mapping[str, Any]) -> tuple[str, s
 
 
 def _plane(problem: "Problem", settings: Mapping[str, Any]) -> tuple[str, str] | None:
+    if "graph" not in settings:
+        return None  # This is the cell problem, whose layers no other plane follows.
     edges = len(problem.graph.edges)
     if edges <= _MOST_ALIGNED_EDGES or settings["plane"] != ("aligned",) or not any(settings["eps"]):
         return None

@@ -1,0 +1,64 @@
+"""`fegraph transport`: the effective diffusivity of a periodic flow."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from fegraph.cli.main import run_module
+from fegraph.errors import FegraphError, note
+from fegraph.options.groups import DIRECT, EPS, PlaneMeshes
+from fegraph.options.option import options_of, some
+from fegraph.problem.domain import Domain
+from fegraph.problem.equation import Equation
+from fegraph.running.command import Command
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fegraph.output.result import Result
+    from fegraph.running.job import Job
+    from fegraph.studies.result import StudyResult
+
+
+def run(job: "Job") -> "StudyResult":
+    from fegraph.estimates.transport import with_errors
+    from fegraph.studies.transport import check_domain, fitted_powers, tabulate, transports
+
+    if 0 in job.settings["eps"]:
+        raise FegraphError("The effective diffusivity has no finite limit as ε → 0. Give --eps above 0.")
+    check_domain(job.problem.graph)
+    job = replace(job, problem=replace(job.problem, boundary=None))
+    found = transports(job.cases(lambda: math.inf, for_cell_problem=True), job.problem.diffusivity)
+    result = job.estimated(tabulate(found), partial(with_errors, job.problem, found))
+    powers = fitted_powers(result.rows)
+    if fits := [f"{name} like ε^{powers[name]:.3f}" for name in ("xx", "yy") if name in powers]:
+        note(f"From ε = {powers['eps'][-1]:g} to {powers['eps'][0]:g}, D goes in {' and in '.join(fits)}.")
+    return replace(result, facts=result.facts | {"power": powers})
+
+
+def figures(result: "Result") -> dict[str, "Figure"]:
+    from fegraph.output import transport_plots
+
+    return transport_plots.figures(result.table, result.arrays, result.facts["power"])
+
+
+COMMAND = Command(
+    name="transport",
+    summary="The effective diffusivity D/κ of a periodic flow for each ε, and the power of ε with which it grows.",
+    function="effective_diffusivity",
+    options=options_of(
+        Domain,
+        *some(Equation, "diffusivity"),
+        *some(PlaneMeshes, "plane", "spacing", "plane_degree"),
+        *DIRECT,
+        replace(EPS, default=(1.0, 0.1, 0.01, 0.001)),
+        hamiltonian="cellular",
+        plane=("aligned",),
+    ),
+    run=run,
+    figures=figures,
+)
+
+if __name__ == "__main__":
+    run_module(COMMAND)
