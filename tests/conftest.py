@@ -14,6 +14,7 @@ import fegraph.toolkit
 from fegraph.running.job import Job
 from fegraph.runtime.ranks import split_ranks
 from fegraph.runtime.stack import MPI
+from support.traced import share_orbits
 
 
 def pytest_addoption(parser):
@@ -63,6 +64,11 @@ def without_limit_for_plots(request, monkeypatch):
 
     if request.node.get_closest_marker("slow"):
         monkeypatch.setattr(Job, "limit", if_asked_for)
+
+
+@pytest.fixture(autouse=True)
+def with_shared_orbits(monkeypatch):
+    share_orbits(monkeypatch)
 
 
 @pytest.fixture(autouse=True)

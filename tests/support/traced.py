@@ -1,0 +1,47 @@
+"""Hundreds of tests build the same few flows. Each process traces the same orbits of the same formula only once."""
+
+from copy import deepcopy
+from functools import cache, lru_cache
+
+import numpy as np
+
+from fegraph.geometry import hamiltonian, orbits, reeb, seams, topology
+
+_compile = hamiltonian.hamiltonian_of
+_repeat = seams.repeated
+_compile_once = cache(_compile)
+_repeat_once = cache(_repeat)
+
+
+def share_orbits(monkeypatch):
+    """Hamiltonians are equal only if they hold the very same functions. So one text must give one Hamiltonian."""
+    monkeypatch.setattr(hamiltonian, "hamiltonian_of", _hamiltonian_of)
+    monkeypatch.setattr(seams, "repeated", _repeated)
+    monkeypatch.setattr(reeb, "trace", _trace)
+    monkeypatch.setattr(topology, "trace", _trace)
+
+
+def _hamiltonian_of(source):
+    return _compile_once(source) if isinstance(source, str) else _compile(source)
+
+
+def _repeated(flow, periods):
+    return _repeat_once(flow, periods) if _is_formula(flow) else _repeat(flow, periods)
+
+
+def _trace(flow, seeds, levels, box, size):
+    if not _is_formula(flow):
+        return orbits.trace(flow, seeds, levels, box, size)
+    shared = _trace_once(flow, seeds.tobytes(), levels.tobytes(), tuple(box), size)
+    # A test may change its own copy.
+    return deepcopy(shared, {id(shared.hamiltonian): flow})
+
+
+@lru_cache(maxsize=2000)
+def _trace_once(flow, seeds, levels, box, size):
+    return orbits.trace(flow, np.frombuffer(seeds).reshape(-1, 2), np.frombuffer(levels), box, size)
+
+
+def _is_formula(flow):
+    """Callables and data never have extended precision."""
+    return flow.extended
