@@ -33,6 +33,7 @@ def compare_schemes(
     select: str | Mapping[str, Any] | Iterable[str] | None = None,
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
+    layout: str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -78,6 +79,7 @@ def compare_schemes(
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -120,6 +122,7 @@ def describe_graph(
     select: str | Mapping[str, Any] | Iterable[str] | None = None,
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
+    layout: str | None = None,
     at: float | str | Iterable[float | str] | None = (),
     json: bool | None = False,
     out: str | PathLike[str] | None = None,
@@ -142,6 +145,7 @@ def describe_graph(
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
         at: levels at which to give α and β.
         json: print one JSON object.
         out: result folder; without it a command makes one under results/, and Python none.
@@ -163,6 +167,7 @@ def effective_diffusivity(
     select: str | Mapping[str, Any] | Iterable[str] | None = None,
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
+    layout: str | None = None,
     diffusivity: float | str | None = 0.5,
     plane: str | Iterable[str] | None = ('aligned',),
     spacing: float | str | Iterable[float | str] | None = None,
@@ -195,6 +200,7 @@ def effective_diffusivity(
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
         diffusivity: the diffusivity κ.
         plane: plane plugins.
         spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
@@ -225,6 +231,7 @@ def measure_gap(
     select: str | Mapping[str, Any] | Iterable[str] | None = None,
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
+    layout: str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -278,6 +285,7 @@ def measure_gap(
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -329,6 +337,7 @@ def simulate(
     select: str | Mapping[str, Any] | Iterable[str] | None = None,
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
+    layout: str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -384,6 +393,7 @@ def simulate(
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -437,6 +447,7 @@ def slowest_modes(
     select: str | Mapping[str, Any] | Iterable[str] | None = None,
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
+    layout: str | None = None,
     diffusivity: float | str | None = 0.5,
     boundary: str | float | Callable[..., Any] | None = '0',
     graph: str | Iterable[str] | None = ('fe',),
@@ -477,6 +488,7 @@ def slowest_modes(
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
         diffusivity: the diffusivity κ.
         boundary: `reflecting`, or the value of u on the rim, in x, y and t.
         graph: graph plugins.
@@ -515,6 +527,7 @@ def steady_state(
     select: str | Mapping[str, Any] | Iterable[str] | None = None,
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
+    layout: str | None = None,
     reaction: str | float | Callable[..., Any] | None = '1',
     diffusivity: float | str | None = 0.5,
     boundary: str | float | Callable[..., Any] | None = '0',
@@ -557,6 +570,7 @@ def steady_state(
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
         reaction: the reaction b, in u, x, y, t, H and z.
         diffusivity: the diffusivity κ.
         boundary: `reflecting`, or the value of u on the rim, in x, y and t.
@@ -597,6 +611,7 @@ def time_convergence(
     select: str | Mapping[str, Any] | Iterable[str] | None = None,
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
+    layout: str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -642,6 +657,7 @@ def time_convergence(
         select: one time or level of the data, by its value or as NAME=#INDEX.
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.

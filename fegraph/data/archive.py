@@ -1,6 +1,8 @@
-"""NumPy archives. Their arrays have no named dimensions, so the lengths of x and y have to tell them."""
+"""Arrays without named dimensions, as NumPy saves them. Their shapes or `--layout` have to tell x from y."""
 
+import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -8,7 +10,8 @@ import xarray as xr
 from fegraph.arrays import Array
 from fegraph.data.choice import Choice, axes_by_name, find, listed
 from fegraph.data.field import Field
-from fegraph.data.labelled import field_of
+from fegraph.data.labelled import field_of, selected
+from fegraph.data.layout import chosen_order
 from fegraph.errors import FegraphError, note, printable
 
 
@@ -26,17 +29,18 @@ def field_in_archive(archive: Mapping[str, Array], choice: Choice, origin: str) 
     values = arrays[name].squeeze()
     if masks:
         values = _masked(values, arrays[masks[0]].squeeze(), origin)
+    array = xr.DataArray(values, dims=[f"axis{k}" for k in range(values.ndim)], name=name)
     if not axes:
-        array = xr.DataArray(values, dims=[*(f"axis{k}" for k in range(values.ndim - 2)), "x", "y"], name=name)
         return field_of(array, choice, origin)
-    x, y = (arrays[axis].squeeze() for axis in axes)
-    dimensions = _dimensions(values.shape, x, y, f"{printable(name)} in {origin}")
-    across = [each for each in dimensions if each.startswith("\0")]
+    subject = f"{printable(name)} in {origin}"
+    array = selected(array, choice, subject)
+    x, y = (arrays[axis] for axis in axes)
+    along = _dimensions(array, x, y, choice, subject)
     coordinates = {
-        axis: (across if array.ndim == 2 else [own], array)
-        for axis, array, own in zip(axes, (x, y), ("\0x", "\0y"), strict=True)
+        axis: (along if nodes.ndim == 2 else [own], nodes)
+        for axis, nodes, own in zip(axes, (x.squeeze(), y.squeeze()), along, strict=True)
     }
-    return field_of(xr.DataArray(values, coordinates, dimensions, name), Choice(None, choice.select, axes), origin)
+    return field_of(array.assign_coords(coordinates), replace(choice, select=(), axes=axes), origin)
 
 
 def _numeric_arrays(archive: Mapping[str, Array]) -> dict[str, Array]:
@@ -64,7 +68,8 @@ def _axes(arrays: Mapping[str, Array], choice: Choice, origin: str) -> tuple[str
         return names
     raise FegraphError(
         f"{origin} has no coordinates named x and y, or lon and lat. It holds {listed(arrays) or 'no numbers'}. "
-        "Name two of those with --axes X Y, or give the grid's spacings with --axes DX DY."
+        "Give the grid's spacings with --axes DX DY, name two arrays with --axes X Y, or save the coordinates too, "
+        "with numpy.savez(FILE, x=x, y=y, H=H)."
     )
 
 
@@ -75,17 +80,20 @@ def _masked(values: Array, mask: Array, origin: str) -> Array:
     return np.where(mask, np.nan, values)
 
 
-def _dimensions(shape: tuple[int, ...], x: Array, y: Array, subject: str) -> list[str]:
-    """The two of the plane get names that no array can have."""
-    others = [f"axis{k}" for k in range(len(shape))]
-    plane = x.shape if x.ndim == y.ndim == 2 and x.shape == y.shape else (*x.shape, *y.shape)
-    for start in range(len(shape) - 2, -1, -1):
-        if shape[start : start + 2] == plane:
-            return [*others[:start], "\0x", "\0y", *others[start + 2 :]]
-        if x.ndim == y.ndim == 1 and shape[start : start + 2] == plane[::-1]:
-            note(f"By its shape, {subject} has y first. It is transposed.")
-            return [*others[:start], "\0y", "\0x", *others[start + 2 :]]
-    raise FegraphError(
-        f"{subject} has the shape {shape}, which does not fit coordinates of the shapes {x.shape} and {y.shape}. "
-        "Save H[i, j] as the value at (x[i], y[j])."
-    )
+def _dimensions(array: xr.DataArray, x: Array, y: Array, choice: Choice, subject: str) -> list[str]:
+    """Those along which x and y run; or, if they are given at every point, their own two."""
+    is_meshgrid = x.squeeze().ndim == 2 and x.shape == y.shape
+    shape = x.squeeze().shape if is_meshgrid else (*x.squeeze().shape, *y.squeeze().shape)
+    pairs = (itertools.combinations if is_meshgrid else itertools.permutations)(map(str, array.dims), 2)
+    fitting = [list(pair) for pair in pairs if tuple(array.sizes[each] for each in pair) == shape]
+    if not fitting:
+        raise FegraphError(
+            f"{subject} has the shape {array.shape}, which does not fit coordinates of the shapes {x.shape} and "
+            f"{y.shape}. Save one value for each pair of x and y."
+        )
+    if is_meshgrid or shape[0] != shape[1]:
+        return fitting[-1]
+    if x.ndim == y.ndim == 2 and x.shape != y.shape:
+        # A column and a row, as `numpy.ogrid` gives them, broadcast to the field.
+        return sorted(fitting[-1], reverse=x.shape[0] == 1)
+    return chosen_order(array.transpose(..., *sorted(fitting[-1])), choice, subject)

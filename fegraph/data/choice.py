@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from fegraph.errors import FegraphError, printable
 
-_LONGITUDES = ("lon", "long", "longitude", "lons", "lng", "nav_lon", "xlong", "lon_rho")
-_LATITUDES = ("lat", "latitude", "lats", "nav_lat", "xlat", "lat_rho")
+_LONGITUDES = ("lon", "long", "longitude", "lons", "lng", "nav_lon", "xlong", "lon_rho", "rlon")
+_LATITUDES = ("lat", "latitude", "lats", "nav_lat", "xlat", "lat_rho", "rlat")
 #: Pairs of names for x and y, in lower case.
 _PAIRS = [
     (_LONGITUDES, _LATITUDES),
@@ -19,11 +19,12 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class Choice:
-    """The options `--field`, `--select` (each NAME=VALUE) and `--axes`."""
+    """The options `--field`, `--select` (each NAME=VALUE), `--axes` and `--layout`."""
 
     field: str | None = None
     select: Sequence[str] = ()
     axes: Sequence[str] | None = None
+    layout: str | None = None
 
     @property
     def selected(self) -> dict[str, str]:

@@ -15,7 +15,7 @@ from fegraph.data.patch import Patch
 from fegraph.errors import FegraphError
 
 FORMAT = "fegraph-data"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,8 @@ class Excerpt:
             if (version := about.pop("version")) > VERSION:
                 raise FegraphError(f"{origin} has format version {version}, newer than {VERSION}. Upgrade fegraph.")
             del about["format"]
+            if version == 1:
+                about["request"]["choice"]["layout"] = None
             label = Label(**about.pop("label"))
             patch = Patch(arrays["x"], arrays["y"], arrays["H"], label.is_geographic)
             return cls(label, patch, arrays.get("padding", np.full(patch.values.shape, np.nan)), **about)

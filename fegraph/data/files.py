@@ -19,7 +19,6 @@ MAX_TEXT_BYTES = 200_000_000
 _FORMATS = "a NumPy archive, NetCDF, CSV or G-EQDSK"
 #: The first bytes of formats that are not read, with the way from there.
 _OTHERS = {
-    b"\x93NUMPY": "a single NumPy array, without coordinates. Save it with numpy.savez(FILE, x=x, y=y, H=H)",
     b"GRIB": "a GRIB file. Convert it to NetCDF",
     b"MATLAB": f"a MATLAB file. Save it as {_FORMATS}",
     b"\x1f\x8b": "compressed. Unpack it first",
@@ -60,6 +59,8 @@ def _field(path: Path, head: bytes, choice: Choice, origin: str, open_files: con
             raise FegraphError(f"{origin} is {what}.")
     if head.startswith(b"PK"):
         return _archive(path, choice, origin)
+    if head.startswith(b"\x93NUMPY"):
+        return _array(path, choice, origin)
     if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         return _netcdf(path, head, choice, origin, open_files)
     start = decoded(head[: len(head) // 4 * 4], "replace")
@@ -88,6 +89,18 @@ def _archive(path: Path, choice: Choice, origin: str) -> Field:
             return field_in_archive(archive, choice, origin)
         except ValueError as error:
             raise unreadable(path, error) from None
+
+
+def _array(path: Path, choice: Choice, origin: str) -> Field:
+    from fegraph.data.archive import field_in_archive
+
+    try:
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except ValueError as error:
+        if "Python objects" in str(error):
+            raise FegraphError(f"{origin} holds Python objects. Save H as an array of numbers.") from None
+        raise unreadable(path, error) from None
+    return field_in_archive({"H": array}, choice, origin)
 
 
 def _netcdf(path: Path, head: bytes, choice: Choice, origin: str, open_files: contextlib.ExitStack) -> Field:

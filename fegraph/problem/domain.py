@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _HEIGHT = 4.0
 #: These have a meaning only for data.
-_FOR_DATA = ("field", "select", "axes", "smooth")
+_FOR_DATA = ("field", "select", "axes", "layout", "smooth")
 
 
 @documented
@@ -58,6 +58,12 @@ class Domain:
     smooth: float | None = option(
         values.number(0), "LENGTH", "the standard deviation of a Gaussian filter for data; km for degrees", default=None
     )
+    layout: str | None = option(
+        values.choice("xy", "yx"),
+        "ORDER",
+        "xy or yx: the order of an array's indices, if its file cannot tell",
+        default=None,
+    )
 
     def __post_init__(self) -> None:
         read_fields(self)
@@ -72,7 +78,8 @@ class Domain:
         from fegraph.data.choice import Choice
         from fegraph.data.excerpt import Request
 
-        choice = Choice(self.field, values.selection(self.select or ()), values.axes(self.axes) if self.axes else None)
+        axes = values.axes(self.axes) if self.axes else None
+        choice = Choice(self.field, values.selection(self.select or ()), axes, self.layout)
         height = None if self.height == _HEIGHT else self.height
         return Request(choice, self.around, self.top, height, self.box, values.sides(self.sides or "open"), self.smooth)
 

@@ -59,7 +59,7 @@ def test_kept_data_serves_another_domain_and_says_so():
 
 
 def test_data_of_a_later_format_is_refused():
-    np.savez("later.npz", **{"fegraph-data": np.array(json.dumps({"format": "fegraph-data", "version": 2}))})
+    np.savez("later.npz", **{"fegraph-data": np.array(json.dumps({"format": "fegraph-data", "version": 3}))})
     with pytest.raises(FegraphError, match="Upgrade"):
         fegraph.reeb_graph("later.npz")
 

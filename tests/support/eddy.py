@@ -1,7 +1,14 @@
 """An elliptic Gaussian eddy with a known area, and the files in which people would keep it."""
 
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import xarray as xr
+
+from fegraph.data.choice import Choice
+from fegraph.data.files import opened
+from fegraph.data.labelled import field_of
 
 CENTRE = (0.31, -0.17)
 TOP = -0.4
@@ -76,3 +83,16 @@ def on_globe(longitudes, latitudes, centre, radius):
 def cap(radius, top):
     """The area above `top` of that hill, in km²."""
     return 2 * np.pi * EARTH**2 * (1 - np.cos(radius * np.sqrt(-2 * np.log(top)) / EARTH))
+
+
+def read(source, **options):
+    """The `label`, `x`, `y` and `values` that fegraph finds in a file or a DataArray."""
+
+    def whole(field):
+        x, y, values = field.window(range(len(field.x)), range(len(field.y)))
+        return SimpleNamespace(label=field.label, x=x, y=y, values=values)
+
+    if isinstance(source, xr.DataArray):
+        return whole(field_of(source, Choice(**options), "the DataArray"))
+    with opened(Path(source), Choice(**options)) as field:
+        return whole(field)
