@@ -14,13 +14,14 @@ MOST_FIELDS = 9
 MOST_PROBES = 10
 
 
-def figures(table: Mapping[str, Array], arrays: Mapping[str, Array]) -> dict[str, Figure]:
+def figures(table: Mapping[str, Array], arrays: Mapping[str, Array], quantity: str = "u") -> dict[str, Figure]:
+    """The `quantity` is what the axes and the colour bars call the solution."""
     cases = {name: column[:: len(arrays["probes"])] for name, column in table.items()}
     made = {"steady": _fields(cases, arrays)}
     if cases["eps"].any():
-        made["probes"] = _probes(table, cases, arrays)
+        made["probes"] = _probes(table, cases, arrays, quantity)
     if not cases["eps"].all():
-        made["graph"] = _along_graph(cases, arrays)
+        made["graph"] = _along_graph(cases, arrays, quantity)
     return made
 
 
@@ -41,7 +42,9 @@ def _fields(cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
     return figure
 
 
-def _probes(table: Mapping[str, Array], cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
+def _probes(
+    table: Mapping[str, Array], cases: Mapping[str, Array], arrays: Mapping[str, Array], quantity: str
+) -> Figure:
     figure, (at_probes, of_mean) = drawing.panels(2, 1, 8.0, 3.8)
     probes = arrays["probes"]
     for index, point in enumerate(probes[:MOST_PROBES]):
@@ -49,8 +52,8 @@ def _probes(table: Mapping[str, Array], cases: Mapping[str, Array], arrays: Mapp
         limit = arrays["limit_value"][index] if "limit_value" in arrays else None
         _against_eps(at_probes, rows, "value", f"at {place(point, digits=4)}", f"C{index}", limit)
     _against_eps(of_mean, cases, "mean", "mean", "C0", arrays.get("limit_mean"))
-    drawing.eps_axes(at_probes, "u at the probes")
-    drawing.eps_axes(of_mean, "mean of u over the domain")
+    drawing.eps_axes(at_probes, f"{quantity} at the probes")
+    drawing.eps_axes(of_mean, f"{quantity}, averaged over the domain")
     return figure
 
 
@@ -62,13 +65,13 @@ def _against_eps(
         drawing.limit_line(axes, float(limit), colour)
 
 
-def _along_graph(cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
+def _along_graph(cases: Mapping[str, Array], arrays: Mapping[str, Array], quantity: str) -> Figure:
     graphs = np.flatnonzero(cases["eps"] == 0)[:3]
     figure, axes = drawing.panels(1, len(graphs))
     for panel, index in zip(axes, graphs, strict=True):
         errors = arrays["graph_field_error"][index] if "graph_field_error" in arrays else None
         drawing.along_edges(
-            panel, arrays, arrays["graph_field"][index], f"u on the graph, {cases['scheme'][index]}", errors
+            panel, arrays, arrays["graph_field"][index], f"{quantity} on the graph, {cases['scheme'][index]}", errors
         )
     drawing.edge_legend(axes[0])
     return figure
