@@ -1,20 +1,18 @@
 """The text of a file, in whichever encoding and line ends an editor or a spreadsheet gave it."""
 
-import codecs
+import math
 import re
+
+#: Latin-1 has a letter for every byte, so a title in another code page never costs the numbers below it.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "cp1252", "latin_1"]
+#: Text from the web has these for plain spaces. Between thousands they are part of a number.
+_NO_BREAK_SPACE = re.compile(r"\xa0(?!(?<=\d\xa0)\d{3}(?!\d))")
 
 
 def decoded(data: bytes, errors: str = "strict") -> str:
-    """It raises UnicodeError for bytes that are no text."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = data.decode("utf-32", errors)
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors)
-    elif b"\0" in data[:2]:
-        text = data.decode("utf-16-le" if data[0] else "utf-16-be", errors)
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeError:
-            text = data.decode("cp1252", errors)
-    return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").strip("\ufeff\x1a")
+    """Any bytes give some text, whatever `errors` is."""
+    from charset_normalizer import from_bytes
+
+    # The default threshold rejects text with many symbols, which tables and formulas are.
+    text = str(from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best())
+    return _NO_BREAK_SPACE.sub(" ", re.sub(r"\r+\n?", "\n", text)).strip("\ufeff\x1a")
