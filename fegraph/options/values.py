@@ -3,12 +3,19 @@
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from types import GenericAlias
 from typing import Any
 
 from fegraph.errors import FegraphError, suggest
+
+#: 1.000 or 2.500, which much of the world writes for thousands.
+_POINT_AND_THREE_DIGITS = re.compile(r"[1-9]\d?\d?\.\d{3}")
+#: A decimal comma, or a mark between thousands.
+_MARK_IN_NUMBER = re.compile(r"\d[,'’\s]\d|\d\.\d{3}\.\d")
+_HOW_TO_WRITE = "write numbers with a decimal point and nothing between thousands, and part them by spaces"
 
 
 @dataclass(frozen=True)
@@ -70,12 +77,16 @@ def _float(value: Any) -> float:
         try:
             return float(parse(str(value), ()))
         except FegraphError:
+            if _MARK_IN_NUMBER.search(str(value)):
+                raise ValueError(_HOW_TO_WRITE) from None
             raise ValueError("it must be a number such as 0.25, 1e-4 or 2^-10") from None
 
 
 def whole(low: int, high: int) -> Reader:
     def read(value: Any) -> int:
         value = _single(value)
+        if isinstance(value, str) and _POINT_AND_THREE_DIGITS.fullmatch(value.strip()):
+            raise ValueError(f"it can mean {float(value):g} or {value.replace('.', '')}, so write one of those")
         exact = isinstance(value, numbers.Integral) or (isinstance(value, str) and value.strip().isdecimal())
         result = int(value) if exact and not isinstance(value, bool) else number()(value)
         if result != int(result) or not low <= result <= high:
@@ -99,7 +110,11 @@ def several(read: Reader, *, distinct: bool = True, empty: bool = False) -> Read
 
 
 def _words(item: Any) -> list[Any]:
-    return [word.rstrip(",") for word in item.split() if word != ","] if isinstance(item, str) else [item]
+    """The narrow spaces of typeset numbers part no words, and neither does a space before 000 or 050."""
+    if not isinstance(item, str):
+        return [item]
+    words = re.split(r"(?a)\s+(?!(?<=\d )0\d\d)", item.strip())
+    return [word.rstrip(",") for word in words if word not in ("", ",")]
 
 
 @_reader(Iterable[float] | Iterable[Iterable[float]])
