@@ -1,203 +1,210 @@
-"""The columns of a CSV file, as people and spreadsheets save it."""
+"""The cells of a text table, as people, spreadsheets and solvers save it."""
 
-import csv
 import io
+import itertools
 import re
-from collections import Counter
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from fegraph.arrays import Array
-from fegraph.data.choice import axes_by_name
+from fegraph.data.field import LEAST_POINTS
+from fegraph.data.lines import COMMENT_MARK, Lines, Row, split
+from fegraph.data.numerals import decimal_mark, is_ambiguous, is_number, is_text, readings, value_of
+from fegraph.data.titles import Columns, axes_among, titles_in, titles_on, words_of
 from fegraph.errors import FegraphError, note, printable
 
 MAX_ROWS = 4_000_000
-#: A space stands for any run of them. Of separators that serve equally well, the first wins.
-_SEPARATORS = "\t;|, "
-_NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)([eEdD][-+]?\d+)?")
-_MISSING = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—", "?", ".", "_", "missing"]
+#: So many cells tell what a column holds, and so many lines before the data may be its header.
 _HEAD = 200
+#: A number, perhaps with a sign or a unit that spoils it. A date is none.
+_NEARLY_A_NUMBER = re.compile(r"\W*\d[\d.,]*\D*")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The cells by the names of their columns. The index counts the lines of the file from 1."""
+    """The cells by the titles of their columns. The index counts the lines of the file from 1.
+
+    Without a header, `stray_titles` is a line that names coordinates but does not fit the columns. `corner` is the
+    label before a first row of numbers, as a matrix has it. `decimal_mark` is None if the file does not tell it.
+    """
 
     cells: pd.DataFrame
     origin: str
+    decimal_mark: str | None
     has_header: bool
+    stray_titles: str
+    corner: str
 
-    def numbers(self, name: str) -> Array:
+    def numbers(self, title: str) -> Array:
         """A column, with NaN for its empty cells."""
-        values = self._parsed(name)
-        if _has_thousands(values):
-            raise FegraphError(
-                f"The column {printable(name)} of {self.origin} seems to part thousands, as in 999 and 1,002 or 1.002. "
-                "That cannot be told from a decimal mark. Save it without the separator."
-            )
-        return values
-
-    def _parsed(self, name: str) -> Array:
-        column = self.cells[name]
+        column = self.cells[title]
         if column.dtype.kind in "fiu":
             return column.to_numpy(dtype=float)
         # Coordinates and rounded values repeat, so each text is read once.
-        codes, distinct = pd.factorize(column.astype(object).fillna(""))
-        texts = pd.Series(distinct).astype(str).str.strip().str.strip("'\"=").str.strip()
-        plain = _with_decimal_points(texts.str.replace(r"[\s']", "", regex=True))
-        values = pd.to_numeric(plain.str.replace(r"(?<=\d)[dD](?=[-+\d])", "e", regex=True), errors="coerce")
-        if (bad := (values.isna() & ~texts.str.lower().isin(_MISSING)).to_numpy()[codes]).any():
-            raise FegraphError(
-                f"Line {column.index[bad][0]} of {self.origin} has '{printable(column[bad].iloc[0])}' in the column "
-                f"{printable(name)}, which is no number. Mend it, or leave the cell empty."
-            )
-        return values.to_numpy(dtype=float)[codes]
+        codes, texts = pd.factorize(column.astype(object).fillna("").astype(str))
+        values = [self._value(text) for text in texts]
+        if None in values:
+            raise self._unreadable(title, texts[values.index(None)], column.index[codes == values.index(None)][0])
+        return np.array(values, dtype=float)[codes]
 
-    def is_numeric(self, name: str) -> bool:
-        """Are most of its first cells?"""
-        texts = self.cells[name].dropna().iloc[:_HEAD].astype(str).str.strip()
-        texts = texts[~texts.str.lower().isin(_MISSING)]
-        return self.cells[name].dtype.kind in "fiu" or 2 * sum(map(_is_number, texts)) > len(texts)
+    def _value(self, cell: str) -> float | None:
+        if self.decimal_mark:
+            return value_of(cell, self.decimal_mark)
+        return None if is_ambiguous(cell) or is_text(cell) else next(iter(readings(cell).values()), np.nan)
 
+    def _unreadable(self, title: str, cell: str, line: int) -> FegraphError:
+        found = f"Line {line} of {self.origin} has '{printable(cell)}' in the column {printable(title)}"
+        if not is_ambiguous(cell):
+            return FegraphError(f"{found}, which is no number. Mend it, or leave the cell empty.")
+        small, large = sorted(readings(cell).values(), key=abs)
+        return FegraphError(
+            f"{found}. That is {small:g} with a decimal mark, and {large:g} if the mark is to part thousands. The "
+            "other cells do not tell which. Save the table with one decimal mark, no marks between thousands, and "
+            "another count of decimals than three."
+        )
 
-def _has_thousands(values: Array) -> bool:
-    """Then the numbers that seem to have three decimals are all smaller than many whole ones."""
-    sizes = np.abs(values[np.isfinite(values)])
-    broken = sizes[sizes % 1 > 0]
-    if not broken.size or broken.min() < 1 or not np.allclose(broken, np.round(broken, 3), rtol=1e-12):
-        return False
-    return len(np.unique(sizes[(sizes > max(broken.max(), 100)) & (sizes < 1000)])) >= 5 and broken.max() < 100
-
-
-def _with_decimal_points(texts: pd.Series) -> pd.Series:
-    """Where both marks occur in a number, the later one is the decimal mark. A comma alone is one, too.
-
-    But commas that all have three digits after them, beside numbers with a point, part thousands.
-    """
-    commas = texts[texts.str.contains(",", regex=False)]
-    if commas.empty:
-        return texts
-    grouped = commas.str.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all()
-    if grouped and (texts.str.contains(".", regex=False).any() or (commas.str.count(",") > 1).any()):
-        return texts.str.replace(",", "")
-    is_grouped = texts.str.fullmatch(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
-    if not (is_grouped & texts.str.contains(",", regex=False)).any():
-        return texts.str.replace(",", ".")
-    return texts.where(~is_grouped, texts.str.replace(".", "")).str.replace(",", ".")
+    def is_numeric(self, title: str) -> bool:
+        """Are most of its first entries numbers, or meant to be?"""
+        column = self.cells[title].dropna()
+        if column.dtype.kind in "fiu":
+            return not column.empty
+        entries = list(itertools.islice((cell for cell in map(str, column) if is_number(cell) or is_text(cell)), _HEAD))
+        return 2 * sum(is_number(cell) or bool(_NEARLY_A_NUMBER.fullmatch(cell)) for cell in entries) > len(entries)
 
 
 def read_sheet(text: str, origin: str) -> Sheet:
     """Lines before the table, such as a title, are skipped, and so are comments, repeated headers and a footer."""
-    text = text.replace("−", "-")
     if text.count("\n") > MAX_ROWS:
         raise FegraphError(f"{origin} has more than {MAX_ROWS:,} lines. Save a part of it, or save it as NetCDF.")
-    lines = text.split("\n", _HEAD)[:_HEAD]
-    separator = max(_SEPARATORS, key=lambda each: _count_of_rows(lines, each))
-    rows = [_split(line, separator) for line in lines]
-    if not _count_of_rows(lines, separator):
+    lines = Lines.of(text.replace("−", "-"))
+    if not lines.width:
         raise FegraphError(
             f"{origin} is not a NumPy archive, NetCDF or G-EQDSK, and has no rows of numbers as CSV would. "
             "Save the field in one of those formats; a CSV file has the columns x, y and a value."
         )
-    width = Counter(len(row) for row in rows if _is_data(row)).most_common(1)[0][0]
-    first = _start_of_data(rows, width)
-    header = _header(rows[:first], width, [row[:1] for row in rows[first : first + 3]] == [["1"], ["2"], ["3"]])
-    names = header or [f"column{k + 1}" for k in range(width)]
-    if any(rows[first][len(names) :]):
-        raise _too_long(first + 1, origin, len(names))
-    names += [f"column{k + 1}" for k in range(len(names), width)]
-    cells = _cells(text, separator, first, names, origin)
-    return Sheet(_without_remarks(cells, origin), origin, bool(header))
+    data = _lines_of_data(lines)
+    rows = [lines.rows[pattern] for pattern in np.unique(lines.pattern_of[data])]
+    texts = [lines.texts[index] for index in data]
+    head = [line for line in lines.texts[: data[0]] if line.strip()][-_HEAD:]
+    corner, border = _top_border(head, lines)
+    if border:
+        rows, texts, data = [Row.of(border, lines.separator), *rows], [border, *texts], np.r_[data[0] - 1, data]
+    patterns = [set(column) for column in itertools.zip_longest(*(row.cells for row in rows), fillvalue="")]
+    mark = decimal_mark(patterns, lines.separator)
+    # A remark after the last cell of a line makes no column.
+    count = max(lines.width, *(k + 1 for k, column in enumerate(patterns) if any(map(is_number, column))))
+    _check_lengths(lines, data[bool(border) :], origin)
+    cells = _cells(texts, lines.separator, len(patterns), mark, origin).iloc[:, :count].set_axis(data + 1)
+    filled = max(k + 1 for k, column in enumerate(patterns[:count]) if any(column))
+    columns = Columns(count, filled, lines.separator, texts[:_HEAD], is_index(cells.iloc[:, 0]))
+    titles = [] if border else titles_in(head, columns, origin)
+    stray = "" if titles or border else next((line for line in head[::-1] if axes_among(words_of(line))), "")
+    if not titles and count > lines.width:
+        raise _wrong_length(lines, data, lambda row: any(map(is_number, row.cells[lines.width :])), origin)
+    _check_remarks(lines, data, head, columns, origin)
+    cells.columns = pd.Index(titles or [f"column{k + 1}" for k in range(count)])
+    return Sheet(cells, origin, mark, bool(titles), stray, corner)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    line = line.strip() if separator == " " else line
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
-    except csv.Error:
-        return []
+def is_index(column: pd.Series) -> bool:
+    """Could it be the row numbers that pandas and R put first?"""
+    return bool(column.is_unique and (column.dtype.kind not in "fiu" or (column % 1 == 0).all()))
 
 
-def _is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text.strip("'\"= ")))
+def _lines_of_data(lines: Lines) -> Array:
+    """A few lines of numbers at the top, such as a date or the grid's size, belong to the title."""
+    data = lines.where(lines.is_data)
+    first = lines.where(lambda row: lines.is_typical(row) and row.numbers > 0)[0]
+    early = data[:LEAST_POINTS][-1]
+    header = next((k for k in range(early) if _is_header(lines, k)), None)
+    if header is not None:
+        below = data[data > header]
+        return below[
+            next((k for k, index in enumerate(below) if lines.row(index).numbers and len(lines.row(index)) > 2), 0) :
+        ]
+    # A matrix may begin with rows that have no values.
+    while first > 0 and lines.is_data(row := lines.row(first - 1)) and not row.numbers:
+        first -= 1
+    return data[data >= first] if first <= early else data
 
 
-def _is_data(row: list[str]) -> bool:
-    return len(row) >= 2 and sum(map(_is_number, row)) >= 2 and not row[0].startswith("#")
+def _is_header(lines: Lines, index: int) -> bool:
+    return lines.row(index).numbers < 2 and bool(axes_among(words_of(lines.texts[index])))
 
 
-def _start_of_data(rows: list[list[str]], width: int) -> int:
-    """A few lines of numbers before the header, such as a date or the grid's size, belong to the title."""
-    starts = [index for index, row in enumerate(rows) if _is_data(row) and len(row) >= width - 1]
-    header = next((index for index, row in enumerate(rows) if axes_by_name(row) and not _is_data(row)), -1)
-    return next((index for index in starts[:4] if index > header), starts[0])
+def _top_border(head: list[str], lines: Lines) -> tuple[str, str]:
+    """A matrix's first row, if it lacks a number in its corner: the label there, and the row with an empty corner."""
+    *before, last = [[], *(split(COMMENT_MARK.sub("", line, count=1), lines.separator) for line in head[-2:])]
+    # pandas prints the name of the first column on a line of its own.
+    row, own = (before[-1], f"{last[0]}\\") if before and sum(map(bool, last)) == 1 else (last, "")
+    start = next((k for k, cell in enumerate(row) if is_number(cell)), len(row))
+    label, border = " ".join(row[:start]).strip(), row[start:]
+    is_placed = len(border) == lines.width - 1 or (lines.separator != " " and len(row) == lines.width and start > 0)
+    if sum(map(is_number, border)) < LEAST_POINTS or any(map(is_text, border)) or not is_placed:
+        return "", ""
+    cells = [""] * (lines.width - len(border)) + border
+    return own + label, lines.separator.join(f'"{cell}"' for cell in cells)
 
 
-def _count_of_rows(lines: list[str], separator: str) -> int:
-    """How many rows of data this separator finds. Decimal commas make false ones, which have spaces in a number."""
-    rows = [_split(line, separator) for line in lines]
-    return sum(
-        _is_data(row) and not any(re.search(r"\d +(?!\d{3}\b)[-\d]", cell) and _is_number(cell) for cell in row)
-        for row in rows
-    )
+def _check_lengths(lines: Lines, data: Array, origin: str) -> None:
+    """Spaces cannot show which cell of a short line is empty, unless there is only one beside x and y."""
+
+    def is_wrong(row: Row) -> bool:
+        if lines.separator != " ":
+            return len(row) > 2 * lines.width
+        return len(row) < lines.width and lines.width > 3
+
+    if np.isin(lines.where(is_wrong), data).any():
+        raise _wrong_length(lines, data, is_wrong, origin)
 
 
-def _header(rows: list[list[str]], width: int, has_counter: bool) -> list[str]:
-    """The last line before the data that names its columns; or the one before that, if the last has their units."""
-    rows = [row[1:] if len(row) > width and row[0] in ("#", "%") else row for row in rows]
-    rows = [[row[0].lstrip("#% "), *row[1:]] for row in rows if sum(map(bool, row)) >= min(3, width)]
-    named = [row for row in rows if axes_by_name(row)]
-    fitting = named or [row for row in rows if len(row) == width]
-    if not fitting:
-        return []
-    # R leaves the column of row numbers without a name.
-    names = [""] * (has_counter and len(fitting[-1]) == width - 1) + fitting[-1]
-    return [name if name and name not in names[:k] else f"{name}column{k + 1}" for k, name in enumerate(names)]
-
-
-def _cells(text: str, separator: str, first: int, names: list[str], origin: str) -> pd.DataFrame:
-    """One column more than there are names shows a line that is too long."""
-    try:
-        cells = pd.read_csv(
-            io.StringIO(text.split("\n", first)[-1]),
-            sep=r"\s+" if separator == " " else separator,
-            names=[*names, "\0"],
-            index_col=None,
-            skip_blank_lines=False,
-            skipinitialspace=separator != "\t",
-            low_memory=False,
-        )
-    except (ValueError, OverflowError) as error:
-        raise FegraphError(
-            f"The table in {origin} has lines of different lengths, counted from line {first + 1}: "
-            f"{printable(str(error).rpartition(':')[2], 100)}. Give each line the same columns."
-        ) from None
-    cells.index = pd.RangeIndex(first + 1, first + 1 + len(cells))
-    extra = cells.pop("\0").dropna()
-    if len(long := extra[extra.astype(str).map(_is_number).astype(bool)]):
-        raise _too_long(long.index[0], origin, len(names))
-    return cells.dropna(axis="columns", how="all")
-
-
-def _too_long(line: int, origin: str, width: int) -> FegraphError:
+def _wrong_length(lines: Lines, data: Array, is_wrong: Callable[[Row], bool], origin: str) -> FegraphError:
+    index = np.intersect1d(lines.where(is_wrong), data)[0]
     return FegraphError(
-        f"Line {line} of {origin} has more than {width} cells. Give each line the same columns; with decimal commas, "
-        "part them by semicolons."
+        f"Line {index + 1} of {origin} has {len(lines.row(index))} cells, and most have {lines.width}. Give each line "
+        "the same columns, with nan for a missing value. With decimal commas, part the cells by semicolons."
     )
 
 
-def _without_remarks(cells: pd.DataFrame, origin: str) -> pd.DataFrame:
-    """A line of data has at least its two coordinates."""
-    counts = sum(
-        column.notna() if column.dtype.kind in "fiu" else column.astype(str).str.match(r"""[\s'"=]*[-+]?[.,]?\d""")
-        for _, column in cells.items()
-    )
-    is_data = counts >= 2
-    if cells.iloc[:, 0].dtype.kind not in "fiu":
-        is_data &= ~cells.iloc[:, 0].astype(str).str.startswith("#")
-    if (skipped := ~is_data & cells.notna().any(axis="columns")).any():
-        first = cells.index[skipped][0]
-        note(f"{skipped.sum():,} line(s) of {origin} hold no data, and are skipped. The first is line {first}.")
-    return cells[is_data]
+def _cells(texts: list[str], separator: str, longest: int, mark: str | None, origin: str) -> pd.DataFrame:
+    """pandas reads the columns of plain numbers, and leaves the others as text."""
+    try:
+        # pandas 3 deprecates `float_precision`. Without it pandas 2 counts leading zeros among its 17 digits.
+        with warnings.catch_warnings(action="ignore"):
+            cells = pd.read_csv(
+                io.BytesIO("\n".join(texts).encode()),
+                sep=r"\s+" if separator == " " else separator,
+                names=range(longest),
+                decimal=mark or ".",
+                dtype=None if mark else object,
+                float_precision="round_trip",
+                skip_blank_lines=False,
+                skipinitialspace=separator != "\t",
+                low_memory=False,
+            )
+    except (ValueError, OverflowError):
+        cells = pd.DataFrame()
+    if len(cells) != len(texts):
+        line = next((text for text in texts if text.count('"') % 2), texts[0])
+        raise FegraphError(f"The line '{printable(line)}' of {origin} cannot be parted into cells. Check its quotes.")
+    return cells
+
+
+def _check_remarks(lines: Lines, data: Array, head: list[str], columns: Columns, origin: str) -> None:
+    """Lines among the data are skipped. But below other titles, its columns would mean something else."""
+    remarks = np.setdiff1d(np.arange(data[0], len(lines.texts)), data, assume_unique=True)
+    headers = [titles_on(line, columns) for line in head]
+    among = remarks[remarks < data[-1]]
+    for index in among[np.unique(lines.pattern_of[among], return_index=True)[1]][:_HEAD]:
+        titles = titles_on(lines.texts[index], columns)
+        if axes_among(titles) and titles not in headers and any(map(axes_among, headers)):
+            raise FegraphError(
+                f"Line {index + 1} of {origin} begins another table, with the titles '{printable(lines.texts[index])}'."
+                " Save each table in a file of its own."
+            )
+    if len(skipped := np.intersect1d(remarks, lines.where(lambda row: any(row.cells)), assume_unique=True)):
+        note(f"{len(skipped):,} line(s) of {origin} hold no data, and are skipped. The first is line {skipped[0] + 1}.")

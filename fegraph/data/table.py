@@ -1,13 +1,17 @@
 """A grid from a table with one row for each of its points."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from fegraph.arrays import Array
-from fegraph.data.choice import Choice, axes_by_name, find, is_latitude, is_longitude, listed
-from fegraph.data.field import MAX_POINTS, Field, Label
+from fegraph.data.choice import Choice, listed
+from fegraph.data.field import MAX_POINTS, Field
 from fegraph.data.labelled import choices_of, entry_of
-from fegraph.data.spreadsheet import Sheet
+from fegraph.data.matrix import field_in_matrix, is_matrix
+from fegraph.data.spreadsheet import Sheet, is_index
+from fegraph.data.titles import axes_among, field_on, name_and_unit, title_for, words_of
 from fegraph.errors import FegraphError, note, place, printable
 
 #: Fewer rows than this share of the grid's points mean that there is no grid.
@@ -16,9 +20,15 @@ _LEAST_FILLED = 0.05
 
 def field_in_table(sheet: Sheet, choice: Choice) -> Field:
     """Points without a row are missing."""
-    sheet = _selected(sheet, choice.selected)
-    columns = [name for name in sheet.cells if sheet.is_numeric(name) and not _is_counter(sheet, name)]
+    if is_matrix(sheet) and not set(choice.axes or "?") <= set(sheet.cells):
+        return field_in_matrix(sheet, choice)
+    sheet = _selected(replace(sheet, cells=sheet.cells.dropna(thresh=2)), choice.selected)
+    columns = [name for name in sheet.cells if sheet.is_numeric(name)]
+    if sheet.cells.shape[1] > 3 and is_index(sheet.cells.iloc[:, 0]):
+        columns = [name for name in columns if name != sheet.cells.columns[0]]
     axes = _axes(sheet, columns, choice)
+    if axes[0] == axes[1]:
+        raise FegraphError(f"--axes names {listed(axes[:1])} twice. Name two columns of {listed(columns)}.")
     others = [name for name in columns if name not in axes]
     if not others:
         raise FegraphError(f"{sheet.origin} has no column of values beside {listed(axes)}. Add one.")
@@ -36,7 +46,10 @@ def field_in_table(sheet: Sheet, choice: Choice) -> Field:
         name = next(name for name in labels if name != choice.field)
         entries = _entries(sheet, name)[0]
         raise FegraphError(f"{sheet.origin} holds a grid for each {printable(name)}. {choices_of(entries, name)}")
-    name = choice.field_among(others if choice.field else varying or others, sheet.origin)
+    if choice.field:
+        name = title_for(choice.field, others, f"{sheet.origin} has no field", "--field")
+    else:
+        name = choice.field_among(varying or others, sheet.origin)
     given = sheet.numbers(name)
     values = np.full((len(x), len(y)), np.nan)
     values.flat[nodes] = given
@@ -46,9 +59,7 @@ def field_in_table(sheet: Sheet, choice: Choice) -> Field:
             f"{sheet.origin} gives different values at {place((x[node // len(y)], y[node % len(y)]))}, on the lines "
             f"{listed(sheet.cells.index[nodes == node])}. Keep one row for each point."
         )
-    names = printable(axes[0]), printable(axes[1])
-    label = Label(sheet.origin, printable(name), "", names, is_longitude(axes[0]) and is_latitude(axes[1]))
-    return Field.in_memory(label, x, y, values)
+    return field_on({axes[0]: x, axes[1]: y}, values, name, sheet.origin)
 
 
 def _entries(sheet: Sheet, name: str) -> tuple[Array, Array]:
@@ -59,27 +70,27 @@ def _entries(sheet: Sheet, name: str) -> tuple[Array, Array]:
 
 def _selected(sheet: Sheet, selected: dict[str, str]) -> Sheet:
     for wanted, value in selected.items():
-        name = find(wanted, list(sheet.cells), f"{sheet.origin} has no column", "--select")
+        name = title_for(wanted, list(sheet.cells), f"{sheet.origin} has no column", "--select")
         entries, index = _entries(sheet, name)
         chosen = sheet.cells[index == entry_of(entries, value, name, sheet.origin)]
-        sheet = Sheet(chosen.drop(columns=name), sheet.origin, sheet.has_header)
+        sheet = replace(sheet, cells=chosen.drop(columns=name))
     return sheet
-
-
-def _is_counter(sheet: Sheet, name: str) -> bool:
-    """The row numbers that pandas and R put first."""
-    column = sheet.cells[name]
-    is_first = name == sheet.cells.columns[0] and sheet.cells.shape[1] > 3
-    return bool(is_first and column.dtype.kind in "fiu" and column.is_unique and (column % 1 == 0).all())
 
 
 def _axes(sheet: Sheet, columns: list[str], choice: Choice) -> tuple[str, ...]:
     if choice.spacings:
         raise FegraphError(f"For a table, --axes takes the names of two columns: {listed(columns)}.")
+    if sheet.stray_titles and not set(choice.axes or "?") <= set(columns):
+        _check_stray_titles(sheet, columns)
+    if choice.layout == "yx":
+        raise FegraphError(f"{sheet.origin} has a row for each point. Leave out --layout, or give --axes X Y instead.")
     if choice.axes:
-        names = tuple(find(name, columns, f"{sheet.origin} has no column of numbers", "--axes") for name in choice.axes)
-        return names[::-1] if is_latitude(names[0]) and is_longitude(names[1]) else names
-    if customary := axes_by_name(columns):
+        lack = f"{sheet.origin} has no column of numbers"
+        return tuple(title_for(name, columns, lack, "--axes") for name in choice.axes)
+    # A plane cut from a body has a third coordinate, which is constant.
+    varying = [name for name in columns if sheet.cells[name].nunique() > 1]
+    if customary := axes_among(varying) or axes_among(columns):
+        _check_repeats(sheet, columns, customary)
         return customary
     if len(columns) == 3 and not sheet.has_header:
         note(f"{sheet.origin} has no header. Its columns are taken as x, y and H.")
@@ -88,6 +99,26 @@ def _axes(sheet: Sheet, columns: list[str], choice: Choice) -> tuple[str, ...]:
         f"{sheet.origin} has no columns named x and y, or lon and lat. Its numbers are in {listed(columns)}. Name the "
         "coordinates with --axes X Y. A table needs one row for each point, with x, y and a value."
     )
+
+
+def _check_stray_titles(sheet: Sheet, columns: list[str]) -> None:
+    """A comment that mentions x and y does no harm, if the columns would be taken as x, y and H without it too."""
+    words = words_of(sheet.stray_titles.lower())
+    named = [word for word in words if word in (axes_among(words) or ())]
+    if len(columns) != 3 or named != ["x", "y"] or words[:2] == named:
+        raise FegraphError(
+            f"The titles '{printable(sheet.stray_titles)}' cannot be matched to the {sheet.cells.shape[1]} columns of "
+            f"{sheet.origin}. Put quotes around titles of several words, or choose the columns by number, as in --axes "
+            "column1 column2 --field column3. With decimal commas, part the cells by semicolons."
+        )
+
+
+def _check_repeats(sheet: Sheet, columns: list[str], axes: tuple[str, ...]) -> None:
+    """Tables that stand side by side may have different grids."""
+    for axis in axes:
+        twins = [name for name in columns if name_and_unit(name) == name_and_unit(axis)]
+        if not all(sheet.cells[name].equals(sheet.cells[axis]) for name in twins):
+            raise FegraphError(f"The columns {listed(twins)} of {sheet.origin} differ. Choose with --axes X Y.")
 
 
 def _lines(sheet: Sheet, name: str) -> tuple[Array, Array]:

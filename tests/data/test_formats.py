@@ -102,7 +102,7 @@ def test_netcdf_s_own_fill_value_is_no_data():
 
 def test_spacings_stand_in_for_coordinates():
     np.savez("bare.npz", psi=eddy(X, Y[::2]))
-    graph = reeb_graph("bare.npz", axes=(0.1, 0.2), top=TOP)
+    graph = reeb_graph("bare.npz", axes=(0.1, 0.2), layout="xy", top=TOP)
     assert graph.area == pytest.approx(AREA, rel=1e-5)
     assert graph.critical_points[0].point == pytest.approx(np.subtract(CENTRE, (X[0], Y[0])), abs=1e-4)
 
