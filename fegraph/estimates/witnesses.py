@@ -14,7 +14,7 @@ from fegraph.estimates.meshes import Meshes
 from fegraph.spaces.linalg import Sparse
 from fegraph.spaces.pencil import Pencil
 from fegraph.spaces.plane import PlaneOperator
-from fegraph.stationary.eigenvalues import Modes
+from fegraph.stationary.krylov import Modes
 from fegraph.stationary.search import Search
 from fegraph.studies.cases import Case, listed
 from fegraph.studies.readout import plane_readout
@@ -59,12 +59,14 @@ class Witnesses:
                 doubted.append(spectrum.case)
         follows_flow = all(_plane(case).preserves_limit for case in shortened + doubted)
         remedy = "a smaller --spacing" if follows_flow else "--plane aligned, or a finer mesh"
+        failures = self._companions.failures
+        advice = f"One could not be solved: {failures[-1]}" if failures else f"Try {remedy}."
         if not any(len(spectrum.modes) for spectrum in kept):
-            raise FegraphError(f"For {listed(shortened)}, no other mesh confirms any of the modes. Try {remedy}.")
+            raise FegraphError(f"For {listed(shortened)}, no other mesh confirms any of the modes. {advice}")
         if shortened:
             warn(
                 f"For {listed(shortened)}, no other mesh confirms some of the modes. They are left out, and the list "
-                f"may lack true ones in their place. Try {remedy}."
+                f"may lack true ones in their place. {advice}"
             )
         if doubted:
             warn(

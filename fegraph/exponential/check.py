@@ -109,9 +109,11 @@ def check_phases(generator: Generator, time: float, eps: float) -> None:
     """Double precision loses the phase of the fastest modes once they turn too many times."""
     doubt = 1e-16 * generator.frequency * time
     if not doubt < 2e-2:
+        # Twice the least ε is still accepted when it is rounded to one digit.
+        advised = 2 * eps * doubt / 2e-2 if np.isfinite(doubt) else 1e-10
         raise FegraphError(
-            f"At ε = {eps:g} the flow turns too often for double precision. "
-            f"Keep ε above {eps * doubt / 2e-2 if np.isfinite(doubt) else 1e-10:.0e}, or solve on the graph."
+            f"At ε = {eps:g} the flow turns too often for double precision. Keep ε above {advised:.0e}. "
+            "`fegraph solve` gives the limit on the graph."
         )
     if doubt > 2e-4:
         warn(f"At ε = {eps:g}, rounding alone may change the solution by a share of {doubt:.0e}.")

@@ -123,7 +123,7 @@ class Job:
         asked = self.settings["eps"]
         cases = [Case(each, 0.0) for each in self.graphs()] if 0 in asked else []
         if positive := [eps for eps in asked if eps]:
-            require_digits(graph, min(positive), self.problem.diffusivity)
+            require_digits(graph, min(positive), self.problem.diffusivity, has_limit=not for_cell_problem)
             # What is steady or slow needs no finer mesh than a step as long as diffusion takes across the domain.
             choices = self._plane_choices(graph.area, find_stride)
             # Meshing takes far longer than a solve, so one mesh serves all ε if it can.

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from fegraph.arrays import Array
 from fegraph.runtime.stack import MPI, PETSc
+from fegraph.spaces.factors import checked_factors, use_lu
 
 type Sparse = sp.csr_array
 
@@ -126,24 +127,14 @@ class Solver(ABC):
         result.array[:] = self(right.array_r[:, None])[:, 0]
 
 
-def use_lu(ksp: PETSc.KSP, pivoting: bool) -> None:
-    """Let a Krylov solver, which has its matrix, solve by LU factors alone."""
-    ksp.setType("preonly")
-    ksp.pc.setType("lu")
-    # By default PETSc takes any pivot below 2e-14 for zero, and a cell's mass in square metres may be less.
-    ksp.pc.setFactorPivot(zeropivot=0.0)
-    if pivoting or ksp.comm.size > 1:
-        ksp.pc.setFactorSolverType("mumps")
-    if pivoting:
-        ksp.pc.setFactorSetUpSolverType()
-        # Room for the fill that pivoting adds, in percent.
-        ksp.pc.getFactorMatrix().setMumpsIcntl(14, 400)
-
-
 class DirectSolver(Solver):
-    """By LU factors. A matrix that is far from symmetric needs `pivoting`. The caller may destroy the matrix."""
+    """By LU factors. The caller may destroy the matrix.
 
-    def __init__(self, matrix: PETSc.Mat, pivoting: bool = False) -> None:
+    One that is far from symmetric needs `pivoting`. It may then be ordered by `minimum_fill`, where MUMPS would turn to
+    nested dissection, whose analysis pays only for huge meshes or many solves.
+    """
+
+    def __init__(self, matrix: PETSc.Mat, pivoting: bool = False, minimum_fill: bool = False) -> None:
         self._comm = matrix.comm.tompi4py()
         self._rows = matrix.sizes[0]
         self._diagonal = diagonal_of(matrix)
@@ -153,8 +144,11 @@ class DirectSolver(Solver):
         self._ksp = PETSc.KSP().create(self._comm)
         self._ksp.setOperators(matrix)
         use_lu(self._ksp, pivoting)
+        if minimum_fill:
+            self._ksp.pc.getFactorMatrix().setMumpsIcntl(7, 2)
         self._ksp.setErrorIfNotConverged(True)
-        self._ksp.setUp()
+        with checked_factors(self._ksp):
+            self._ksp.setUp()
         self._vectors = matrix.createVecs()
 
     def solve(self, right: PETSc.Vec, result: PETSc.Vec) -> None:
@@ -169,7 +163,8 @@ class DirectSolver(Solver):
         if block.shape[1] == 1:
             right, result = self._vectors
             right.array[:] = block[:, 0]
-            self._ksp.solve(right, result)
+            with checked_factors(self._ksp):
+                self._ksp.solve(right, result)
             return result.array_r[:, None].copy()
         sizes = (self._rows, (PETSc.DECIDE, block.shape[1]))
         right, result = (PETSc.Mat().createDense(sizes, comm=self._comm) for _ in range(2))
@@ -177,7 +172,8 @@ class DirectSolver(Solver):
             dense.setUp()
             dense.assemble()
         right.getDenseArray()[:] = block
-        self._ksp.matSolve(right, result)
+        with checked_factors(self._ksp):
+            self._ksp.matSolve(right, result)
         solution = np.array(result.getDenseArray(), order="C")
         right.destroy()
         result.destroy()

@@ -42,7 +42,7 @@ class CellProblem:
         symmetric = plane.diffusion.copy()
         symmetric.scale(2 * self._diffusivity)
         with closing(Pencil(plane, eps, self._diffusivity, symmetric)) as pencil:
-            rounding = rounding_share(pencil)
+            rounding = rounding_share(pencil, has_limit=False)
             correctors = self._correctors(pencil)
         mixed = correctors.T @ self._ramps.diffusion
         own = mixed + mixed.T + correctors.T @ (self._diffusion @ correctors)

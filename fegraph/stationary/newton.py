@@ -1,14 +1,18 @@
 """Newton's method, by PETSc's SNES."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.runtime.stack import MPI, PETSc
-from fegraph.spaces.linalg import use_lu
+from fegraph.spaces.factors import SingularMatrix, checked_factors, use_lu
+
+#: F(u) as a block, and F′(u) as a new matrix.
+type Residual = Callable[[Array], Array]
+type Jacobian = Callable[[Array], PETSc.Mat]
 
 MOST_STEPS = 100
 #: It ends with a step below this share of u, which leaves about the square of that.
@@ -25,9 +29,7 @@ class NoConvergence(Exception):
     """Its text says how far the method came, and why it ended."""
 
 
-def newton(
-    residual: Callable[[Array], Array], jacobian: Callable[[Array], PETSc.Mat], start: Array, rounding: float
-) -> Array:
+def newton(residual: Residual, jacobian: Jacobian, start: Array, rounding: float) -> Array:
     """A root, as a block like the `start`. Steps within the share `rounding` of u are noise. Collective."""
     with ExitStack() as held:
 
@@ -48,12 +50,20 @@ def newton(
         snes.setConvergenceTest(steps.verdict)
         snes.ksp.setOperators(matrix)
         use_lu(snes.ksp, pivoting=True)
-        snes.solve(None, u)
+        # SNES gives a singular Jacobian as its reason.
+        with suppress(SingularMatrix), checked_factors(snes.ksp):
+            snes.solve(None, u)
         if steps.error:
             raise steps.error
         if snes.getConvergedReason() <= 0 and not steps.tends_to_zero(u, NEARLY_VANISHED):
             raise _failure(snes.getConvergedReason(), snes.getIterationNumber(), _size(u))
         return u.array_r[:, None] * (not steps.vanished)
+
+
+def largest(comm: MPI.Comm, values: Array) -> float:
+    """The largest size of any rank's values. It is infinite if any is not a number. Collective."""
+    sizes = np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf)
+    return float(max(comm.allgather(sizes.max(initial=0))))
 
 
 class _Steps:
@@ -63,13 +73,7 @@ class _Steps:
     No error may pass through PETSc, so the first is kept.
     """
 
-    def __init__(
-        self,
-        residual: Callable[[Array], Array],
-        jacobian: Callable[[Array], PETSc.Mat],
-        tolerance: float,
-        start: PETSc.Vec,
-    ) -> None:
+    def __init__(self, residual: Residual, jacobian: Jacobian, tolerance: float, start: PETSc.Vec) -> None:
         self._residual = residual
         self._jacobian = jacobian
         self._tolerance = tolerance
@@ -140,9 +144,7 @@ class _Steps:
 
 
 def _size(vector: PETSc.Vec) -> float:
-    """The largest entry. It is infinite if any is not a number."""
-    sizes = np.nan_to_num(np.abs(vector.array_r), nan=np.inf, posinf=np.inf)
-    return float(max(vector.comm.tompi4py().allgather(sizes.max(initial=0))))
+    return largest(vector.comm.tompi4py(), vector.array_r)
 
 
 def _failure(reason: int, count: int, size: float) -> NoConvergence:

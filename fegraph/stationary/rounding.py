@@ -21,13 +21,13 @@ _HOPELESS = 1e15
 _SAFETY = 10.0
 
 
-def require_digits(graph: ReebGraph, eps: float, diffusivity: float) -> None:
-    """Refuse an ε at which no plane keeps a digit of the diffusion."""
+def require_digits(graph: ReebGraph, eps: float, diffusivity: float, has_limit: bool) -> None:
+    """Refuse an ε at which no plane keeps a digit of the diffusion. A problem that `has_limit` takes ε = 0 instead."""
     if _peclet(graph, eps, diffusivity) > _HOPELESS:
-        raise _too_fast(eps, _peclet(graph, 1.0, diffusivity) / _USUAL_LIMIT)
+        raise _too_fast(eps, _peclet(graph, 1.0, diffusivity) / _USUAL_LIMIT, has_limit)
 
 
-def rounding_share(pencil: Pencil) -> float:
+def rounding_share(pencil: Pencil, has_limit: bool = True) -> float:
     """The flow should leave H at rest. How far it moves it is the share that results may lose. Collective."""
     plane = pencil.operator
     graph = plane.graph
@@ -41,7 +41,7 @@ def rounding_share(pencil: Pencil) -> float:
     with closing(pencil.solver(pencil.shift, 1.0)) as solver:
         share = _SAFETY * float(np.abs(plane.gather(solver(push))).max())
     if not share < MOST:
-        raise _too_fast(pencil.eps, pencil.eps * min(share, 1) / QUIET)
+        raise _too_fast(pencil.eps, pencil.eps * min(share, 1) / QUIET, has_limit)
     if share > QUIET:
         warn(f"At ε = {pencil.eps:g}, rounding alone may change the result by a share of {share:.0e}.")
     return share
@@ -51,7 +51,6 @@ def _peclet(graph: ReebGraph, eps: float, diffusivity: float) -> float:
     return float(graph.summit - graph.bottom) / (2 * diffusivity) / eps
 
 
-def _too_fast(eps: float, least: float) -> FegraphError:
-    return FegraphError(
-        f"At ε = {eps:g} rounding spoils the result. Keep ε above {least:.0e}, or take the limit with --eps 0."
-    )
+def _too_fast(eps: float, least: float, has_limit: bool) -> FegraphError:
+    limit = ", or take the limit with --eps 0" * has_limit
+    return FegraphError(f"At ε = {eps:g} rounding spoils the result. Keep ε above {least:.0e}{limit}.")

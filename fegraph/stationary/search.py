@@ -12,7 +12,8 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.spaces.pencil import Pencil
-from fegraph.stationary.eigenvalues import TOLERANCE, Modes, ShiftedSolver
+from fegraph.stationary.eigenvalues import TOLERANCE, ShiftedSolver
+from fegraph.stationary.krylov import Modes
 from fegraph.stationary.swirls import swirls
 
 #: A swirl is looked for if it is forecast to decay at most this many times as fast as the last mode of the list.

@@ -1,6 +1,6 @@
 """K u = ∫ b(u) φ dx on one space. All of it is collective."""
 
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,9 +13,9 @@ from fegraph.spaces.base import Discretization
 from fegraph.spaces.linalg import LocalRows, owned_rows
 from fegraph.spaces.pencil import Pencil
 from fegraph.stationary.closed import balanced, pinned_solver
-from fegraph.stationary.eigenvalues import ShiftedSolver
 from fegraph.stationary.load import Load
-from fegraph.stationary.newton import newton
+from fegraph.stationary.nonlinear import NonlinearSystem
+from fegraph.stationary.stability import growth_rate
 
 
 class SteadyEquation:
@@ -34,7 +34,7 @@ class SteadyEquation:
         self._load.require_defined(start)
         residual = partial(self._residual, pencil, self.operator.rows(owned_rows(pencil.stiffness)))
         if self.problem.reaction.depends_on("u"):
-            return newton(residual, partial(self._jacobian, pencil), start, rounding)
+            return NonlinearSystem(pencil, self._load, residual, partial(self._jacobian, pencil), rounding).solve(start)
         reflects = self.operator.boundary_kind == "reflecting"
         u = start
         with closing(pinned_solver(pencil) if reflects else pencil.solver(0.0, 1.0)) as solver:
@@ -44,19 +44,15 @@ class SteadyEquation:
         return u + pencil.means(self._initial - u) if reflects else u
 
     def growth_rate(self, pencil: Pencil, u: Array) -> float:
-        """That of the fastest growing disturbance of a steady state, or 0 if none grows.
-
-        Its eigenvalue is real, and no other lies nearer to minus the largest slope of b.
-        """
+        """That of the fastest growing disturbance of a steady state, or 0 if none grows."""
         steepest = max(pencil.comm.allgather(self._load.slopes(u).max(initial=0)))
         if steepest <= 0:
             return 0.0
-        with ExitStack() as held:
-            jacobian = self._jacobian(pencil, u)
-            held.callback(jacobian.destroy)
-            solver = held.enter_context(closing(ShiftedSolver(jacobian, pencil.mass, -1.01 * steepest)))
-            rate = -solver.nearest(1)[0].values.real.min(initial=0)
-        return float(rate) if rate > 1e-6 * steepest else 0.0
+        jacobian = self._jacobian(pencil, u)
+        try:
+            return growth_rate(jacobian, pencil.mass, steepest)
+        finally:
+            jacobian.destroy()
 
     @cached_property
     def _initial(self) -> Array:

@@ -14,8 +14,8 @@ from fegraph.spaces.graph import GraphOperator
 from fegraph.spaces.linalg import owned_rows
 from fegraph.spaces.pencil import Pencil
 from fegraph.spaces.plane import PlaneOperator
-from fegraph.stationary.eigenvalues import Modes
 from fegraph.stationary.graph_modes import eigenpairs
+from fegraph.stationary.krylov import Modes
 from fegraph.stationary.rounding import rounding_share
 from fegraph.stationary.search import Search
 from fegraph.studies import resolution
