@@ -15,7 +15,7 @@ from scipy.interpolate import RegularGridInterpolator
 from fegraph.arrays import Array
 from fegraph.data.field import LEAST_POINTS, Field, Label
 from fegraph.data.smoothness import begins_with_jump
-from fegraph.errors import FegraphError, warn
+from fegraph.errors import FegraphError, note, warn
 
 #: Numbers may run together, as in 0.17E+010.32E+01. Fortran drops the E from an exponent of three digits.
 _NUMBER = re.compile(
@@ -76,7 +76,7 @@ def _words(text: str) -> list[str]:
 
 
 def _values(words: list[str]) -> Array:
-    return np.array([re.sub(r"[Dd]|(?<=\d)(?=[-+])", "E", word) for word in words], dtype=float)
+    return np.array([re.sub(r"[Dd]|(?<=[\d.])(?=[-+])", "E", word) for word in words], dtype=float)
 
 
 def _sizes(title: str) -> list[tuple[int, int]]:
@@ -128,9 +128,11 @@ def _plasma(read: _Equilibrium, origin: str) -> tuple[float, float, float] | Non
     copies = read.scalars[_BOUNDARY_FLUX]
     traced = _traced_flux(read, on_axis)
     boundary = _boundary_flux(copies, traced, on_axis)
-    if boundary is not None and (traced is not None or misses.min() < _MISMATCH * abs(boundary - on_axis)):
-        return float(axis[0]), float(axis[1]), boundary
     on_axis_stated, on_boundary = (" or ".join(dict.fromkeys(f"{c:.6g}" for c in each)) for each in (stated, copies))
+    if boundary is not None and (traced is not None or misses.min() < _MISMATCH * abs(boundary - on_axis)):
+        if on_boundary != f"{boundary:.6g}":
+            note(f"The header of {origin} has psi = {on_boundary} on the boundary. It is taken as {boundary:.6g}.")
+        return float(axis[0]), float(axis[1]), boundary
     on_points = "" if traced is None else f" and {traced:.6g} on the boundary's points"
     warn(
         f"The header of {origin} has psi = {on_axis_stated} on the magnetic axis and {on_boundary} on the boundary, "

@@ -16,8 +16,9 @@ from fegraph.data.numerals import is_number, is_text
 #: A space stands for any run of spaces and tabs. Of separators that serve equally well, the first wins.
 SEPARATORS = "\t;|, "
 #: A spreadsheet's errors, such as #N/A and #DIV/0!, are cells.
-COMMENT_MARK = re.compile(r"\s*(#(?!N/?[AV]\b|[A-Z/0]+[!?])|%|!|//)+")
-_TRAILING_COMMENT = re.compile(r"\s(#|%|!|//) +\w.*|\s#[a-z].*")
+_ERROR = r"N/?[AV]\b|[A-Z/09]+[!?]"
+COMMENT_MARK = re.compile(rf"\s*(#(?!{_ERROR})|%|!|//)+")
+_TRAILING_COMMENT = re.compile(rf"(?<=\d)\s+(#|%|!|//) *(?!{_ERROR})[^\W\d].*")
 #: The gap that Fortran leaves out where a negative number fills its field.
 _LOST_GAP = re.compile(r"(\.\d+(?:[EeDd][-+]\d+)?)(?=-\d*\.\d)")
 #: The separator is judged by this many lines, from all over the file.
@@ -84,12 +85,11 @@ class Lines:
         return np.flatnonzero(np.array([test(row) for row in self.rows], dtype=bool)[self.pattern_of])
 
     def is_typical(self, row: Row) -> bool:
-        return len(row) == self.width and row.texts <= self.labels and any(row.cells)
+        return len(row) == self.width and row.texts <= self.labels
 
     def is_data(self, row: Row) -> bool:
         """A line with one bad cell is data, and is refused later. A sentence with a few numbers in it is not."""
-        is_whole = len(row) == self.width and row.texts <= self.labels
-        return is_whole or row.numbers >= max(2, row.texts - self.labels + 1)
+        return self.is_typical(row) or (len(row) >= 3 and row.numbers >= max(2, row.texts - self.labels + 1))
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -114,9 +114,12 @@ def _tidied(line: str) -> str:
 
 
 def _shapes(sample: list[str], separator: str) -> dict[tuple[int, int], float]:
-    """For each pair of a width and a count of labels, its lines times the share of their cells that are no text."""
+    """The lines for each pair of a width and a count of labels.
+
+    Text lowers a line's weight steeply, so that a long log before a short table does not outweigh it.
+    """
     fits: dict[tuple[int, int], float] = defaultdict(float)
     for pattern, count in Counter(sample).items():
         if (row := Row.of(pattern, separator)).numbers >= 2:
-            fits[len(row), row.texts] += count * (1 - row.texts / len(row))
+            fits[len(row), row.texts] += count * (1 - row.texts / len(row)) ** 3
     return fits

@@ -14,17 +14,18 @@ from fegraph.data.spreadsheet import Sheet
 from fegraph.data.titles import axes_among, field_on, title_for
 from fegraph.errors import FegraphError, note, printable
 
+#: The steps of an even axis differ by less than this share, if it is written with enough digits to be of use.
+_ROUNDING = 0.05
 #: The names that go with x, y, lon, lat, R or Z, where a corner names one axis only.
 _PARTNERS = ("x", "y", "lon", "lat", "R", "Z")
 
 
-def is_matrix(sheet: Sheet) -> bool:
-    """Its columns are alike: none has a title of its own, and no two are the coordinates of a grid."""
+def may_be_matrix(sheet: Sheet) -> bool:
+    """It has many columns of numbers, and no two are the coordinates of a grid."""
     columns = [title for title in sheet.cells if sheet.is_numeric(title)]
-    if len(columns) < LEAST_POINTS or len({re.sub(r"\d+", "", title) for title in columns[1:]}) > 1:
-        return False
     # An index, a time or a third coordinate may come before x and y.
-    return not any(_are_coordinates(sheet, list(pair)) for pair in itertools.combinations(columns[:4], 2))
+    pairs = itertools.combinations(columns[:4], 2)
+    return len(columns) >= LEAST_POINTS and not any(_are_coordinates(sheet, list(pair)) for pair in pairs)
 
 
 def _are_coordinates(sheet: Sheet, pair: list[str]) -> bool:
@@ -35,9 +36,9 @@ def _are_coordinates(sheet: Sheet, pair: list[str]) -> bool:
 
 def field_in_matrix(sheet: Sheet, choice: Choice) -> Field:
     values = np.column_stack([sheet.numbers(title) for title in sheet.cells])
-    filled = ~np.isnan(values)
-    framed = values[filled.any(axis=1)][:, filled.any(axis=0)]
-    has_axes = not sheet.has_header and _is_bordered(framed)
+    rows, columns = (np.flatnonzero(~np.isnan(values).all(axis=axis)) for axis in (1, 0))
+    framed = values[np.ix_(rows, columns)]
+    has_axes = _is_bordered(framed)
     if not choice.spacings:
         if not has_axes:
             raise FegraphError(
@@ -48,30 +49,49 @@ def field_in_matrix(sheet: Sheet, choice: Choice) -> Field:
         return _field_within_borders(framed, sheet, choice)
     if has_axes and not (_counts(framed[0, 1:]) and _counts(framed[1:, 0])):
         raise FegraphError(f"{sheet.origin} has its axes in the first row and column. Leave out --axes DX DY.")
-    bare = framed[1:, 1:] if has_axes else _without_counters(values, sheet.has_header)
+    bare = framed[1:, 1:] if has_axes else _without_counters(values[: rows[-1] + 1, : columns[-1] + 1])
+    if _begins_with_axis(bare) or _begins_with_axis(bare.T):
+        raise FegraphError(
+            f"The first row or column of {sheet.origin} is an axis, and no part of H. Remove it for --axes DX DY, or "
+            "give both axes as plain numbers, with an empty cell in their corner."
+        )
     return field_in_archive({"H": bare}, choice, sheet.origin)
 
 
 def _is_bordered(values: Array) -> bool:
-    """The first row and column of H may be monotonic too. But they have a corner, and go on smoothly into the rest."""
-    steps = np.diff(values[0, 1:]), np.diff(values[1:, 0])
-    if min(values.shape) <= LEAST_POINTS or not all((step > 0).all() or (step < 0).all() for step in steps):
+    """The first row and column of H may be monotonic too. But they go on smoothly into their corner and the rest."""
+    across, down = values[0], values[:, 0]
+    if min(values.shape) <= LEAST_POINTS or not (_is_monotonic(across[1:]) and _is_monotonic(down[1:])):
         return False
-    # gnuplot puts the count of columns there.
-    is_marked = np.isnan(values[0, 0]) or values[0, 0] == values.shape[1] - 1
-    jumps = begins_with_jump(values[:, 1:]), begins_with_jump(values[1:].T)
-    return bool(np.isnan(values[0, 0]) or all(jumps) or (is_marked and any(jumps)))
+    if np.isnan(values[0, 0]) or (begins_with_jump(values[:, 1:]) and begins_with_jump(values[1:].T)):
+        return True
+    # Noise or large values can hide those jumps. gnuplot has the count of columns in the corner.
+    is_likely = values[0, 0] == len(across) - 1 or (_is_even(across[1:]) and _is_even(down[1:]))
+    return is_likely and (begins_with_jump(across[:, None]) or begins_with_jump(down[:, None]))
+
+
+def _begins_with_axis(values: Array) -> bool:
+    """An even row above a row of values that is nothing like it."""
+    return min(values.shape) > 1 and _is_even(values[0]) and not _is_monotonic(values[1]) and begins_with_jump(values)
+
+
+def _is_monotonic(line: Array) -> bool:
+    return bool((np.diff(line) > 0).all() or (np.diff(line) < 0).all())
+
+
+def _is_even(line: Array) -> bool:
+    return _is_monotonic(line) and np.allclose(np.diff(line), np.diff(line).mean(), rtol=_ROUNDING, atol=0)
 
 
 def _counts(line: Array) -> bool:
     return bool(line[0] in (0, 1) and (np.diff(line) == 1).all())
 
 
-def _without_counters(values: Array, has_header: bool) -> Array:
-    """pandas and R number the rows, the columns or both."""
-    if _counts(values[0]) and begins_with_jump(values):
+def _without_counters(values: Array) -> Array:
+    """pandas and R number the rows, the columns or both. A field that rises by 1 along its edge does so within, too."""
+    if _counts(values[0]) and not np.allclose(np.diff(values[1]), 1, atol=0.5):
         return values[1:]
-    return values[:, 1:] if _counts(values[:, 0]) and (has_header or begins_with_jump(values.T)) else values
+    return values[:, 1:] if _counts(values[:, 0]) and not np.allclose(np.diff(values[:, 1]), 1, atol=0.5) else values
 
 
 def _field_within_borders(values: Array, sheet: Sheet, choice: Choice) -> Field:

@@ -59,19 +59,17 @@ def is_ambiguous(cell: str) -> bool:
 def decimal_mark(columns: Sequence[Collection[str]], separator: str) -> str | None:
     """The mark of a file with these cells. None if it has both, or if nothing tells what 1,250 or 1.250 means in it.
 
-    One cell such as 0,125 or 1,5 or 1,250.5 tells. Without any, two signs must agree: the mark that is customary
-    with the separator, and the way in which the columns are written.
+    One cell such as 0,125 or 1,5 or 1,250.5 tells. Spreadsheets part thousands, and programs do not.
     """
     cells = {cell for column in columns for cell in column}
     if proven := {mark for cell in cells if len(readings(cell)) == 1 for mark in readings(cell)}:
         return proven.pop() if len(proven) == 1 else None
     customary = "," if separator == ";" else "."
     written = {mark for cell in filter(is_ambiguous, cells) for mark in ".," if mark in cell}
-    if not written or (separator == "," and written == {"."}):
+    is_from_a_program = separator in ", " and written == {"."}
+    if not written or is_from_a_program:
         return customary
-    # A fixed count of decimals gives every number of a column its mark. Parting thousands leaves 999 without one.
+    # A fixed count of decimals would give every number of a column its mark. Parting thousands leaves 999 without one.
     doubtful = [column for column in columns if any(map(is_ambiguous, column))]
     lengths = {len(cell.lstrip("-+")) for column in doubtful for cell in column if cell.lstrip("-+").isdecimal()}
-    if customary in written:
-        return None if lengths else customary
-    return customary if max(lengths, default=0) == 3 else None
+    return customary if customary not in written and max(lengths, default=0) == 3 else None

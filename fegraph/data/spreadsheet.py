@@ -14,7 +14,7 @@ from fegraph.arrays import Array
 from fegraph.data.field import LEAST_POINTS
 from fegraph.data.lines import COMMENT_MARK, Lines, Row, split
 from fegraph.data.numerals import decimal_mark, is_ambiguous, is_number, is_text, readings, value_of
-from fegraph.data.titles import Columns, axes_among, titles_in, titles_on, words_of
+from fegraph.data.titles import Columns, axes_among, titles_on, words_of
 from fegraph.errors import FegraphError, note, printable
 
 MAX_ROWS = 4_000_000
@@ -28,15 +28,15 @@ _NEARLY_A_NUMBER = re.compile(r"\W*\d[\d.,]*\D*")
 class Sheet:
     """The cells by the titles of their columns. The index counts the lines of the file from 1.
 
-    Without a header, `stray_titles` is a line that names coordinates but does not fit the columns. `corner` is the
+    The columns are numbered until they are given titles from the `head`, the lines before the data. `corner` is the
     label before a first row of numbers, as a matrix has it. `decimal_mark` is None if the file does not tell it.
     """
 
     cells: pd.DataFrame
     origin: str
     decimal_mark: str | None
-    has_header: bool
-    stray_titles: str
+    head: list[str]
+    columns: Columns
     corner: str
 
     def numbers(self, title: str) -> Array:
@@ -87,27 +87,29 @@ def read_sheet(text: str, origin: str) -> Sheet:
             "Save the field in one of those formats; a CSV file has the columns x, y and a value."
         )
     data = _lines_of_data(lines)
-    rows = [lines.rows[pattern] for pattern in np.unique(lines.pattern_of[data])]
-    texts = [lines.texts[index] for index in data]
+    if lines.separator == " ":
+        # Spaces cannot show which cell of a short line is empty.
+        _check_lengths(lines, data, lambda row: len(row) < lines.width, origin)
     head = [line for line in lines.texts[: data[0]] if line.strip()][-_HEAD:]
+    texts = [lines.texts[index] for index in data]
+    rows = [lines.rows[pattern] for pattern in np.unique(lines.pattern_of[data])]
     corner, border = _top_border(head, lines)
     if border:
-        rows, texts, data = [Row.of(border, lines.separator), *rows], [border, *texts], np.r_[data[0] - 1, data]
+        data = np.r_[data[0] - 1, data]
+        texts.insert(0, border)
+        rows.append(Row.of(border, lines.separator))
+    # The patterns of the cells in each column.
     patterns = [set(column) for column in itertools.zip_longest(*(row.cells for row in rows), fillvalue="")]
     mark = decimal_mark(patterns, lines.separator)
     # A remark after the last cell of a line makes no column.
     count = max(lines.width, *(k + 1 for k, column in enumerate(patterns) if any(map(is_number, column))))
-    _check_lengths(lines, data[bool(border) :], origin)
     cells = _cells(texts, lines.separator, len(patterns), mark, origin).iloc[:, :count].set_axis(data + 1)
     filled = max(k + 1 for k, column in enumerate(patterns[:count]) if any(column))
-    columns = Columns(count, filled, lines.separator, texts[:_HEAD], is_index(cells.iloc[:, 0]))
-    titles = [] if border else titles_in(head, columns, origin)
-    stray = "" if titles or border else next((line for line in head[::-1] if axes_among(words_of(line))), "")
-    if not titles and count > lines.width:
-        raise _wrong_length(lines, data, lambda row: any(map(is_number, row.cells[lines.width :])), origin)
+    columns = Columns(count, filled, lines.separator, *_edges(texts[:_HEAD]), is_index(cells.iloc[:, 0]))
+    if count > lines.width and not any(titles_on(line, columns) for line in head):
+        _check_lengths(lines, data, lambda row: any(map(is_number, row.cells[lines.width :])), origin)
     _check_remarks(lines, data, head, columns, origin)
-    cells.columns = pd.Index(titles or [f"column{k + 1}" for k in range(count)])
-    return Sheet(cells, origin, mark, bool(titles), stray, corner)
+    return Sheet(cells.rename(columns=lambda k: f"column{k + 1}"), origin, mark, head, columns, corner)
 
 
 def is_index(column: pd.Series) -> bool:
@@ -116,20 +118,18 @@ def is_index(column: pd.Series) -> bool:
 
 
 def _lines_of_data(lines: Lines) -> Array:
-    """A few lines of numbers at the top, such as a date or the grid's size, belong to the title."""
+    """A few lines of numbers at the top, such as the grid's size, belong to the title. Totals belong to the footer."""
     data = lines.where(lines.is_data)
-    first = lines.where(lambda row: lines.is_typical(row) and row.numbers > 0)[0]
-    early = data[:LEAST_POINTS][-1]
-    header = next((k for k in range(early) if _is_header(lines, k)), None)
+    typical = lines.where(lambda row: lines.is_typical(row) and row.numbers > 0)
+    data = data[(data <= typical[-1]) | ~np.isin(data, lines.where(lambda row: is_text("".join(row.cells[:1]))))]
+    header = next((k for k in range(typical[:LEAST_POINTS][-1]) if _is_header(lines, k)), None)
     if header is not None:
-        below = data[data > header]
-        return below[
-            next((k for k, index in enumerate(below) if lines.row(index).numbers and len(lines.row(index)) > 2), 0) :
-        ]
+        return data[data > header]
+    first = typical[0]
     # A matrix may begin with rows that have no values.
-    while first > 0 and lines.is_data(row := lines.row(first - 1)) and not row.numbers:
+    while first > 0 and lines.is_typical(lines.row(first - 1)):
         first -= 1
-    return data[data >= first] if first <= early else data
+    return data[data >= first] if np.sum(data < first) < LEAST_POINTS else data
 
 
 def _is_header(lines: Lines, index: int) -> bool:
@@ -138,9 +138,9 @@ def _is_header(lines: Lines, index: int) -> bool:
 
 def _top_border(head: list[str], lines: Lines) -> tuple[str, str]:
     """A matrix's first row, if it lacks a number in its corner: the label there, and the row with an empty corner."""
-    *before, last = [[], *(split(COMMENT_MARK.sub("", line, count=1), lines.separator) for line in head[-2:])]
+    above, last = (split(COMMENT_MARK.sub("", line, count=1), lines.separator) for line in ["", "", *head][-2:])
     # pandas prints the name of the first column on a line of its own.
-    row, own = (before[-1], f"{last[0]}\\") if before and sum(map(bool, last)) == 1 else (last, "")
+    row, own = (above, f"{last[0]}\\") if sum(map(bool, last)) == 1 else (last, "")
     start = next((k for k, cell in enumerate(row) if is_number(cell)), len(row))
     label, border = " ".join(row[:start]).strip(), row[start:]
     is_placed = len(border) == lines.width - 1 or (lines.separator != " " and len(row) == lines.width and start > 0)
@@ -150,24 +150,20 @@ def _top_border(head: list[str], lines: Lines) -> tuple[str, str]:
     return own + label, lines.separator.join(f'"{cell}"' for cell in cells)
 
 
-def _check_lengths(lines: Lines, data: Array, origin: str) -> None:
-    """Spaces cannot show which cell of a short line is empty, unless there is only one beside x and y."""
-
-    def is_wrong(row: Row) -> bool:
-        if lines.separator != " ":
-            return len(row) > 2 * lines.width
-        return len(row) < lines.width and lines.width > 3
-
-    if np.isin(lines.where(is_wrong), data).any():
-        raise _wrong_length(lines, data, is_wrong, origin)
+def _edges(texts: list[str]) -> tuple[set[int], set[int]]:
+    """The places where the cells of these lines begin, and where they end. Either is empty if the lines disagree."""
+    spans = [[cell.span() for cell in re.finditer(r"\S+", text)] for text in texts]
+    starts, ends = ({tuple(span[side] for span in line) for line in spans} for side in (0, 1))
+    return set(*starts) if len(starts) == 1 else set(), set(*ends) if len(ends) == 1 else set()
 
 
-def _wrong_length(lines: Lines, data: Array, is_wrong: Callable[[Row], bool], origin: str) -> FegraphError:
-    index = np.intersect1d(lines.where(is_wrong), data)[0]
-    return FegraphError(
-        f"Line {index + 1} of {origin} has {len(lines.row(index))} cells, and most have {lines.width}. Give each line "
-        "the same columns, with nan for a missing value. With decimal commas, part the cells by semicolons."
-    )
+def _check_lengths(lines: Lines, data: Array, is_wrong: Callable[[Row], bool], origin: str) -> None:
+    if len(wrong := np.intersect1d(lines.where(is_wrong), data, assume_unique=True)):
+        raise FegraphError(
+            f"Line {wrong[0] + 1} of {origin} has {len(lines.row(wrong[0]))} cells, and most have {lines.width}. Give "
+            "each line the same columns, with nan for a missing value. With decimal commas, part the cells by "
+            "semicolons."
+        )
 
 
 def _cells(texts: list[str], separator: str, longest: int, mark: str | None, origin: str) -> pd.DataFrame:
@@ -181,6 +177,7 @@ def _cells(texts: list[str], separator: str, longest: int, mark: str | None, ori
                 names=range(longest),
                 decimal=mark or ".",
                 dtype=None if mark else object,
+                na_values=["-"],
                 float_precision="round_trip",
                 skip_blank_lines=False,
                 skipinitialspace=separator != "\t",

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from fegraph.arrays import Array
-from fegraph.data.choice import Choice, listed
+from fegraph.data.choice import Choice, is_latitude, listed
 from fegraph.data.field import MAX_POINTS, Field
 from fegraph.data.labelled import choices_of, entry_of
-from fegraph.data.matrix import field_in_matrix, is_matrix
+from fegraph.data.matrix import field_in_matrix, may_be_matrix
+from fegraph.data.numerals import is_ambiguous
 from fegraph.data.spreadsheet import Sheet, is_index
-from fegraph.data.titles import axes_among, field_on, name_and_unit, title_for, words_of
+from fegraph.data.titles import axes_among, field_on, name_and_unit, plain_name, title_for, titles_in, words_of
 from fegraph.errors import FegraphError, note, place, printable
 
 #: Fewer rows than this share of the grid's points mean that there is no grid.
@@ -20,13 +21,15 @@ _LEAST_FILLED = 0.05
 
 def field_in_table(sheet: Sheet, choice: Choice) -> Field:
     """Points without a row are missing."""
-    if is_matrix(sheet) and not set(choice.axes or "?") <= set(sheet.cells):
+    titles = titles_in(sheet.head, sheet.columns, choice.axes, sheet.origin)
+    if may_be_matrix(sheet) and not _names_coordinates(sheet, titles, choice):
         return field_in_matrix(sheet, choice)
-    sheet = _selected(replace(sheet, cells=sheet.cells.dropna(thresh=2)), choice.selected)
+    cells = sheet.cells.set_axis(titles or sheet.cells.columns, axis="columns").dropna(thresh=2)
+    sheet = _selected(_with_mark_of_latitudes(replace(sheet, cells=cells)), choice.selected)
     columns = [name for name in sheet.cells if sheet.is_numeric(name)]
     if sheet.cells.shape[1] > 3 and is_index(sheet.cells.iloc[:, 0]):
         columns = [name for name in columns if name != sheet.cells.columns[0]]
-    axes = _axes(sheet, columns, choice)
+    axes = _axes(sheet, columns, bool(titles), choice)
     if axes[0] == axes[1]:
         raise FegraphError(f"--axes names {listed(axes[:1])} twice. Name two columns of {listed(columns)}.")
     others = [name for name in columns if name not in axes]
@@ -62,6 +65,23 @@ def field_in_table(sheet: Sheet, choice: Choice) -> Field:
     return field_on({axes[0]: x, axes[1]: y}, values, name, sheet.origin)
 
 
+def _names_coordinates(sheet: Sheet, titles: list[str], choice: Choice) -> bool:
+    """Then a wide table is no matrix, even if its points are scattered or its cells are parted wrongly."""
+    if choice.axes and not choice.spacings:
+        return set(choice.axes) <= {*map(plain_name, titles), *titles, *sheet.cells}
+    begins_with_axes = any(axes_among(words_of(line)[:2]) for line in sheet.head[-1:])
+    return not sheet.corner and bool(axes_among(titles) or (begins_with_axes and not choice.spacings))
+
+
+def _with_mark_of_latitudes(sheet: Sheet) -> Sheet:
+    """The latitude 42,125 has decimals, and so tells the mark of a file where nothing else does."""
+    if sheet.decimal_mark:
+        return sheet
+    latitudes = {cell for title in sheet.cells if is_latitude(title) for cell in sheet.cells[title].dropna()}
+    marks = {mark for cell in filter(is_ambiguous, latitudes) for mark in ".," if mark in cell}
+    return replace(sheet, decimal_mark=marks.pop()) if len(marks) == 1 else sheet
+
+
 def _entries(sheet: Sheet, name: str) -> tuple[Array, Array]:
     """The distinct entries of a column, and each row's index among them."""
     column = sheet.numbers(name) if sheet.is_numeric(name) else sheet.cells[name].astype(str).to_numpy(dtype=str)
@@ -77,10 +97,10 @@ def _selected(sheet: Sheet, selected: dict[str, str]) -> Sheet:
     return sheet
 
 
-def _axes(sheet: Sheet, columns: list[str], choice: Choice) -> tuple[str, ...]:
+def _axes(sheet: Sheet, columns: list[str], has_header: bool, choice: Choice) -> tuple[str, ...]:
     if choice.spacings:
         raise FegraphError(f"For a table, --axes takes the names of two columns: {listed(columns)}.")
-    if sheet.stray_titles and not set(choice.axes or "?") <= set(columns):
+    if not has_header and not (choice.axes and set(choice.axes) <= set(columns)):
         _check_stray_titles(sheet, columns)
     if choice.layout == "yx":
         raise FegraphError(f"{sheet.origin} has a row for each point. Leave out --layout, or give --axes X Y instead.")
@@ -92,7 +112,7 @@ def _axes(sheet: Sheet, columns: list[str], choice: Choice) -> tuple[str, ...]:
     if customary := axes_among(varying) or axes_among(columns):
         _check_repeats(sheet, columns, customary)
         return customary
-    if len(columns) == 3 and not sheet.has_header:
+    if len(columns) == 3 and not has_header:
         note(f"{sheet.origin} has no header. Its columns are taken as x, y and H.")
         return tuple(columns[:2])
     raise FegraphError(
@@ -103,11 +123,12 @@ def _axes(sheet: Sheet, columns: list[str], choice: Choice) -> tuple[str, ...]:
 
 def _check_stray_titles(sheet: Sheet, columns: list[str]) -> None:
     """A comment that mentions x and y does no harm, if the columns would be taken as x, y and H without it too."""
-    words = words_of(sheet.stray_titles.lower())
+    line = next((line for line in reversed(sheet.head) if axes_among(words_of(line))), "")
+    words = words_of(line.lower())
     named = [word for word in words if word in (axes_among(words) or ())]
-    if len(columns) != 3 or named != ["x", "y"] or words[:2] == named:
+    if line and (len(columns) != 3 or named != ["x", "y"] or words[:2] == named):
         raise FegraphError(
-            f"The titles '{printable(sheet.stray_titles)}' cannot be matched to the {sheet.cells.shape[1]} columns of "
+            f"The titles '{printable(line)}' cannot be matched to the {sheet.cells.shape[1]} columns of "
             f"{sheet.origin}. Put quotes around titles of several words, or choose the columns by number, as in --axes "
             "column1 column2 --field column3. With decimal commas, part the cells by semicolons."
         )

@@ -23,14 +23,17 @@ _WORD = re.compile(rf"{_ATOM}(?:(?: (?=[(\[])| (?:/|in|@) ){_ATOM}| {{2,}}(?:{_B
 #: The units that are known without brackets: those that a coordinate can have.
 _UNIT = (
     r"(?i:(?:10\^?-?\d+ ?|1e-?\d+ ?|10+ ?)?(?:[kcdmµμun]?m|(?:kilo|centi|milli|micro)?met(?:er|re)s?|microns?|ft|feet"
-    r"|inch(?:es)?|mi|miles?|nmi|(?:deg(?:rees?)?|°|rad(?:ians?)?)(?:[ _]?(?:[ewns]|east|west|north|south))?))"
+    r"|inch(?:es)?|yd|mi|miles?|nmi|au|[km]?pc|å|angstroms?"
+    r"|(?:deg(?:rees?)?|°|rad(?:ians?)?)(?:[ _]?(?:[ewns]|east|west|north|south))?))"
 )
 _NAME_AND_UNIT = (
+    # x(1) and x(i) have an index.
+    re.compile(r"(?P<name>.+?)\s*\([\dij]\)(?P<unit>)"),
     re.compile(rf"(?P<name>.+?)[\s/,]*(?P<unit>{_BRACKETS})"),
     re.compile(rf"(?P<name>.+?)(?:\s*[/,]\s*| in |[ _])(?P<unit>{_UNIT})"),
 )
-#: What comes before the titles on their line, as Tecplot's `VARIABLES =` does.
-_PREFACE = re.compile(rf"({COMMENT_MARK.pattern})?(\s*(variables|columns?|fields)\s*[:=])?", re.IGNORECASE)
+#: What comes before the titles on their line, as Tecplot's `VARIABLES =` and PLUMED's `FIELDS` do.
+_PREFACE = re.compile(rf"({COMMENT_MARK.pattern})?(\s*((?i:variables|columns?|fields)\s*[:=]|FIELDS))?")
 #: `1:x 2:y`, `[1]=x [2]=y`, or `Column 1: x` on a line of its own.
 _ORDINAL = re.compile(r"(?:^|\s)(?:col(?:umn)?\.? ?)?[(\[]?(\d+)(?:[)\]][:=]?| ?[:=]|\. )\s*", re.IGNORECASE)
 #: Fluent's `x-coordinate`, and the like.
@@ -43,13 +46,15 @@ _REPEAT = re.compile(r" #\d+$")
 class Columns:
     """What a line of titles has to fit: how many columns there are, and the last of them that has any entries.
 
-    `rows` are the first lines of data. A first column that `is_index` numbers the rows, and R gives it no title.
+    Columns of a fixed width have the same `starts` or `ends` in every line. A first column that `is_index` numbers
+    the rows, and R gives it no title.
     """
 
     count: int
     filled: int
     separator: str
-    rows: Sequence[str]
+    starts: set[int]
+    ends: set[int]
     is_index: bool
 
 
@@ -76,10 +81,15 @@ def axes_among(titles: Sequence[str]) -> tuple[str, str] | None:
 
 def title_for(wanted: str, titles: Sequence[str], lack: str, flag: str) -> str:
     """The one that is meant, with or without its units."""
-    meant = [title for title in titles if name_and_unit(title)[0].lower() == wanted.lower()]
+    meant = _called(wanted, titles)
     if len(meant) == 1:
         return meant[0]
     return find(wanted, titles, f"{lack}{' that alone is called' if meant else ''}", flag)
+
+
+def _called(wanted: str, titles: Sequence[str]) -> list[str]:
+    exact = [title for title in titles if title == wanted]
+    return exact or [title for title in titles if wanted.lower() in (title.lower(), name_and_unit(title)[0].lower())]
 
 
 def field_on(axes: Mapping[str, Array], values: Array, title: str, origin: str) -> Field:
@@ -103,13 +113,15 @@ def _spaced(line: str, separators: str = SEPARATORS) -> str:
     return re.sub(rf"({_BRACKETS}|{_QUOTES})|[\t{separators}]", lambda found: found[1] or " ", _bare(line))
 
 
-def titles_in(head: Sequence[str], columns: Columns, origin: str) -> list[str]:
+def titles_in(head: Sequence[str], columns: Columns, axes: Sequence[str] | None, origin: str) -> list[str]:
     """From the lines before the data; none, if no line fits the columns. Each has its unit, and is unique."""
+    # Tecplot puts each quoted title on a line of its own.
+    head = re.sub(r'(?m)"\n(?= *"[^"\n]*" *$)', '" ', "\n".join(head)).split("\n")
     head = [line for line in head if any(map(str.isalnum, line)) or "°" in line]
     listed = _numbered(" ".join(line for line in (_bare(each).strip() for each in head) if _ORDINAL.match(line)))
     if len(listed) == columns.count:
         return _unique(listed)
-    index = _header_among(head, columns, origin)
+    index = _header_among(head, columns, axes, origin)
     titles = titles_on(head[index], columns) if head else []
     for line in head[index + 1 :]:
         if titles and _are_units(line):
@@ -118,14 +130,16 @@ def titles_in(head: Sequence[str], columns: Columns, origin: str) -> list[str]:
     return _unique(titles)
 
 
-def _header_among(head: list[str], columns: Columns, origin: str) -> int:
+def _header_among(head: list[str], columns: Columns, wanted: Sequence[str] | None, origin: str) -> int:
     """The line that names the coordinates, and looks most like the data. Without one, the last above the units."""
     places, likeness = {}, {}
     for index, line in enumerate(head):
         titles = titles_on(line, columns)
-        if axes := axes_among(titles):
+        chosen = [title for name in wanted or () for title in _called(name, titles)[:1]]
+        if axes := chosen if len(chosen) == 2 else axes_among(titles):
             places[index] = tuple(map(titles.index, axes))
-            likeness[index] = not COMMENT_MARK.match(line), _spaced(line, columns.separator) == _spaced(line)
+            has_its_separator = _spaced(line, columns.separator) == _spaced(line)
+            likeness[index] = len(chosen), not COMMENT_MARK.match(line), has_its_separator
     if not places:
         return len(head) - 1 - (len(head) > 1 and _are_units(head[-1]))
     *others, last = (index for index in places if likeness[index] == max(likeness.values()))
@@ -165,11 +179,11 @@ def _splits(line: str, columns: Columns) -> Iterator[list[str]]:
             if separator == columns.separator != "\t":
                 return
     if words := list(_WORD.finditer(line)):
-        for starts in _starts_of_titles(words, columns.rows):
+        for starts in _starts_of_titles(words, columns):
             yield [line[start:end] for start, end in itertools.pairwise([*sorted(starts), len(line)])]
 
 
-def _starts_of_titles(words: list[re.Match[str]], rows: Sequence[str]) -> Iterator[set[int]]:
+def _starts_of_titles(words: list[re.Match[str]], columns: Columns) -> Iterator[set[int]]:
     """A space may lie within a title or between two. Ever weaker signs add to the places where one starts."""
     pairs = list(itertools.pairwise(words))
     starts = {words[0].start()}
@@ -177,14 +191,11 @@ def _starts_of_titles(words: list[re.Match[str]], rows: Sequence[str]) -> Iterat
     yield set(starts)
     starts |= {word.start() for before, word in pairs if before[0][-1] in ")]\"'" or word[0][0] in "\"'"}
     yield set(starts)
-    # Columns of a fixed width begin, or end, at the same places in every row.
-    cells = [list(re.finditer(r"\S+", row)) for row in rows]
-    left = set.intersection(*({cell.start() for cell in row} for row in cells))
-    right = set.intersection(*({cell.end() for cell in row} for row in cells))
-    if len({len(row) for row in cells} | {len(left)}) == 1 and left - {min(left)} <= {word.start() for word in words}:
-        yield starts | left - {min(left)}
-    if len({len(row) for row in cells} | {len(right)}) == 1 and max(right) == words[-1].end():
-        yield starts | {word.start() for before, word in pairs if before.end() in right}
+    # The first title may be pushed aside by a comment's mark.
+    if (aligned := set(sorted(columns.starts)[1:])) and aligned <= {word.start() for word in words}:
+        yield starts | aligned
+    if columns.ends and max(columns.ends) == words[-1].end():
+        yield starts | {word.start() for before, word in pairs if before.end() in columns.ends}
     if axes_among([word[0] for word in words[:2]]):
         yield starts | {word.start() for word in words[:3]}
     yield {word.start() for word in words}
@@ -197,10 +208,11 @@ def _numbered(line: str) -> list[str]:
 
 
 def _are_units(line: str) -> bool:
-    """A row of units has one for each coordinate, and is no sentence such as `x is in km` or `5 m by 10 m`."""
+    """A row of units is no sentence, such as `x is in km` or `5 m by 10 m`."""
     atoms = _atoms(line)
-    is_sentence = axes_among(atoms) or any(is_number(atom) and atom != "1" for atom in atoms)
-    return sum(map(_is_unit, atoms)) >= 2 and not is_sentence and (_is_unit(atoms[0]) or not COMMENT_MARK.match(line))
+    if axes_among(atoms) or any(is_number(atom) and atom != "1" for atom in atoms):
+        return False
+    return sum(map(_is_unit, atoms)) >= 2 and (_is_unit(atoms[0]) or not COMMENT_MARK.match(line))
 
 
 def _is_unit(text: str) -> bool:

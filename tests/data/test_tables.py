@@ -125,6 +125,16 @@ EXPORTS = {
     "comments": (with_line(SPACED, "% 1 2 3 4 5 6 7") + "# written by my solver on Monday 3 May 2020\n", {}),
     "comment after a row": ("x y psi\n" + rows("{x} {y} {h}  # node {n}"), {}),
     "footer": ("x y psi\n" + SPACED + "Wrote 56 points in 0.3 s, on 4 cores\n", {}),
+    "dashes for units": (with_line(CSV, "-,-,-", 1), {}),
+    "per cent in a title": ('x,y,u,"Ice % cover"\n' + rows("{x},{y},{u},{h}"), {"field": "Ice % cover"}),
+    "totals": (CSV + "\nSum,12,13\n", {}),
+    "short footer": ("x y psi\n" + SPACED + "min max\n-1 2\n", {}),
+    "parameters": ("".join(f"p{k},{k},{k + 1}\n" for k in range(12)) + CSV, {}),
+    "log": (300 * "Step 12 took 3 s\n" + CSV, {}),
+    "comment below other titles": ("# a b psi\n# by my solver\n" + SPACED, A_B),
+    "indices in the titles": ("x(1) y(2) psi(3)\n" + SPACED, {}),
+    "Tecplot, a line for each title": ('VARIABLES = "Y"\n"X"\n"PSI"\nZONE\n I=7, J=8, K=1\n' + rows("{y} {x} {h}"), {}),
+    "PLUMED": ("#! FIELDS a b free der_a\n#! SET min_a -pi\n" + rows("{x} {y} {h} {u}"), A_B | {"field": "free"}),
     "repeated header": (with_line(CSV, "x,y,psi"), {}),
     "quote in a comment": (with_line(CSV, '# a 5" pipe'), {}),
 }
@@ -162,8 +172,9 @@ def test_numbers_below_a_thousand_tell_the_mark_between_thousands():
         check(text, 1600 * X, 1600 * Y, 1600 * H)
 
 
-def test_three_decimals_throughout_are_decimals():
-    for text in (rows("{x:.3f}\t{y:.3f}\t{h:.3f}", 2, 9), commas(rows("{x:.3f};{y:.3f};{h:.3f}", 2, 9))):
+def test_three_decimals_throughout_are_decimals_in_a_program_s_output_and_in_latitudes():
+    latitudes = "lon;lat;h\n" + rows("{x:.3f};{y:.3f};{h:.3f}", 2, 9)
+    for text in (rows("{x:.3f} {y:.3f} {h:.3f}", 2, 9), commas(latitudes), latitudes.replace(";", "\t")):
         check(text, 2 * X + 9, 2 * Y + 9, 2 * H + 9)
 
 
@@ -187,6 +198,7 @@ def test_missing_values(cell, separator):
         "x[km],y[m],psi",
         "x/km,y/m,psi",
         "x_km,y_m,psi",
+        "x/kpc,y/pc,psi",
         "X in km,Y in m,psi",
         '"x, km","y, m",psi',
         "x (10^3 m),y (m),psi",
@@ -227,6 +239,12 @@ def test_a_matrix_has_x_in_its_first_row(corner, separator):
     check(commas(text) if separator == ";" else text)
 
 
+@pytest.mark.parametrize("corner", ["0", "8"])
+def test_large_and_noisy_values_do_not_hide_the_axes(corner):
+    values = 1e4 * np.random.default_rng(0).standard_normal(H.shape)
+    check(bordered(corner, values=values.T), values=values)
+
+
 def test_a_corner_or_the_layout_puts_x_in_the_first_column():
     pivot = POINTS.pivot(index="x", columns="y", values="h")
     for text in (bordered("x\\y", " ", Y, X, H), bordered("x \\ y", ",", Y, X, H), pivot.to_csv(), pivot.to_string()):
@@ -255,6 +273,8 @@ def test_a_matrix_keeps_its_rows_without_values():
     "text",
     [
         matrix(H),
+        "Stream function of the run in May\n" + matrix(H),
+        matrix(H, ",").replace("\n", ",\n") + ",,,,,,,\n",
         "8 7\n" + matrix(H, "", "{:15.7E}"),
         "# rows are x, columns are y\n" + commas(matrix(H, ";")),
         pd.DataFrame(H).to_csv(),
@@ -279,6 +299,9 @@ REFUSALS = [
     (rows('"{x:,.0f}","{y:,.0f}","{h:,.0f}"', 1600, 5000), {}, "Line 1 .*'2,600'.* 2.6 .* 2600 "),
     (commas(rows("{x:,.0f};{y:,.0f};{h:,.0f}", 1600, 5000)), {}, "'2.600'.* 2.6 .* 2600 "),
     (rows("{x:,.0f};{y:.1f}|{h:.2f}", 1600, 5000).replace(".0|", ",0;"), {}, "'2,600'.* 2.6 .* 2600 "),
+    (commas(rows("{x:,.0f}\t{y:,.0f}\t{h:,.0f}", 1600, 5000)), {}, "'2.600'.* 2.6 .* 2600 "),
+    (rows("{x:,.0f};{y:,.0f};{h:,.0f}", 1600, 5000), {}, "'2,600'.* 2.6 .* 2600 "),
+    ("x,y,psi\n" + rows("{x:,.0f},{y:,.0f},{h:,.1f}", 1000, 5000), {}, "cannot be matched to the 6 columns"),
     (CSV.replace("-1.5,-0.5", "ca. -1.5,-0.5"), {}, "Line 2 .*'ca. -1.5' in the column x"),
     (CSV.replace("-1.5,-0.5", "#DIV/0!,-0.5"), {}, "Line 2 .*'#DIV/0!'"),
     ("x,y,psi\n" + rows("{x},{y},{h}%"), {}, "Line 2 .*%' in the column psi"),
@@ -300,6 +323,7 @@ REFUSALS = [
     (matrix(BOWL), {}, "--axes DX DY.* corner"),
     (matrix(H), {"axes": ("1", "1")}, "--layout xy.*--layout yx"),
     (bordered("8"), {"axes": ("1", "1"), "layout": "xy"}, "has its axes in the first row"),
+    (matrix(np.c_[Y, H.T]), {"axes": ("1", "1"), "layout": "yx"}, "is an axis, and no part of H"),
     (bordered("x/y"), {}, "--layout xy if .*--layout yx if"),
     (bordered("x\\y"), {"layout": "yx"}, "means --layout xy"),
 ]
