@@ -12,6 +12,7 @@ from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.formula.callables import Pointwise, real_values
 from fegraph.formula.parser import parse, symbol
+from fegraph.formula.signatures import require_order
 
 MAX_COST = 60_000
 
@@ -81,6 +82,7 @@ class Formula:
     @classmethod
     def of(cls, name: str, source: Any, variables: Sequence[str]) -> "Formula":
         if callable(source) and not isinstance(source, sympy.Expr):
+            require_order(name, source, variables)
             return cls(name, Pointwise(name, source))
         try:
             expression = expression_of(source, variables)

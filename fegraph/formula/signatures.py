@@ -16,15 +16,18 @@ def by_name(
 ) -> tuple[tuple[str, ...], Callable[..., Any]]:
     """The variables that the function for the option `name` takes, and a function of them in that order.
 
-    If u is on offer, a function that can be called with one argument gets u. Parameters with defaults keep them.
+    If u is on offer, a function that can be called with one argument gets u, unless it names another variable.
+    Parameters with defaults keep them.
     """
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        signature = inspect.signature(lambda *_: None)
+    signature = _signature(function)
     parameters = list(signature.parameters.values())
     if "u" in offered and _takes_one(signature):
-        _note_misleading_names(name, parameters[0], parameters[1:], offered)
+        if (variable := _name_of(parameters[0])) in offered and variable != "u":
+            raise FegraphError(
+                f"The function for '{name}' calls its one argument `{variable}`, which can mean two things. "
+                f"For a function of u, write lambda u: …; for one of {variable}, write lambda u, {variable}: …"
+            )
+        _note_defaults(name, parameters[1:], offered)
         return ("u",), Pointwise(name, function)
 
     named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
@@ -36,7 +39,7 @@ def by_name(
             f"The function for '{name}' {problem}. Name those that it needs among {', '.join(offered)}, as in "
             f"lambda {', '.join(offered[:3])}: …, and give any other a default."
         )
-    _note_misleading_names(name, None, [each for each in named if each not in required], offered)
+    _note_defaults(name, [each for each in named if each not in required], offered)
     variables = tuple(each.name for each in required)
     spatial = [variable for variable in variables if variable != "t"]
 
@@ -56,6 +59,31 @@ def by_name(
     return variables, of_variables
 
 
+def require_order(name: str, function: Callable[..., Any], variables: Sequence[str]) -> None:
+    """A function that gets its arguments by position may call them anything, but not by another variable's name."""
+    required = [each for each in _signature(function).parameters.values() if each.default is each.empty]
+    names = [_name_of(each) for each in required[:2]]
+    if any(own in variables and own != variable for own, variable in zip(names, variables, strict=False)):
+        raise FegraphError(
+            f"The function for '{name}' gets {' and '.join(variables[:2])}, in that order, but names its arguments "
+            f"{', '.join(each.name for each in required)}. Write lambda {', '.join(variables[:2])}: …"
+            + f", or give a formula, which may have {' and '.join(variables[2:])} too."
+            * bool(variables[2:])
+        )
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature:
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):
+        return inspect.signature(lambda *_: None)
+
+
+def _name_of(parameter: inspect.Parameter) -> str:
+    """It is empty if it says nothing: NumPy's own functions call their argument x, and take it by position only."""
+    return parameter.name if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else ""
+
+
 def _takes_one(signature: inspect.Signature) -> bool:
     try:
         signature.bind(None)
@@ -64,15 +92,7 @@ def _takes_one(signature: inspect.Signature) -> bool:
     return True
 
 
-def _note_misleading_names(
-    name: str, gets_u: inspect.Parameter | None, optional: Sequence[inspect.Parameter], offered: Sequence[str]
-) -> None:
-    # NumPy's own functions call their argument x, and take it by position only.
-    if gets_u and gets_u.name in offered and gets_u.name != "u" and gets_u.kind != gets_u.POSITIONAL_ONLY:
-        note(
-            f"The function for '{name}' takes one argument, so its `{gets_u.name}` is u. "
-            f"For the variable {gets_u.name}, write lambda u, {gets_u.name}: …"
-        )
+def _note_defaults(name: str, optional: Sequence[inspect.Parameter], offered: Sequence[str]) -> None:
     for parameter in optional:
         if parameter.name in offered:
             note(
