@@ -12,9 +12,10 @@ from fegraph.functions import *  # noqa: F403
 from fegraph.operators import graph_operator, plane_operator, reeb_graph
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
+from fegraph.problem.preset import Preset
 
 if TYPE_CHECKING:
-    from fegraph.geometry.hamiltonian import Grid, Preset
+    from fegraph.geometry.hamiltonian import Grid
     from fegraph.output.result import Result, load
 
 __all__ = [
@@ -37,7 +38,6 @@ __path__.append(registry.COMMAND_FOLDER)  # noqa: F405
 
 _HOMES = {
     "Grid": "geometry.hamiltonian",
-    "Preset": "geometry.hamiltonian",
     "Result": "output.result",
     "load": "output.result",
 }

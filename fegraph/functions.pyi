@@ -12,6 +12,7 @@ __all__ = [
     "compare_schemes",
     "describe_graph",
     "effective_diffusivity",
+    "exit_time",
     "measure_gap",
     "simulate",
     "slowest_modes",
@@ -85,7 +86,7 @@ def compare_schemes(
         noise: the noise coefficient g, in u, x, y, t, H and z.
         covariance: the covariance Λ, in r; or matern(NU, LENGTH).
         diffusivity: the diffusivity κ.
-        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         noise_rank: most features in the noise field.
         time: end time.
         tau: time step.
@@ -217,6 +218,84 @@ def effective_diffusivity(
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """
 
+def exit_time(
+    hamiltonian: Any = 'paper',
+    equation: Equation | None = None,
+    *,
+    domain: Domain | None = None,
+    height: float | str | None = 4.0,
+    top: float | str | None = None,
+    box: Iterable[float] | None = None,
+    around: Iterable[float] | None = None,
+    sides: str | Iterable[str] | None = None,
+    field: str | None = None,
+    select: str | Mapping[str, Any] | Iterable[str] | None = None,
+    axes: Iterable[str | float] | None = None,
+    smooth: float | str | None = None,
+    layout: str | None = None,
+    diffusivity: float | str | None = 0.5,
+    graph: str | Iterable[str] | None = ('fe',),
+    cells: int | Iterable[int] | None = None,
+    degree: int | Iterable[int] | None = (4,),
+    orbit_points: int | None = None,
+    plane: str | Iterable[str] | None = ('aligned',),
+    spacing: float | str | Iterable[float | str] | None = None,
+    plane_degree: int | None = None,
+    damping: float | str | None = 1.0,
+    mesh: str | PathLike[str] | None = None,
+    probe: Iterable[float] | Iterable[Iterable[float]] | None = (),
+    eps: float | str | Iterable[float | str] | None = (0.0,),
+    no_estimate: bool | None = False,
+    tolerance: float | str | None = None,
+    time_limit: float | str | None = 3600.0,
+    ranks_per_path: int | None = 1,
+    memory: float | str | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool | None = False,
+    resume: bool | None = False,
+    comm: Any = None,
+) -> Result:
+    """The mean time that a particle takes to leave the domain, for each ε, where 0 is the graph.
+
+    This is `fegraph exit`. None stands for any argument's default.
+
+    Args:
+        hamiltonian: a registered name, a formula in x, y, or a data file.
+        equation: the equation as one object; the arguments of its fields override it.
+        domain: the domain as one object, which may also come first; the arguments of its fields override it.
+        height: truncate this far above the highest critical value.
+        top: truncate at this level instead.
+        box: look for the domain in this box only.
+        around: take the well or hill that holds this point, out to --top or its last closed curve.
+        sides: of the box: open, wall or periodic; or one for x, one for y. A named H has its own.
+        field: the variable or column of a data file that is H.
+        select: one time or level of the data, by its value or as NAME=#INDEX.
+        axes: the names of the data's coordinates, or its spacings if it has none.
+        smooth: the standard deviation of a Gaussian filter for data; km for degrees.
+        layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        diffusivity: the diffusivity κ.
+        graph: graph plugins.
+        cells: graph cells: one total, or one count per edge.
+        degree: degrees of the graph's elements.
+        orbit_points: quadrature points on each orbit.
+        plane: plane plugins.
+        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane_degree: degree of the plane's elements.
+        damping: scales the damping of `aligned`; 0 switches it off.
+        mesh: a gmsh mesh for the plane `fe`.
+        probe: points to report, by default the centres of the flow; the flag is repeatable.
+        eps: values of ε; 0 is the graph.
+        no_estimate: skip the error estimates.
+        tolerance: refine until the estimated errors add up to less than this, absolutely.
+        time_limit: the longest round that --tolerance may start.
+        ranks_per_path: ranks that share one mesh; with a plane all do, unless told.
+        memory: memory to plan for on each node; by default what is free.
+        out: result folder; without it a command makes one under results/, and Python none.
+        overwrite: replace the results in that folder.
+        resume: go on from the checkpoint in that folder.
+        comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
+    """
+
 def measure_gap(
     hamiltonian: Any = 'paper',
     equation: Equation | None = None,
@@ -291,7 +370,7 @@ def measure_gap(
         noise: the noise coefficient g, in u, x, y, t, H and z.
         covariance: the covariance Λ, in r; or matern(NU, LENGTH).
         diffusivity: the diffusivity κ.
-        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         noise_rank: most features in the noise field.
         time: end time.
         tau: time step.
@@ -338,9 +417,9 @@ def simulate(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
-    initial: str | float | Callable[..., Any] | None = 'exp(-z)',
+    initial: str | float | Callable[..., Any] | None = None,
     reaction: str | float | Callable[..., Any] | None = '0',
-    noise: str | float | Callable[..., Any] | None = 'cos(u)',
+    noise: str | float | Callable[..., Any] | None = '0',
     covariance: str | float | Callable[..., Any] | None = 'exp(-r^2)/pi',
     diffusivity: float | str | None = 0.5,
     boundary: str | float | Callable[..., Any] | None = '0',
@@ -399,7 +478,7 @@ def simulate(
         noise: the noise coefficient g, in u, x, y, t, H and z.
         covariance: the covariance Λ, in r; or matern(NU, LENGTH).
         diffusivity: the diffusivity κ.
-        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         noise_rank: most features in the noise field.
         time: end time.
         tau: time step.
@@ -490,7 +569,7 @@ def slowest_modes(
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
         diffusivity: the diffusivity κ.
-        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         graph: graph plugins.
         cells: graph cells: one total, or one count per edge.
         degree: degrees of the graph's elements.
@@ -553,7 +632,7 @@ def steady_state(
     resume: bool | None = False,
     comm: Any = None,
 ) -> Result:
-    """The steady state for each ε, where 0 is the graph. By default it is the mean exit time.
+    """The steady state for each ε, where 0 is the graph. By default it is the mean age of the fluid.
 
     This is `fegraph steady`. None stands for any argument's default.
 
@@ -573,7 +652,7 @@ def steady_state(
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
         reaction: the reaction b, in u, x, y, t, H and z.
         diffusivity: the diffusivity κ.
-        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         graph: graph plugins.
         cells: graph cells: one total, or one count per edge.
@@ -663,7 +742,7 @@ def time_convergence(
         noise: the noise coefficient g, in u, x, y, t, H and z.
         covariance: the covariance Λ, in r; or matern(NU, LENGTH).
         diffusivity: the diffusivity κ.
-        boundary: `reflecting`, or the value of u on the rim, in x, y and t.
+        boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         noise_rank: most features in the noise field.
         time: end time.
         tau: time step.

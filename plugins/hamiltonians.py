@@ -2,11 +2,11 @@
 
 from math import pi
 
-from fegraph import Preset
+from fegraph import Equation, Preset
 
 _POTENTIAL = "(2/5*{x}^2 + 4/5*{x} - 3/2*log(1 + {x}^2) - 11/10*arctan({x}) + (3*{x} - 9)/(10*(1 + {x}^2)))"
 
-#: Cui, Li and Sheng, section 5: two unequal wells, with the graph meshes of their experiments.
+#: Cui, Li and Sheng, section 5: two unequal wells, with the equation and the graph meshes of their experiments.
 PAPER = Preset(
     f"2*y^2 + {_POTENTIAL.format(x='x')} - {_POTENTIAL.format(x='(-2)')}",
     meshes={
@@ -14,6 +14,7 @@ PAPER = Preset(
         "compare": [((9, 4, 18), 64)],
         "convergence": [((12, 5, 48), 8), ((24, 10, 96), 16)],
     },
+    equation=Equation(initial="exp(-z)", noise="cos(u)"),
 )
 HARMONIC = "(x^2 + y^2)/2"
 SHEAR = "(x^2 + y^2)/2 + (x^2 + y^2)^2/4"

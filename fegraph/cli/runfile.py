@@ -3,13 +3,12 @@
 import json
 import os
 import tomllib
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from fegraph import registry
 from fegraph.data.kinds import KEPT_NAME, is_name_or_formula
-from fegraph.errors import FegraphError, note, warn
+from fegraph.errors import FegraphError, note
 from fegraph.options.option import flag
 from fegraph.output import files, record
 from fegraph.running.command import Command, command_named
@@ -21,8 +20,6 @@ MAX_BYTES = 5_000_000
 VERSION = 1
 #: These belong to the earlier run's folder and machine, not to its problem.
 _NOT_REPEATED = ("out", "overwrite", "resume", "dry-run", "ranks-per-path", "memory")
-#: A file that has one of these is meant for steps in time.
-_OF_STEPS = {"time", "tau", "paths"}
 
 
 def read_run_file(name: str, command: Command) -> dict[str, Any]:
@@ -36,19 +33,12 @@ def read_run_file(name: str, command: Command) -> dict[str, Any]:
         options: dict[str, Any] = {option_name(key): None for key in content} | read_options(content)
     except FegraphError as error:
         raise FegraphError(f"In {path}: {error}") from None
-    for left in _left_out(options, command):
-        del options[left]
-        warn(f"`{command.name}` does not use {flag(left)} from {path}, which is for steps in time. Give it as a flag.")
     if options.get("mesh") and (path.parent / options["mesh"]).exists():
         options["mesh"] = str(path.parent / options["mesh"])
     flow = options.get("hamiltonian")
     if isinstance(flow, str) and os.path.isfile(path.parent / flow) and not is_name_or_formula(flow):
         options["hamiltonian"] = str(path.parent / flow)
     return options
-
-
-def _left_out(names: Collection[str], command: Command) -> set[str]:
-    return set(names) & set(command.not_from_steps) if _OF_STEPS & set(names) else set()
 
 
 def _text(path: Path) -> str:
@@ -91,7 +81,7 @@ def _from_json(text: str, path: Path, command: Command) -> dict[str, Any]:
     files.check_format(content, path, record.FORMAT, record.VERSION)
     if not isinstance(content.get("settings"), dict):
         raise FegraphError("It holds no settings. Restore the file.")
-    used = {flag(name)[2:] for name in command.options} - {*_NOT_REPEATED, *_left_out(content["settings"], command)}
+    used = {flag(name)[2:] for name in command.options} - set(_NOT_REPEATED)
     settings = {key: value for key, value in content["settings"].items() if key in used}
     if KEPT_NAME in content.get("files", ()) and (path.parent / KEPT_NAME).exists():
         settings["hamiltonian"] = KEPT_NAME

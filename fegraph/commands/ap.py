@@ -8,7 +8,8 @@ from fegraph.errors import FegraphError
 from fegraph.options.groups import EPS, STEPPING, WEIGHT, Accuracy, GraphMeshes, PlaneMeshes, Resources, Storage
 from fegraph.options.option import options_of
 from fegraph.problem.domain import Domain
-from fegraph.problem.equation import Equation
+from fegraph.problem.equation import PAPER_TERMS, Equation
+from fegraph.running import defaults, heading
 from fegraph.running.command import Command
 
 if TYPE_CHECKING:
@@ -62,10 +63,13 @@ COMMAND = Command(
     summary="The gap between the plane solution and its graph limit, against ε.",
     function="measure_gap",
     options=options_of(
-        Domain, Equation, *STEPPING, WEIGHT, GraphMeshes, PlaneMeshes, EPS, Accuracy, Resources, Storage
+        *(Domain, Equation, *STEPPING, WEIGHT, GraphMeshes, PlaneMeshes, EPS, Accuracy, Resources, Storage),
+        **PAPER_TERMS,
     ),
     run=run,
     figures=figures,
+    equation=heading.EVOLUTION,
+    left_out=defaults.of_experiment,
 )
 
 if __name__ == "__main__":

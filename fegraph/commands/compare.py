@@ -7,7 +7,8 @@ from fegraph.options import values
 from fegraph.options.groups import STEPPING, WEIGHT, GraphMeshes, Resources, Storage
 from fegraph.options.option import Option, options_of
 from fegraph.problem.domain import Domain
-from fegraph.problem.equation import Equation
+from fegraph.problem.equation import PAPER_TERMS, Equation
+from fegraph.running import defaults, heading
 from fegraph.running.command import Command
 
 if TYPE_CHECKING:
@@ -57,9 +58,12 @@ COMMAND = Command(
         *(Domain, Equation, *STEPPING, WEIGHT, GraphMeshes, REFINEMENTS, Resources, Storage),
         graph=("fv", "fe"),
         degree=(1, 2, 4),
+        **PAPER_TERMS,
     ),
     run=run,
     figures=figures,
+    equation=heading.EVOLUTION,
+    left_out=defaults.of_experiment,
 )
 
 if __name__ == "__main__":

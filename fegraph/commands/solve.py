@@ -6,10 +6,21 @@ from typing import TYPE_CHECKING, Any
 from fegraph.cli.main import run_module
 from fegraph.errors import FegraphError, note, place
 from fegraph.options import values
-from fegraph.options.groups import EPS, PROBE, STEPPING, Accuracy, GraphMeshes, PlaneMeshes, Resources, Storage
+from fegraph.options.groups import (
+    EPS,
+    MAX_PATHS,
+    PROBE,
+    STEPPING,
+    Accuracy,
+    GraphMeshes,
+    PlaneMeshes,
+    Resources,
+    Storage,
+)
 from fegraph.options.option import Option, options_of
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
+from fegraph.running import defaults, heading
 from fegraph.running.command import Command, Idle
 
 if TYPE_CHECKING:
@@ -23,7 +34,7 @@ if TYPE_CHECKING:
 MAX_TIMES = 2000
 
 SAVE_AT = Option("save_at", (), values.several(values.number(0), empty=True), "T...", "times to report")
-SAMPLES = Option("samples", 3, values.whole(0, 100), "N", "how many sample paths to keep")
+SAMPLES = Option("samples", 3, values.whole(0, MAX_PATHS), "N", "how many sample paths to keep")
 
 
 def run(job: "Job") -> "StudyResult":
@@ -64,6 +75,14 @@ def idle(settings: Mapping[str, Any]) -> Idle:
         yield options_of(GraphMeshes), "it solves on the plane, and --eps 0 would solve on the graph"
     if settings["samples"] > settings["paths"]:
         yield ["samples"], f"it keeps all of its {settings['paths']} path(s)"
+
+
+def text(result: "Result") -> str:
+    """The columns of the noise appear only where there is some."""
+    from fegraph.output.tables import ERRORS, render, rows_of
+
+    of_noise = () if "noise_rank" in result.facts else ("stderr", "variance", *ERRORS["variance"])
+    return render(rows_of({name: column for name, column in result.table.items() if name not in of_noise}))
 
 
 def figures(result: "Result") -> dict[str, "Figure"]:
@@ -130,7 +149,11 @@ COMMAND = Command(
     ),
     run=run,
     figures=figures,
+    text=text,
     idle=idle,
+    equation=heading.EVOLUTION,
+    left_out=defaults.of_solution,
+    asks_about_boundary=lambda stated: "boundary" in stated,
 )
 
 if __name__ == "__main__":

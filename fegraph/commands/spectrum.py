@@ -11,7 +11,7 @@ from fegraph.options.groups import DIRECT, GraphMeshes, PlaneMeshes
 from fegraph.options.option import Option, options_of, some
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
-from fegraph.running.command import Command, planes_idle_at_zero
+from fegraph.running.command import Command, always, planes_idle_at_zero
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,8 +77,8 @@ COMMAND = Command(
     figures=figures,
     text=text,
     idle=planes_idle_at_zero,
-    # Released programs pass it the run files of `ap` and `solve`, and expect the graph.
-    not_from_steps=["eps"],
+    equation="(κΔ {+} ε⁻¹∇⊥H·∇)u = −(rate ± i·frequency) u",
+    asks_about_boundary=always,
 )
 
 if __name__ == "__main__":

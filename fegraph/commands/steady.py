@@ -1,4 +1,4 @@
-"""`fegraph steady`: steady states, such as the mean exit time."""
+"""`fegraph steady`: steady states, such as the mean age of the fluid."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,8 +8,8 @@ from fegraph.cli.main import run_module
 from fegraph.options.groups import DIRECT, PROBE, GraphMeshes, PlaneMeshes
 from fegraph.options.option import options_of, some
 from fegraph.problem.domain import Domain
-from fegraph.problem.equation import Equation
-from fegraph.running.command import Command, planes_idle_at_zero
+from fegraph.problem.equation import PAPER_TERMS, Equation
+from fegraph.running.command import Command, always, planes_idle_at_zero
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from fegraph.studies.result import StudyResult
 
 
-def run(job: "Job") -> "StudyResult":
+def run(job: "Job", adjoint: bool = False) -> "StudyResult":
     import numpy as np
 
     from fegraph.estimates.steady import with_errors
@@ -28,7 +28,7 @@ def run(job: "Job") -> "StudyResult":
 
     on_root(job.ranks.world, partial(check_problem, job.problem))
     cases = job.cases(partial(stride_for, job.problem))
-    solver = SteadyStates(job.problem, cases, job.settings["probe"])
+    solver = SteadyStates(job.problem, cases, job.settings["probe"], adjoint)
     states = [solver.checked(case) for case in cases]
     result = solver.tabulate(states)
     if limit := job.limit(cases, solver.checked):
@@ -45,18 +45,21 @@ def figures(result: "Result") -> dict[str, "Figure"]:
 
 COMMAND = Command(
     name="steady",
-    summary="The steady state for each ε, where 0 is the graph. By default it is the mean exit time.",
+    summary="The steady state for each ε, where 0 is the graph. By default it is the mean age of the fluid.",
     function="steady_state",
     options=options_of(
         Domain,
         *some(Equation, "reaction", "diffusivity", "boundary", "initial"),
         *(GraphMeshes, PlaneMeshes, PROBE, *DIRECT),
         reaction="1",
+        initial=PAPER_TERMS["initial"],
         plane=("aligned",),
     ),
     run=run,
     figures=figures,
     idle=planes_idle_at_zero,
+    equation="(κΔ {+} ε⁻¹∇⊥H·∇)u{source} = 0",
+    asks_about_boundary=always,
 )
 
 if __name__ == "__main__":

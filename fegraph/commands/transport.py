@@ -11,7 +11,7 @@ from fegraph.options.groups import DIRECT, EPS, PlaneMeshes
 from fegraph.options.option import options_of, some
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
-from fegraph.running.command import Command
+from fegraph.running.command import Command, always
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +58,8 @@ COMMAND = Command(
     ),
     run=run,
     figures=figures,
+    equation="(κΔ {+} ε⁻¹∇⊥H·∇)(x_i + χ_i) = 0, D/κ = I + ⟨∇χ_i·∇χ_j⟩",
+    asks_about_boundary=always,
 )
 
 if __name__ == "__main__":

@@ -1,16 +1,14 @@
 """The stream function H with its derivatives, from a formula, a callable or values on a grid."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import sympy
 
-from fegraph import registry
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError, suggest
+from fegraph.errors import FegraphError
 from fegraph.formula.evaluate import Formula, compile_expression, require_affordable
 from fegraph.formula.parser import symbol
 from fegraph.geometry.boxes import Box, inside
@@ -28,20 +26,6 @@ class Grid:
     x: Array
     y: Array
     values: Array
-
-
-@dataclass(frozen=True)
-class Preset:
-    """A named Hamiltonian that brings defaults of its own.
-
-    `meshes` maps a command to its default graph meshes, each (cells per edge, orbit points).
-    `sides` are those of the `box`, as `--sides` takes them.
-    """
-
-    source: Any
-    box: Box | None = None
-    meshes: Mapping[str, Sequence[tuple[tuple[int, ...], int]]] = field(default_factory=dict)
-    sides: str | Sequence[str] = "open"
 
 
 @dataclass(frozen=True)
@@ -117,20 +101,6 @@ class Hamiltonian:
         for index, part in enumerate(parts):
             stacked[..., index] = part
         return stacked
-
-
-def preset_of(source: Any) -> Preset:
-    """Look up a registered name; wrap anything else as it is."""
-    if isinstance(source, str):
-        name = source.strip()
-        if spelled := registry.spelled("hamiltonian", name):
-            source = registry.load("hamiltonian", spelled)
-        elif re.fullmatch(r"[A-Za-z]{3,}[\w-]*", name):
-            known = registry.names("hamiltonian")
-            raise FegraphError(
-                f"There is no Hamiltonian named '{name}'. {suggest(name, known)} Or give a formula in x and y."
-            )
-    return source if isinstance(source, Preset) else Preset(source)
 
 
 def hamiltonian_of(source: Any) -> Hamiltonian:

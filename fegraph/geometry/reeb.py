@@ -86,6 +86,11 @@ class ReebGraph:
         return self.landscape.shore.walls if self.landscape.shape == "box" else None
 
     @property
+    def inequality(self) -> str:
+        """For messages about a domain that a level bounds."""
+        return f"{{H {'>' if self.landscape.shape == 'hill' else '<'} {self.top + 0.0:.7g}}}"
+
+    @property
     def rim_edges(self) -> list[int]:
         """The edges that end on the boundary."""
         return [index for index, edge in enumerate(self.edges) if edge.rim]

@@ -30,9 +30,9 @@ class Option:
             raise FegraphError(f"{flag(self.name)} cannot be '{shown[:60]}': {error}.") from None
 
 
-def option(reader: Reader, metavar: str, about: str, *, default: Any) -> Any:
-    """A field of a dataclass that is an option too."""
-    return field(default=default, metadata={"option": (reader, metavar, about)})
+def option(reader: Reader, metavar: str, about: str, *, default: Any, unset: bool = False) -> Any:
+    """A field of a dataclass that is an option too. One that starts `unset` is None, and leaves the default to runs."""
+    return field(default=None if unset else default, metadata={"option": (default, reader, metavar, about)})
 
 
 def options_of(*parts: type | Option, **defaults: Any) -> dict[str, Option]:
@@ -42,7 +42,7 @@ def options_of(*parts: type | Option, **defaults: Any) -> dict[str, Option]:
         if isinstance(part, Option):
             found.append(part)
         else:
-            found += [Option(each.name, each.default, *each.metadata["option"]) for each in fields(part)]
+            found += [Option(each.name, *each.metadata["option"]) for each in fields(part)]
     return {each.name: replace(each, default=defaults.get(each.name, each.default)) for each in found}
 
 
@@ -53,9 +53,14 @@ def some(group: type, *names: str) -> list[Option]:
 
 def read_fields(instance: Any) -> None:
     """Check the fields of a new frozen dataclass, and bring them into their one form. None means the default."""
-    for name, declared in options_of(type(instance)).items():
-        value = getattr(instance, name)
-        object.__setattr__(instance, name, declared.default if value is None else declared.read(value))
+    for each, declared in zip(fields(instance), options_of(type(instance)).values(), strict=True):
+        value = getattr(instance, each.name)
+        object.__setattr__(instance, each.name, each.default if value is None else declared.read(value))
+
+
+def stated_fields(instance: Any) -> dict[str, Any]:
+    """Those of a dataclass that are set."""
+    return {each.name: value for each in fields(instance) if (value := getattr(instance, each.name)) is not None}
 
 
 def documented[T](cls: type[T]) -> type[T]:

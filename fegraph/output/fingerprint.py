@@ -15,9 +15,10 @@ from scipy.ndimage import maximum_filter1d
 
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
-from fegraph.geometry.hamiltonian import Grid, preset_of
+from fegraph.geometry.hamiltonian import Grid
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.coefficient import Coefficient, places_at
+from fegraph.problem.preset import preset_of
 from fegraph.problem.problem import Problem
 from fegraph.problem.weight import Weight
 

@@ -41,7 +41,8 @@ def _as_formula(expression: Any) -> str:
 def _digest(value: Any) -> str:
     """A digest of a grid's data, or of a function's values at some fixed arguments."""
     if not callable(value):
-        parts = vars(value).values() if hasattr(value, "__dict__") else [repr(value)]
+        # The equation of a `Preset` is among the settings.
+        parts = [part for name, part in getattr(value, "__dict__", {"": repr(value)}).items() if name != "equation"]
         data = (part.tobytes() if isinstance(part, np.ndarray) else str(_recorded(part)).encode() for part in parts)
         return hashlib.sha256(b"".join(data)).hexdigest()[:16]
     arguments = np.abs(np.sinh(np.linspace(-5, 5, 64))), np.sinh(3 * np.cos(np.arange(64)))

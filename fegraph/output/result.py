@@ -76,7 +76,8 @@ class Result:
 
         text = self._command().text
         table = text(self) if text else render(rows_of(self.table))
-        return f"{table}\n\n{line}" if (line := self.facts.get("largest_error")) else table
+        heading = "\n".join(f"{title + ':':<10}{line}" for title, line in self.record.get("problem", {}).items())
+        return "\n\n".join(filter(None, (heading, table, self.facts.get("largest_error"))))
 
     def _command(self) -> Any:
         """Each command's module says how its results are shown."""

@@ -8,12 +8,13 @@ from fegraph.data.kinds import is_data
 from fegraph.errors import FegraphError, warn
 from fegraph.options import values
 from fegraph.options.option import documented, flag, option, read_fields
+from fegraph.problem.preset import named_preset, preset_of
 
 if TYPE_CHECKING:
     from fegraph.data.excerpt import Request
     from fegraph.geometry.reeb import ReebGraph
 
-_HEIGHT = 4.0
+HEIGHT = 4.0
 #: These have a meaning only for data.
 _FOR_DATA = ("field", "select", "axes", "layout", "smooth")
 
@@ -30,7 +31,7 @@ class Domain:
         values.stream_function, "H", "a registered name, a formula in x, y, or a data file", default="paper"
     )
     height: float | None = option(
-        values.positive, "Z", "truncate this far above the highest critical value", default=_HEIGHT
+        values.positive, "Z", "truncate this far above the highest critical value", default=HEIGHT, unset=True
     )
     top: float | None = option(values.number(), "Z", "truncate at this level instead", default=None)
     box: Sequence[float] | None = option(
@@ -67,10 +68,15 @@ class Domain:
 
     def __post_init__(self) -> None:
         read_fields(self)
-        if self.top is not None:
-            if self.height != _HEIGHT:
-                raise FegraphError("--height and --top exclude each other. Give one of them.")
-            object.__setattr__(self, "height", None)
+        if self.top is not None and self.height is not None:
+            raise FegraphError("--height and --top exclude each other. Give one of them.")
+
+    @property
+    def is_bounded(self) -> bool:
+        """Does a level, a basin or a box end it? Otherwise it stands for the whole plane, and is cut at a height."""
+        preset = named_preset(self.hamiltonian)
+        sides = values.sides(self.sides or (preset.sides if preset else "open"))
+        return self.top is not None or self.around is not None or "open" not in sides
 
     @property
     def request(self) -> "Request":
@@ -80,7 +86,7 @@ class Domain:
 
         axes = values.axes(self.axes) if self.axes else None
         choice = Choice(self.field, values.selection(self.select or ()), axes, self.layout)
-        height = None if self.height == _HEIGHT else self.height
+        height = None if self.height == HEIGHT else self.height
         return Request(choice, self.around, self.top, height, self.box, values.sides(self.sides or "open"), self.smooth)
 
     def reeb_graph(self) -> "ReebGraph":
@@ -88,7 +94,7 @@ class Domain:
         import numpy as np
 
         from fegraph.geometry.build import Extent, build_graph
-        from fegraph.geometry.hamiltonian import Grid, hamiltonian_of, preset_of
+        from fegraph.geometry.hamiltonian import Grid, hamiltonian_of
 
         if is_data(self.hamiltonian):
             return _graph_of_data(self.hamiltonian, self.request)
@@ -100,10 +106,11 @@ class Domain:
         is_grid = isinstance(preset.source, Grid)
         if unused := [name for name in _FOR_DATA if getattr(self, name) and not (is_grid and name == "smooth")]:
             warn(f"This run does not use {', '.join(map(flag, unused))}: H comes from no data file.")
+        height = (self.height or HEIGHT) if self.top is None else None
         if is_grid and _is_measured(preset.source, whole):
-            return _graph_of_data(preset.source, replace(whole.request, height=self.height))
+            return _graph_of_data(preset.source, replace(whole.request, height=height))
         around = None if self.around is None else np.array(self.around)
-        extent = Extent(self.height or 0.0, self.top, box, around, values.sides(self.sides or preset.sides))
+        extent = Extent(height or 0.0, self.top, box, around, values.sides(self.sides or preset.sides))
         return build_graph(hamiltonian_of(preset.source), extent)
 
 

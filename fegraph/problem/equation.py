@@ -10,6 +10,8 @@ from fegraph.options.values import Reader, formula, number, positive
 type Function = str | float | Callable[..., Any]
 
 REFLECTING = "reflecting"
+#: The paper's test data.
+PAPER_TERMS = {"initial": "exp(-z)", "noise": "cos(u)"}
 
 
 def _read_boundary(value: Any) -> Any:
@@ -21,6 +23,10 @@ def _read_diffusivity(value: Any) -> float:
     return number(1e-30, 1e30)(positive(value))
 
 
+def _term(about: str, default: Any, reader: Reader = formula, metavar: str = "F") -> Any:
+    return option(reader, metavar, about, default=default, unset=True)
+
+
 @documented
 @dataclass(frozen=True)
 class Equation:
@@ -28,21 +34,16 @@ class Equation:
 
     Each function is a formula, a number, a SymPy expression or a vectorised callable. Callables are
     initial(x, y) and covariance(r); the others name the arguments that they need, as in `lambda u, x, t: …`.
-    A reaction or noise of one argument gets u, whatever it calls it.
+    A field that is not set takes the default of the function that the equation is passed to.
     """
 
-    initial: Function = option(
-        formula, "F", "the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H)", default="exp(-z)"
-    )
-    reaction: Function = option(formula, "F", "the reaction b, in u, x, y, t, H and z", default="0")
-    noise: Function = option(formula, "F", "the noise coefficient g, in u, x, y, t, H and z", default="cos(u)")
-    covariance: Function = option(formula, "F", "the covariance Λ, in r; or matern(NU, LENGTH)", default="exp(-r^2)/pi")
-    diffusivity: float = option(Reader(_read_diffusivity, positive.accepts), "KAPPA", "the diffusivity κ", default=0.5)
-    boundary: Function = option(
-        Reader(_read_boundary, formula.accepts),
-        "F",
-        "`reflecting`, or the value of u on the rim, in x, y and t",
-        default="0",
+    initial: Function | None = _term("the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H)", None)
+    reaction: Function | None = _term("the reaction b, in u, x, y, t, H and z", "0")
+    noise: Function | None = _term("the noise coefficient g, in u, x, y, t, H and z", "0")
+    covariance: Function | None = _term("the covariance Λ, in r; or matern(NU, LENGTH)", "exp(-r^2)/pi")
+    diffusivity: float | None = _term("the diffusivity κ", 0.5, Reader(_read_diffusivity, positive.accepts), "KAPPA")
+    boundary: Function | None = _term(
+        "`reflecting`, or the value of u on the boundary, in x, y and t", "0", Reader(_read_boundary, formula.accepts)
     )
 
     def __post_init__(self) -> None:

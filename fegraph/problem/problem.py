@@ -11,6 +11,7 @@ from fegraph.arrays import Array
 from fegraph.errors import FegraphError, place
 from fegraph.formula.evaluate import Formula
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.options.option import options_of, stated_fields
 from fegraph.problem.coefficient import PLACE, Coefficient, coordinates_at, places_at
 from fegraph.problem.covariance import covariance_of
 from fegraph.problem.domain import Domain
@@ -46,14 +47,16 @@ class Problem:
 
     @classmethod
     def of(cls, domain: Domain, equation: Equation, graph: ReebGraph | None = None) -> "Problem":
-        """The formulas come before the domain's `graph`, so that a mistake in one is reported at once."""
+        """A term that is not set is absent. The formulas come before the `graph`, so that a mistake shows at once."""
+        terms = {name: each.default for name, each in options_of(Equation, initial="0").items()}
+        terms |= stated_fields(equation)
         problem = cls(
-            diffusivity=equation.diffusivity,
-            initial=_initial(equation.initial),
-            reaction=Coefficient.of("reaction", equation.reaction),
-            noise=Coefficient.of("noise", equation.noise),
-            covariance=covariance_of(equation.covariance),
-            boundary=_boundary(equation.boundary),
+            diffusivity=terms["diffusivity"],
+            initial=_initial(terms["initial"]),
+            reaction=Coefficient.of("reaction", terms["reaction"]),
+            noise=Coefficient.of("noise", terms["noise"]),
+            covariance=covariance_of(terms["covariance"]),
+            boundary=_boundary(terms["boundary"]),
             graph=graph or domain.reeb_graph(),
         )
         if not problem.graph.rim_edges:

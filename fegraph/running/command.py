@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 #: Options that have no effect in a run, each group with the reason.
 type Idle = Iterable[tuple[Collection[str], str]]
+#: From the settings, the options that a source or a named H has given, and those that the user has chosen.
+type LeftOut = Callable[[Mapping[str, Any], Collection[str], Collection[str]], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class Command:
     `run` hands the job to a study, and `figures` draws a result, the main plot first. `text` replaces
     the plain table. `idle` tells from the settings which options do nothing. A command that solves
     nothing has only a `listing` to print. One with an `overview` makes that of data in which no domain is chosen.
-    `not_from_steps` are options that it leaves in a run file which is meant for steps in time.
+
+    The `equation` heads each result, with the placeholders of `running.heading`. `left_out` gives the defaults that
+    depend on other options, or refuses. `asks_about_boundary` tells from the options that are stated whether the
+    boundary is part of the question, so that the user has to place it.
     """
 
     name: str
@@ -42,11 +47,17 @@ class Command:
     idle: Callable[[Mapping[str, Any]], Idle] = lambda settings: ()
     listing: Callable[[], str] | None = None
     overview: Callable[["Excerpt", Mapping[str, Any]], "StudyResult"] | None = None
-    not_from_steps: Collection[str] = ()
+    equation: str = ""
+    left_out: LeftOut = lambda settings, given, named: {}
+    asks_about_boundary: Callable[[Collection[str]], bool] = lambda stated: False
 
     @property
     def defaults(self) -> dict[str, Any]:
         return {name: option.default for name, option in self.options.items()}
+
+
+def always(stated: Collection[str]) -> bool:
+    return True
 
 
 def planes_idle_at_zero(settings: Mapping[str, Any]) -> Idle:

@@ -15,12 +15,12 @@ from fegraph.estimates import budget
 from fegraph.estimates.companions import Companions, Recipe, companion_paths
 from fegraph.estimates.recipes import graph_recipe, plane_recipe
 from fegraph.exponential.plans import FASTEST
-from fegraph.geometry.hamiltonian import preset_of
 from fegraph.integrators.lookup import integrator_plugin
 from fegraph.options.groups import GraphMeshes, Paths, PlaneMeshes
 from fegraph.options.option import flag, group_of
 from fegraph.problem import noise
 from fegraph.problem.kernel import Kernel
+from fegraph.problem.preset import preset_of
 from fegraph.problem.problem import Problem
 from fegraph.problem.stride import stride_of
 from fegraph.problem.weight import Weight
@@ -168,7 +168,8 @@ class Job:
         followed = companion_paths(paths, max(each.outputs for each in ensembles)) if noisy else 1
         if estimate and not self.settings["no_estimate"]:
             ensembles = [replace(each, keep=max(each.keep, followed)) for each in ensembles]
-        sampler = self._sampler(ensembles, paths, self.settings["propagator"])
+        taken = paths if noisy or experiment.is_timed else 1
+        sampler = self._sampler(ensembles, taken, self.settings["propagator"])
         self.forecasts.extend(sampler.forecasts)
         facts: dict[str, Any] = {"integrator_order": integrator_plugin(self.settings["integrator"]).order}
         if noisy:
@@ -179,6 +180,10 @@ class Job:
         self._require_time(sum(each.seconds for each in sampler.forecasts))
         experiment.check()
         statistics, facts["cases"] = sampler.run(partial(self._checkpoints, ""))
+        if taken < paths:
+            statistics = [
+                moments.repeated(paths, each.keep) for moments, each in zip(statistics, ensembles, strict=True)
+            ]
         result = experiment.summarize(statistics)
         result = replace(result, facts=facts | result.facts)
         return self.estimated(result, partial(estimate, ensembles, statistics), followed) if estimate else result

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 from fegraph import launcher
 from fegraph.errors import FegraphError
-from fegraph.problem.domain import Domain
+from fegraph.options.option import stated_fields
+from fegraph.problem.domain import HEIGHT, Domain
 from fegraph.problem.equation import Equation
 from fegraph.running.command import Command
-from fegraph.running.settings import Complete, Source
+from fegraph.running.settings import Defaults, Source
 
 if TYPE_CHECKING:
     from fegraph.output.result import Result
@@ -96,4 +97,5 @@ def _source_of(name: str, given: Any) -> list[Source]:
         raise FegraphError(
             f"`{name}` must be a fegraph.{kind.__name__}, not {type(given).__name__}. Give other options by name."
         )
-    return [Complete({each.name: getattr(given, each.name) for each in fields(given)})]
+    # A domain is the same in every function, whatever height that would take by itself.
+    return [Defaults({"height": HEIGHT} if kind is Domain else {}), stated_fields(given)]

@@ -48,7 +48,8 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
             task = on_root(comm, lambda: setup.task)
             share_warnings(comm)
 
-            content = {"format": record.FORMAT, "version": record.VERSION, **task.description}
+            content = {"format": record.FORMAT, "version": record.VERSION}
+            content |= {"problem": on_root(comm, lambda: setup.heading), **task.description}
             content |= {"ranks": comm.size, "working_ranks": workers, "seconds": time.perf_counter() - started}
             content |= {"notes": remarks.notes, "warnings": remarks.warnings, "facts": found.facts}
             shared = on_root(comm, lambda: plain(content | {"versions": record.versions()}))

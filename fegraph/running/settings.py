@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fegraph.data.kinds import is_data
 from fegraph.errors import FegraphError, suggest, warn
-from fegraph.options.option import flag
+from fegraph.options.option import flag, stated_fields
+from fegraph.problem.preset import preset_of
 from fegraph.running.command import Command, all_options
 
 type Source = Mapping[str, Any]
 
 
-class Complete(dict[str, Any]):
-    """A source that lists all its options, whether or not they were chosen."""
+class Defaults(dict[str, Any]):
+    """A source that replaces some of a command's defaults. The user has stated none of it."""
 
 
 def option_name(key: str) -> str:
@@ -41,7 +43,7 @@ def read_options(source: Source) -> dict[str, Any]:
 
 
 def settings_for(command: Command, *sources: Source) -> dict[str, Any]:
-    """The value of each of a command's options: its default, overridden by each source in turn."""
+    """The value of each of a command's options: its default or that of a named H, overridden by each source in turn."""
     chosen: dict[str, Any] = {}
     for source in map(read_options, sources):
         if "top" in source or "height" in source:
@@ -51,17 +53,31 @@ def settings_for(command: Command, *sources: Source) -> dict[str, Any]:
         chosen.setdefault("plane", ("fe",))
     if unused := sorted(named_options(command, *sources) - command.options.keys()):
         warn(f"`{command.name}` does not use {', '.join(map(flag, unused))}.")
-    return {name: chosen.get(name, default) for name, default in command.defaults.items()}
+    chosen = _equation_of(chosen.get("hamiltonian", command.defaults["hamiltonian"])) | chosen
+    settings = {name: chosen.get(name, default) for name, default in command.defaults.items()}
+    return settings | command.left_out(settings, chosen.keys(), named_options(command, *sources))
+
+
+def _equation_of(hamiltonian: Any) -> dict[str, Any]:
+    """The terms that a name brings."""
+    equation = None if is_data(hamiltonian) else preset_of(hamiltonian).equation
+    return stated_fields(equation) if equation else {}
+
+
+def stated_options(*sources: Source) -> set[str]:
+    """The options that the user has given a value, even if only through the record of an earlier run."""
+    return {name for source in sources if not isinstance(source, Defaults) for name in read_options(source)}
 
 
 def named_options(command: Command, *sources: Source) -> set[str]:
-    """The options that the user has chosen. Of a source that lists all, those at their defaults do not count."""
+    """The options that the user has chosen. The record of a run lists all, so its defaults do not count."""
     options = all_options() | dict(command.options)
     named: set[str] = set()
     for source in sources:
-        # Only the record of a run has both of these, which exclude each other.
-        complete = isinstance(source, Complete) or {"height", "top"} <= source.keys()
+        # Only a record has both of these, which exclude each other.
+        is_record = {"height", "top"} <= source.keys()
         for name, value in read_options(source).items():
-            if not (complete and isinstance(value, str | float | int | tuple) and value == options[name].default):
+            is_default = isinstance(value, str | float | int | tuple) and value == options[name].default
+            if not (isinstance(source, Defaults) or (is_record and is_default)):
                 named.add(name)
     return named

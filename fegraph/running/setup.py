@@ -15,9 +15,10 @@ from fegraph.output.folder import Task
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
 from fegraph.progress import progress
-from fegraph.running import measured
+from fegraph.running import heading, measured
 from fegraph.running.command import Command, all_options
-from fegraph.running.settings import Complete, Source, named_options, read_options, settings_for
+from fegraph.running.defaults import require_stated_boundary
+from fegraph.running.settings import Source, named_options, read_options, settings_for, stated_options
 from fegraph.runtime import machine
 from fegraph.runtime.collective import on_root
 from fegraph.runtime.stack import MPI
@@ -31,10 +32,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Setup:
-    """The `given` settings, of which the user has `named` some. H may be `data`, whose `graph` may be known already."""
+    """The `given` settings, of which the user has `stated` some, and `named` those that are no stored defaults.
+
+    H may be `data`, whose `graph` may be known already.
+    """
 
     command: Command
     given: Mapping[str, Any]
+    stated: set[str]
     named: set[str]
     data: "Excerpt | None"
     graph: "ReebGraph | None" = None
@@ -45,15 +50,13 @@ class Setup:
         names_flow = any("hamiltonian" in read_options(source) for source in sources)
         sources = _with_stored_run(command.name, sources, comm)
         given = settings_for(command, *sources)
-        named = named_options(command, *sources)
         domain = group_of(Domain, given)
         data = on_root(comm, lambda: measured.read_data(domain, group_of(Storage, given), names_flow))
-        setup = cls(command, given, named, data)
+        setup = cls(command, given, stated_options(*sources), named_options(command, *sources), data)
         if data is None or setup.lacks_domain:
             return setup
         measured.require_planar(data, setup.mesh_file)
-        fixed = {name for source in sources if not isinstance(source, Complete) for name in read_options(source)}
-        return setup._suited(set(measured.SUITED) & given.keys() - fixed - named)
+        return setup._suited(set(measured.SUITED) & given.keys() - setup.stated)
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -83,11 +86,12 @@ class Setup:
         progress("geometry")
         domain = group_of(Domain, self.settings)
         with machine.threads(1):
-            # A command without the option has no noise.
-            problem = Problem.of(domain, group_of(Equation, {"noise": 0, **self.given}), self.graph)
+            problem = Problem.of(domain, group_of(Equation, self.given), self.graph)
             if self.mesh_file and not (self.data or self.named & {"top", "height"}):
                 return replace(problem, graph=graph_for_mesh(self.mesh_file, domain, problem.graph))
-            return problem
+        if self.command.asks_about_boundary(self.stated) and not self.mesh_file:
+            require_stated_boundary(problem.graph, self.settings, self.stated)
+        return problem
 
     @cached_property
     def task(self) -> Task:
@@ -102,6 +106,13 @@ class Setup:
         }
         kept = self.data.to_arrays() if self.data else {}
         return Task(description, record.recorded_settings(self.command.defaults), kept)
+
+    @property
+    def heading(self) -> dict[str, str]:
+        label = self.data.label if self.data else None
+        if self.lacks_domain:
+            return {"Flow": heading.flow(self.given, label)}
+        return heading.heading(self.command.equation, self.given, self.problem, label)
 
     def _suited(self, open_options: set[str]) -> "Setup":
         """With defaults that suit the data. They are recorded as settings, so a repeated run chooses nothing anew."""

@@ -43,6 +43,10 @@ class Moments:
         extra = (0, 3 * d * second, 4 * d * third + 6 * d**2 * second)
         return self.sums + np.stack([term + self.count * d**power for power, term in enumerate(extra, 2)])
 
+    def repeated(self, count: int, keep: int) -> "Moments":
+        """Those of so many samples that all equal these, as paths without noise do."""
+        return Moments(count, self.mean, 0 * self.sums, np.repeat(self.head[..., :1], min(keep, count), axis=-1))
+
     def part(self, index: Any) -> "Moments":
         """The statistics of some of the quantities, by an index into their first axis."""
         return Moments(self.count, self.mean[index], self.sums[:, index], self.head[index])

@@ -16,11 +16,16 @@ class Pencil:
     """The `mass` M and the `stiffness` K, in which given values on the rim are uncoupled from the other unknowns.
 
     K is made from its `symmetric` part, which the pencil takes over. By default that has the damping which suits any
-    time, and steady states. Collective.
+    time, and steady states. The advection is skew, so the `adjoint` has its other sign. Collective.
     """
 
     def __init__(
-        self, operator: Discretization, eps: float, diffusivity: float, symmetric: PETSc.Mat | None = None
+        self,
+        operator: Discretization,
+        eps: float,
+        diffusivity: float,
+        symmetric: PETSc.Mat | None = None,
+        adjoint: bool = False,
     ) -> None:
         self.operator = operator
         self.comm = operator.comm
@@ -29,7 +34,7 @@ class Pencil:
         self.mass = operator.interior_mass
         self.stiffness = symmetric or dissipation(operator, eps, diffusivity, 0.0)
         if isinstance(operator, PlaneOperator):
-            self.stiffness.axpy(-1 / eps, operator.advection)
+            self.stiffness.axpy((1 if adjoint else -1) / eps, operator.advection)
         if operator.boundary_kind == "given":
             whole = self.stiffness
             #: The part of K that leads from the given values to the other unknowns.

@@ -93,4 +93,4 @@ def comparison(
         fast_data.check_problem(problem, intervals)
 
     systems = [System(DiscreteEquation(problem, field, graph)) for graph in (reference, *graphs)]
-    return Experiment([Ensemble("all meshes", systems, intervals, measure)], summarize, check)
+    return Experiment([Ensemble("all meshes", systems, intervals, measure)], summarize, check, is_timed=True)

@@ -53,8 +53,12 @@ class StudyResult:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`summarize` makes the result from the moments of the `ensembles`. `check` first warns of meshes too coarse."""
+    """`summarize` makes the result from the moments of the `ensembles`. `check` first warns of meshes too coarse.
+
+    Without noise one path stands for all, unless the experiment `is_timed`.
+    """
 
     ensembles: Sequence["Ensemble"]
     summarize: Callable[[Sequence["Moments"]], StudyResult]
     check: Callable[[], None] = lambda: None
+    is_timed: bool = False

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def check_problem(problem: Problem) -> None:
         why = problem.why_closed.capitalize()
         note(f"{why}, so any constant could be added to u. It has been given the mean of --initial.")
     if problem.boundary_kind == "zero" and problem.reaction.is_zero:
-        warn("With --reaction 0 and a zero rim, u is 0 everywhere. The mean exit time needs --reaction 1.")
+        warn("With --reaction 0 and a zero rim, u is 0 everywhere. The mean age needs --reaction 1.")
 
 
 def stride_for(problem: Problem) -> float:
@@ -68,10 +69,16 @@ def stride_for(problem: Problem) -> float:
 
 
 class SteadyStates:
-    """Solves a problem on any space, and reads it at the probes and at the points that suit the `cases`."""
+    """Solves a problem on any space, and reads it at the probes and at the points that suit the `cases`.
 
-    def __init__(self, problem: Problem, cases: Sequence[Case], probes: Sequence[tuple[float, float]]) -> None:
+    In the `adjoint` equation the flow runs backward.
+    """
+
+    def __init__(
+        self, problem: Problem, cases: Sequence[Case], probes: Sequence[tuple[float, float]], adjoint: bool = False
+    ) -> None:
         self.problem = problem
+        self._pencil = partial(Pencil, diffusivity=problem.diffusivity, adjoint=adjoint)
         operators = list(dict.fromkeys(case.operator for case in cases))
         points, *_ = [probe_points(operator, probes) for operator in operators]
         self.arrays = common_points(operators) | mesh_arrays(largest_plane(operators)) | {"probes": points}
@@ -89,7 +96,7 @@ class SteadyStates:
             resolution.check_shear(operator, case.eps, problem.diffusivity, np.inf)
             with together(operator.comm):
                 fast_data.check_rim(problem, operator, case.eps, np.inf)
-        with closing(Pencil(operator, case.eps, problem.diffusivity)) as pencil:
+        with closing(self._pencil(operator, case.eps)) as pencil:
             rounding = rounding_share(pencil)
             u = self._solve(case, pencil, rounding)
             if rate := self._equations[operator].growth_rate(pencil, u):
@@ -103,7 +110,7 @@ class SteadyStates:
         """That of the same ε on another mesh. Where there may be several, it is sought near the given one."""
         case = Case(operator, state.case.eps)
         guess = transfer(state.u, state.case.operator, operator) if self.problem.reaction.depends_on("u") else None
-        with closing(Pencil(operator, case.eps, self.problem.diffusivity)) as pencil:
+        with closing(self._pencil(operator, case.eps)) as pencil:
             return self._state(case, self._solve(case, pencil, state.rounding, guess), state.rounding)
 
     def tabulate(self, states: Sequence[State]) -> StudyResult:

@@ -12,6 +12,7 @@ import numpy as np
 
 from fegraph.functions import simulate
 from fegraph.output.result import load
+from fegraph.problem.equation import PAPER_TERMS
 
 
 def require(error: float, tolerance: float, what: str) -> None:
@@ -20,8 +21,8 @@ def require(error: float, tolerance: float, what: str) -> None:
 
 
 def require_same_on_three_ranks(options: dict[str, Any]) -> None:
-    """`solve` on one rank, and on three that share the mesh."""
-    options = options | {"no_estimate": True}
+    """`solve` with noise on one rank, and on three that share the mesh."""
+    options = PAPER_TERMS | options | {"no_estimate": True}
     launcher = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     command = [launcher, "-n", "3", sys.executable, "-m", "fegraph.solve", "options.json", "--ranks-per-path", "3"]
     with tempfile.TemporaryDirectory() as folder:

@@ -9,6 +9,7 @@ from scipy.special import j0, jn_zeros
 from fegraph.arrays import Array
 from fegraph.functions import measure_gap, simulate
 from fegraph.integrators.lookup import integrator_plugin
+from fegraph.problem.equation import PAPER_TERMS
 from fegraph.testing.common import require, require_same_on_three_ranks
 
 #: The disk of radius 2. Its orbits are circles, so its graph equation is the radial heat equation.
@@ -58,7 +59,7 @@ def has_declared_strong_order(name: str) -> None:
 
 def treats_each_path_alone(name: str) -> None:
     """A path depends neither on the others in its batch, nor on other systems that share its noise."""
-    options: dict[str, Any] = _DISK | {"reaction": "u(1 - u)", "covariance": "exp(-r^2/4)", "tau": 2**-5}
+    options: dict[str, Any] = _DISK | PAPER_TERMS | {"reaction": "u(1 - u)", "covariance": "exp(-r^2/4)", "tau": 2**-5}
     few, many = (_ends(name, **options, paths=paths) for paths in (2, 40))
     require(np.abs(few - many[:2]).max(), 1e-12, "Two paths alone and among forty")
 

@@ -79,7 +79,28 @@ def test_bad_input_gets_one_message_and_code_two(line, content, message, capsys)
 
 @pytest.mark.slow
 def test_run_json_repeats_the_run():
-    assert main(["solve", "--hamiltonian", "shear", "--top", "6", "--eps", "0", "--seed", "4", "--paths", "3"]) == 0
+    assert (
+        main(
+            [
+                "solve",
+                "--hamiltonian",
+                "shear",
+                "--top",
+                "6",
+                "--initial",
+                "1",
+                "--noise",
+                "u",
+                "--eps",
+                "0",
+                "--seed",
+                "4",
+                "--paths",
+                "3",
+            ]
+        )
+        == 0
+    )
     (first,) = Path("results").iterdir()
     assert main(["solve", str(first / "run.json"), "--out", "again"]) == 0
     assert_array_equal(fegraph.load("again")["samples"], fegraph.load(first)["samples"])

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fegraph
+from support.paper import TERMS
 from support.running import MPIRUN, run, run_studies
 
 GAP = {
@@ -68,7 +69,7 @@ def test_small_eps_on_a_shared_mesh(ranks, plane, spacing, methods):
     assert {plan["propagator"].split(",")[0] for plan in plans} == methods
 
 
-SHEAR = {"hamiltonian": "shear", "covariance": "exp(-r^2/4)", "paths": 3, "time": 2**-9}
+SHEAR = TERMS | {"hamiltonian": "shear", "covariance": "exp(-r^2/4)", "paths": 3, "time": 2**-9}
 DROP = "1 + 1e3*exp(-((x - 0.2)^2 + y^2)/1e-3)"
 OPEN = {"reaction": "x*u + sin(y*u + t)", "noise": "y cos(u) + z", "diffusivity": 0.3, "boundary": "x^2 + t"}
 CLOSED = {"reaction": f"z + {DROP}", "noise": "z cos(u)", "boundary": "reflecting", "integrator": "milstein"}
@@ -103,7 +104,12 @@ FOUR = {
     "solve": ("simulate", SHEAR | {"plane": "fe", "spacing": 0.3, "eps": 1}, {"ranks_per_path": 2}, "mean"),
     "newton": ("steady_state", STILL | {"reaction": "1 + x - u^3", "boundary": "step(x)"}, {}, "value"),
     "balanced": ("steady_state", STILL | {"reaction": "x", "boundary": "reflecting"}, {"ranks_per_path": 2}, "value"),
-    "peak": ("steady_state", {"hamiltonian": "y^2 + x^4 - 2x^2 + 1.55x", "cells": 3}, {"ranks_per_path": 4}, "mean"),
+    "peak": (
+        "steady_state",
+        {"hamiltonian": "y^2 + x^4 - 2x^2 + 1.55x", "height": 4, "cells": 3},
+        {"ranks_per_path": 4},
+        "mean",
+    ),
     "swirls": ("slowest_modes", {"hamiltonian": "shear", "eps": 0.1, "spacing": 0.25, "modes": 3}, {}, "frequency"),
 }
 
@@ -135,24 +141,24 @@ def test_four_ranks_split_in_every_way(serial_gap):
         ),
         ("solve --hamiltonian shear --eps 0 --initial sqrt(3.9-z) --ranks-per-path 2", "not finite"),
         pytest.param(
-            "solve --hamiltonian shear --eps 1 --plane fd --boundary sqrt(1.5-x) --ranks-per-path 2",
+            "solve --hamiltonian shear --initial 0 --eps 1 --plane fd --boundary sqrt(1.5-x) --ranks-per-path 2",
             "not finite",
             marks=pytest.mark.slow,
         ),
         pytest.param(
-            "solve --hamiltonian shear --eps 0 --noise u*sqrt(1.5-x) --ranks-per-path 2",
+            "solve --hamiltonian shear --eps 0 --initial 1 --noise u*sqrt(1.5-x) --ranks-per-path 2",
             "undefined",
             marks=pytest.mark.slow,
         ),
         pytest.param(
-            "solve --hamiltonian shear --eps 0 --noise u*x --integrator milstein",
+            "solve --hamiltonian shear --eps 0 --initial 1 --noise u*x --integrator milstein",
             "does not apply",
             marks=pytest.mark.slow,
         ),
         *(
             pytest.param(line, message, marks=pytest.mark.slow)
             for line, message in {
-                "solve --hamiltonian shear --eps 0 --covariance step(1-r) --ranks-per-path 2": "not positive definite",
+                "solve --eps 0 --covariance step(1-r) --ranks-per-path 2": "not positive definite",
                 "steady --hamiltonian shear --eps 1 --boundary reflecting": "There is no steady state",
                 "steady --hamiltonian shear --eps 1 --spacing 0.3 --reaction exp(u)": "finds no steady state",
                 "steady --hamiltonian shear --eps 1 --spacing 0.3 --reaction sqrt(u-x/10) --initial 0.1": "not finite",
@@ -172,7 +178,7 @@ def test_a_script_gets_its_result_on_every_rank_and_an_error_too():
     Path("script.py").write_text(
         "from mpi4py import MPI\n"
         "import fegraph\n"
-        "options = dict(eps=0, paths=6, time=0.01, tau=0.01)\n"
+        "options = dict(initial=1, noise=1, eps=0, paths=6, time=0.01, tau=0.01)\n"
         "result = fegraph.simulate('shear', **options)\n"
         "result.save('saved')\n"
         "try:\n"

@@ -14,10 +14,11 @@ from fegraph.cli.main import main
 from fegraph.estimates.meshes import USUAL, Meshes
 from fegraph.output.tables import known_digits
 from fegraph_plugins.plane_fd import FiniteDifferences
+from support.paper import PAPER
 from support.running import ROOT, run
 
 STORED = ROOT / "tests" / "output" / "version-1"
-SMALL = {"hamiltonian": "shear", "top": 6, "paths": 20, "time": 0.08, "tau": 0.01, "covariance": "exp(-r^2/4)"}
+SMALL = PAPER | {"hamiltonian": "shear", "top": 6, "paths": 20, "time": 0.08, "tau": 0.01, "covariance": "exp(-r^2/4)"}
 FD = SMALL | {"plane": "fd", "spacing": 0.2}
 STILL = SMALL | {"noise": 0, "covariance": None}
 FV = {"eps": 0, "graph": "fv", "cells": 20}
@@ -111,7 +112,7 @@ def test_a_mesh_that_the_flow_outruns_is_unconverged_in_every_output():
     ],
 )
 def test_what_no_companion_would_see_is_unconverged(options, column):
-    base = {
+    base = PAPER | {
         "hamiltonian": "shear",
         "top": 6,
         "eps": 0,
@@ -130,7 +131,9 @@ def test_what_no_companion_would_see_is_unconverged(options, column):
     "data", [{"initial": "x"}, {"initial": 0, "reaction": "y"}, {"initial": 0, "boundary": "x"}, {"initial": 0}]
 )
 def test_data_whose_averages_vanish_leave_rounding_which_is_no_failure_to_converge(data):
-    result = fegraph.simulate("shear", top=6, eps=0, graph="fv", cells=200, noise=0, paths=1, tau=1 / 32, **data)
+    result = fegraph.simulate(
+        "shear", **PAPER, top=6, eps=0, graph="fv", cells=200, noise=0, paths=1, tau=1 / 32, **data
+    )
     assert abs(result["mean"]) <= result["space_error"] + result["time_error"] < 1e-8
 
 
@@ -209,7 +212,9 @@ def test_a_blow_up_that_only_a_finer_run_finds():
 
 
 def test_without_reaction_and_noise_the_steps_make_no_error():
-    result = fegraph.simulate("shear", top=6, eps=0, graph="fv", cells=20, noise=0, paths=1, tau=0.1, save_at=[0, 0.2])
+    result = fegraph.simulate(
+        "shear", **PAPER, top=6, eps=0, graph="fv", cells=20, noise=0, paths=1, tau=0.1, save_at=[0, 0.2]
+    )
     assert not result.arrays["time_error"].any()
     assert result.arrays["graph_space_error"].shape == result.arrays["graph_mean"].shape
 
@@ -218,7 +223,7 @@ def test_without_reaction_and_noise_the_steps_make_no_error():
 def test_a_companion_that_blows_up_gives_way_to_finer_ones():
     """Twice the step is unstable. The run itself has long been at rest."""
     options = {"reaction": "900*(1 - u)", "boundary": "reflecting", "noise": 0, "paths": 1, "tau": 2**-10, "time": 0.5}
-    result = fegraph.simulate("shear", top=6, eps=0, graph="fv", cells=8, **options)
+    result = fegraph.simulate("shear", **PAPER, top=6, eps=0, graph="fv", cells=8, **options)
     assert abs(result["mean"] - 1) <= result["space_error"] + result["time_error"] < 1e-8
 
 
@@ -226,7 +231,7 @@ def test_a_companion_that_blows_up_gives_way_to_finer_ones():
 def test_the_error_of_the_variance():
     """With g = 1, a flat noise and b = −4u, the variance is that of Ornstein and Uhlenbeck."""
     options = {"initial": 0, "noise": 1, "covariance": 1, "reaction": "-4*u", "boundary": "reflecting", "paths": 2000}
-    result = fegraph.simulate("shear", top=6, eps=0, graph="fv", cells=2, time=1, tau=1 / 4, **options)
+    result = fegraph.simulate("shear", **PAPER, top=6, eps=0, graph="fv", cells=2, time=1, tau=1 / 4, **options)
     true = abs(result["variance"] - (1 - np.exp(-8)) / 8)
     assert 10 * result["variance_stderr"] < true < result["variance_error"] < 3 * true
 

@@ -110,6 +110,7 @@ def test_it_needs_the_estimates():
 
 def test_it_resumes_after_a_kill_on_other_ranks():
     line = "solve --hamiltonian shear --top 6 --eps 0 --cells 2 --reaction=-2*u --tau 2^-4 --tolerance 8e-3"
+    line += " --initial exp(-z) --noise cos(u)"
     run(f"{line} --out unbroken", estimates=True)
     unbroken = fegraph.load("unbroken")
     rounds = len(unbroken.facts["rounds"])

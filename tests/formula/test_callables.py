@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 import fegraph
 from fegraph.formula.evaluate import Formula
+from support.paper import PAPER
 
-DUFFING = {"hamiltonian": "duffing", "eps": 0, "noise": 0, "tau": 2**-7, "probe": (1, 0), "paths": 2}
+DUFFING = PAPER | {"hamiltonian": "duffing", "eps": 0, "noise": 0, "tau": 2**-7, "probe": (1, 0), "paths": 2}
 
 
 def negated(u):

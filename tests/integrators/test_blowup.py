@@ -62,7 +62,7 @@ def test_an_unstable_step_names_the_time_too():
 @pytest.mark.parametrize("noise", ["3*sqrt(u)", lambda u: 3 * u**0.5])
 @pytest.mark.slow
 def test_a_root_of_a_slightly_negative_u_suggests_what_works(noise):
-    options = {"hamiltonian": "duffing", "eps": 0, "paths": 20, "covariance": "exp(-r^2/4)"}
+    options = {"hamiltonian": "duffing", "initial": "exp(-z)", "eps": 0, "paths": 20, "covariance": "exp(-r^2/4)"}
     with pytest.raises(fegraph.FegraphError, match=r"--noise is undefined at u = -.*sqrt\(max\(u, 0\)\)"):
         fegraph.simulate(**options, noise=noise)
     assert np.isfinite(fegraph.simulate(**options, noise="3*sqrt(max(u, 0))")["mean"]).all()

@@ -6,9 +6,10 @@ import fegraph
 from fegraph import registry, testing
 from fegraph.integrators.lookup import integrator_plugin
 from fegraph.testing.integrators import has_declared_strong_order, runs_on_three_ranks
+from support.paper import PAPER
 from support.spaces import spaces
 
-SHORT = {"hamiltonian": "shear", "top": 6, "paths": 3, "time": 2**-4, "tau": 2**-6, "covariance": "exp(-r^2/4)"}
+SHORT = PAPER | {"hamiltonian": "shear", "top": 6, "paths": 3, "time": 2**-4, "tau": 2**-6, "covariance": "exp(-r^2/4)"}
 
 
 @pytest.mark.parametrize(

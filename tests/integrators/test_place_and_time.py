@@ -6,9 +6,10 @@ import sympy
 from numpy.testing import assert_allclose
 
 import fegraph
+from support.paper import PAPER
 from support.spaces import GRAPHS, PLANES, spaces
 
-DISK = {"hamiltonian": "shear", "top": 6}
+DISK = PAPER | {"hamiltonian": "shear", "top": 6}
 #: Fields that are reported at many times take long, and one point is enough here.
 ONE_POINT = {"points": np.zeros((1, 2)), "edge": np.zeros(1, int), "level": np.ones(1)}
 SHORT = DISK | {"paths": 2, "time": 2**-4, "tau": 2**-6, "covariance": "exp(-r^2/4)"}

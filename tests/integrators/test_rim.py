@@ -9,12 +9,13 @@ from scipy.special import j0, jnp_zeros
 import fegraph
 from fegraph.spaces.linalg import owned_rows
 from support import sheared
+from support.paper import PAPER
 from support.spaces import GRAPHS, PLANES, at_quadrature, spaces
 
 pytestmark = pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
 
-DISK = {"hamiltonian": "shear", "top": 6, "noise": 0, "paths": 1}
-ELLIPSE = {"hamiltonian": "x^2/4 + y^2", "top": 1, "noise": 0, "paths": 1}
+DISK = PAPER | {"hamiltonian": "shear", "top": 6, "noise": 0, "paths": 1}
+ELLIPSE = PAPER | {"hamiltonian": "x^2/4 + y^2", "top": 1, "noise": 0, "paths": 1}
 #: One step, which is exact for a linear problem, to the steady state.
 SETTLED = {"time": 40, "tau": 40}
 
@@ -118,7 +119,7 @@ def test_the_mean_over_the_plane_is_that_flux_average_for_every_eps(space, eps, 
 @pytest.mark.slow
 def test_each_rim_has_its_own_average():
     """The rims are nearly the circles r = 1 and r = 2."""
-    ring = {"hamiltonian": "(x^2 + y^2 - 2.5)^2 + x/100", "top": 2.25, "noise": 0, "paths": 1}
+    ring = {"hamiltonian": "(x^2 + y^2 - 2.5)^2 + x/100", "top": 2.25, "initial": "exp(-z)", "noise": 0, "paths": 1}
     result = fegraph.simulate(**ring, **SETTLED, eps=0, boundary="2x^2", probe=[(0, 1 + 1e-6), (0, 2 - 1e-6)])
     assert_allclose(result["mean"], [1, 4], rtol=1e-4)
 

@@ -142,7 +142,7 @@ def test_a_mesh_file_is_never_run_as_a_script(tmp_path, shear):
     script = f'Printf("ran") > "{tmp_path}/ran.txt";\n'
     Path("script.msh").write_text(script)
     with pytest.raises(fegraph.FegraphError, match="not a readable gmsh mesh"):
-        fegraph.simulate("shear", mesh="script.msh")
+        fegraph.simulate("shear", initial=0, mesh="script.msh")
     # gmsh would also run a file of options that lies beside a mesh.
     Path("disk.msh").write_bytes(DISK.read_bytes())
     Path("disk.msh.opt").write_text(script)

@@ -14,15 +14,17 @@ from numpy.testing import assert_allclose
 
 import fegraph
 from fegraph.output import files
+from support.paper import PAPER
 from support.running import command_line, run
 
 LONG = "solve --hamiltonian shear --top 6 --eps 0 --cells 8 --paths 900 --tau 2^-13 --save-at 0.01 0.25"
+LONG += " --initial exp(-z) --noise cos(u)"
 
 
 @pytest.fixture(scope="module")
 def unbroken():
     return fegraph.simulate(
-        "shear", top=6, eps=0, cells=8, paths=900, tau=2**-13, save_at=[0.01, 0.25], no_estimate=True
+        "shear", **PAPER, top=6, eps=0, cells=8, paths=900, tau=2**-13, save_at=[0.01, 0.25], no_estimate=True
     )
 
 
@@ -65,10 +67,10 @@ def test_resume_after_a_signal(unbroken, number, before, after):
     for name, values in fegraph.load("run").arrays.items():
         assert_allclose(values, unbroken.arrays[name], rtol=1e-9, atol=1e-12)
     assert not Path("run/checkpoint").exists()
-    assert not Path("run/.lock").exists()
+    assert not Path("run/.fegraph-lock").exists()
 
 
-SHORT = {"hamiltonian": "shear", "top": 6, "paths": 310, "time": 0.04, "tau": 0.01, "cells": 8}
+SHORT = PAPER | {"hamiltonian": "shear", "top": 6, "paths": 310, "time": 0.04, "tau": 0.01, "cells": 8}
 
 
 @pytest.mark.parametrize(

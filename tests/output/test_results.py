@@ -8,9 +8,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fegraph
+from support.paper import PAPER
 from support.paraview import read_vtu
 
-QUICK = {"hamiltonian": "shear", "top": 6, "paths": 3, "time": 0.02, "tau": 0.01}
+QUICK = PAPER | {"hamiltonian": "shear", "top": 6, "paths": 3, "time": 0.02, "tau": 0.01}
 STILL = {"hamiltonian": "shear", "top": 6, "eps": [1, 0.1, 0], "spacing": 0.2}
 STORED = Path(__file__).parent / "version-1"
 
@@ -85,7 +86,7 @@ def test_results_are_replaced_only_on_request_and_other_files_never():
 def test_an_unwritable_folder_is_found_before_the_work():
     Path("file").touch()
     with pytest.raises(fegraph.FegraphError, match="Cannot write file/folder"):
-        fegraph.simulate("this would be the next error +", out="file/folder")
+        fegraph.simulate("this would be the next error +", initial=0, out="file/folder")
 
 
 def test_results_of_format_version_one_open():

@@ -120,9 +120,9 @@ def test_values_that_vary_along_the_rim_have_the_same_limit_on_plane_and_graph(h
 def test_what_has_no_limit_or_no_aligned_mesh_is_refused_by_name():
     domain = fegraph.Domain("sin(x)^2*sin(y)^2", box=(0, 2 * pi, 0, pi), sides="wall")
     with pytest.raises(fegraph.FegraphError, match="no known limit"):
-        fegraph.simulate(domain, eps=0, boundary="x")
+        fegraph.simulate(domain, initial=0, eps=0, boundary="x")
     with pytest.raises(fegraph.FegraphError, match="`aligned` cannot join"):
-        fegraph.simulate(domain, eps=1)
+        fegraph.simulate(domain, initial=0, eps=1)
 
 
 @pytest.mark.slow

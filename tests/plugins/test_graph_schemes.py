@@ -64,13 +64,22 @@ def test_harmonic_rates_and_exact_solution(name, tolerance):
     rates = fegraph.slowest_modes("harmonic", top=3, graph=name)["rate"]
     assert_allclose(rates, jn_zeros(0, 5) ** 2 / 12, rtol=tolerance)
     result = fegraph.simulate(
-        "harmonic", top=30, eps=0, graph=name, noise=0, paths=1, time=0.5, tau=0.5, probe=[1, 0, 0, 2]
+        "harmonic",
+        top=30,
+        initial="exp(-z)",
+        eps=0,
+        graph=name,
+        noise=0,
+        paths=1,
+        time=0.5,
+        tau=0.5,
+        probe=[1, 0, 0, 2],
     )
     assert_allclose(result["mean"], np.exp(-np.array([0.5, 2]) / 1.5) / 1.5, rtol=30 * tolerance)
 
 
 def test_repeated_rates_are_all_found():
-    result = fegraph.slowest_modes("(x^2 - 1)^2 + (y^2 - 1)^2", modes=8)
+    result = fegraph.slowest_modes("(x^2 - 1)^2 + (y^2 - 1)^2", top=6, modes=8)
     operator = result.operators[0]
     exact = 1 / scipy.linalg.eigh(dense(operator.mass), dense(operator.stiffness), eigvals_only=True)[::-1]
     assert_allclose(result["rate"], exact[:8], rtol=1e-7)

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import eigsh
 import fegraph
 from fegraph.spaces.linalg import owned_rows
 from support import sheared, swirls
+from support.paper import PAPER
 from support.running import dense
 
 SWIRL = sheared.OPTIONS | {"initial": "x*exp(-H)"}
@@ -99,4 +100,4 @@ def test_a_value_is_right_or_a_warning_tells_that_its_phase_is_lost(eps, time, s
 
 @pytest.mark.slow
 def test_sampling_noise_is_not_taken_for_a_lost_phase():
-    assert not fegraph.simulate("shear", top=6, eps=3e-5, time=2**-7, paths=20, spacing=0.14).warnings
+    assert not fegraph.simulate("shear", **PAPER, top=6, eps=3e-5, time=2**-7, paths=20, spacing=0.14).warnings

@@ -75,6 +75,7 @@ def test_planes_converge_across_the_seams(domain, space, order, bound):
 def test_paths_do_not_depend_on_where_the_box_starts(space):
     options = {"initial": "sin(x + y)", "reaction": "cos(x)*u", "covariance": "exp(-r^2/4)", "paths": 2, "tau": 1 / 8}
     options |= {"hamiltonian": CYCLE["hamiltonian"], "sides": "periodic", "probe": [(0, 0), (1, 2), (pi, 5)], **space}
+    options["noise"] = "cos(u)"
     first, second = (
         fegraph.simulate(**options, box=(x, x + 2 * pi, y, y + 2 * pi))["mean"] for x, y in ((0, 0), (-1.3, 7.1))
     )

@@ -14,7 +14,9 @@ from fegraph.running.stub import stub
 from support.running import ROOT
 
 DOMAIN = fegraph.Domain("shear", top=6)
-EQUATION = fegraph.Equation(reaction="x - u", covariance="exp(-r^2/4)", diffusivity="1/4", boundary="Reflecting")
+EQUATION = fegraph.Equation(
+    "exp(-z)", "x - u", "cos(u)", covariance="exp(-r^2/4)", diffusivity="1/4", boundary="Reflecting"
+)
 HOW = {"eps": 0, "cells": 4, "paths": 2, "tau": 2**-4}
 
 

@@ -16,11 +16,12 @@ from fegraph.cli.main import main
 from fegraph_plugins.aligned.scheme import Aligned, FirstAligned
 from release import calls
 from release.schemes import PLUGINS
+from support.paper import PAPER
 from support.running import dense
 
 RELEASED = json.loads(Path(__file__).with_name("b3ca829.json").read_text())
 COMMANDS = {"ap": "gap", "solve": "graph"} | {name: name for name in ("convergence", "compare", "spectrum", "reeb")}
-DISK = {"hamiltonian": "shear", "top": 6, "paths": 2, "time": 0.02, "tau": 0.01, "covariance": "exp(-r^2/4)"}
+DISK = PAPER | {"hamiltonian": "shear", "top": 6, "paths": 2, "time": 0.02, "tau": 0.01, "covariance": "exp(-r^2/4)"}
 
 
 def test_the_names_exist():
@@ -80,15 +81,14 @@ class Decay:
     [
         np.negative,
         Decay(),
-        lambda x: -x,
-        lambda t: -t,
+        lambda v: -v,
         lambda u, t=1: -t * u,
         lambda *values: -values[0],
         functools.partial(lambda u, z: z * u, z=-1),
-        np.vectorize(lambda y: -y, otypes=[float]),
+        np.vectorize(lambda value: -value, otypes=[float]),
     ],
 )
-def test_a_callable_of_one_argument_gets_u_whatever_it_calls_it(reaction):
+def test_a_callable_of_one_argument_gets_u_unless_it_names_another_variable(reaction):
     given, meant = (fegraph.simulate(**DISK, eps=0, cells=4, reaction=each) for each in (reaction, "-u"))
     assert_allclose(given["samples"], meant["samples"], atol=1e-13)
     assert not given.warnings

@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fegraph
+from support.paper import TERMS
 from support.running import ROOT, command_line
 
 UNSHARE = ["unshare", "--mount", *([] if os.getuid() == 0 else ["--map-root-user"])]
@@ -55,7 +56,7 @@ def test_a_read_only_installation_without_a_home(tmp_path):
     Path("temporary").mkdir()
     folders = map(shlex.quote, {str(ROOT), sys.prefix, str(tmp_path / "home")})
     mounts = " && ".join(f"mount --bind {folder} {folder} && mount -o remount,bind,ro {folder}" for folder in folders)
-    line = "solve --hamiltonian shear --plane fe --spacing 0.4 --paths 2 --time 2^-8 --out run"
+    line = "solve --hamiltonian shear --initial 1 --noise 1 --plane fe --spacing 0.4 --paths 2 --time 2^-8 --out run"
     done = run_after(mounts, line, HOME=str(tmp_path / "home"), TMPDIR=str(tmp_path / "temporary"))
     assert done.returncode == 0, done.stderr
     assert "matplotlib" not in done.stderr.lower()
@@ -71,7 +72,7 @@ def test_the_job_script_requeues_before_its_time_limit_but_not_when_cancelled(nu
     Path(".venv/bin/activate").write_text(f'PATH="$PWD/.venv/bin:{Path(sys.executable).parent}:$PATH"\n')
     Path(".venv/bin/scontrol").write_text('#!/bin/sh\necho "$@" >> scontrol.txt\n')
     Path(".venv/bin/scontrol").chmod(0o755)
-    options = {"hamiltonian": "shear", "top": 6, "eps": 0, "cells": 8, "paths": 900, "tau": 2**-13}
+    options = TERMS | {"hamiltonian": "shear", "top": 6, "eps": 0, "cells": 8, "paths": 900, "tau": 2**-13}
     command = ["bash", script, "solve", *(f"--{name}={value}" for name, value in options.items())]
     environment = os.environ | {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "2"}
 

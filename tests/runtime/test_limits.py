@@ -61,7 +61,7 @@ def test_version_one_in_a_container_that_sees_only_its_own_group(groups):
     )
     assert (cgroup.free_memory(), machine.usable(64)) == (2e7, 1)
     with pytest.raises(fegraph.FegraphError, match="GB are available"):
-        fegraph.simulate("shear", plane="fd", spacing=0.01)
+        fegraph.simulate("shear", initial=1, noise=1, plane="fd", spacing=0.01)
 
 
 def test_no_limits(groups):

@@ -45,7 +45,7 @@ def test_particles_leave_the_double_gyre_at_the_mean_exit_time():
     probes = [(np.pi, 0.7), (np.pi, np.pi - 0.7), (1.2, 1.9)]
     random = np.random.default_rng(1)
     times = np.array([particles.exit_times(probe, 0.25, 40_000, 0.004, random) for probe in probes])
-    misses = fegraph.steady_state("double-gyre", eps=0.25, probe=probes)["value"] - times.mean(axis=1)
+    misses = fegraph.exit_time("double-gyre", eps=0.25, probe=probes)["value"] - times.mean(axis=1)
     assert (np.abs(misses) < 3 * times.std(axis=1) / 200).all()
 
 

@@ -5,9 +5,10 @@ import warnings
 import pytest
 
 import fegraph
+from support.paper import PAPER
 from support.spaces import spaces
 
-DISK = {"hamiltonian": "shear", "top": 6, "paths": 1, "noise": 0, "tau": 2**-6}
+DISK = PAPER | {"hamiltonian": "shear", "top": 6, "paths": 1, "noise": 0, "tau": 2**-6}
 SPOT = "exp(-((x - 0.53)^2 + (y - 0.11)^2)/2e-4)/(2e-4 pi)"
 
 

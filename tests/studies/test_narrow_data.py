@@ -6,10 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import j0, j1, jn_zeros
 
 import fegraph
+from support.paper import PAPER
 from support.running import dense
 
 #: Its orbits are circles, so the graph equation is the radial heat equation. The domain has the radius 2.
-DISK = {"hamiltonian": "shear", "top": 6, "noise": 0, "paths": 1, "tau": 0.25, "probe": (0, 0)}
+DISK = PAPER | {"hamiltonian": "shear", "top": 6, "noise": 0, "paths": 1, "tau": 0.25, "probe": (0, 0)}
 
 
 def drop(width, x, y):

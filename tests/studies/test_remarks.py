@@ -7,8 +7,9 @@ import pytest
 
 import fegraph
 from fegraph.cli.main import main
+from support.paper import PAPER
 
-QUICK = {"hamiltonian": "shear", "top": 6, "eps": 0, "noise": 0, "paths": 1, "time": 0}
+QUICK = PAPER | {"hamiltonian": "shear", "top": 6, "eps": 0, "noise": 0, "paths": 1, "time": 0}
 PLANE = {"eps": 1, "plane": "fd", "spacing": 0.3}
 
 
@@ -35,17 +36,8 @@ def test_a_stored_run_repeats_without_remarks_on_its_defaults(capsys):
     assert not fegraph.simulate(**first.settings).warnings
     first.save("first")
     assert main(["spectrum", "first/run.json", "--modes", "1"]) == 0
-    assert (
-        capsys.readouterr().err
-        == "note: `spectrum` does not use --eps, --noise, --paths, --time from first/run.json.\n"
-    )
-
-
-def test_spectrum_keeps_to_the_graph_with_a_run_file_that_is_meant_for_steps(capsys):
-    Path("run.toml").write_text('hamiltonian = "shear"\neps = 0.1\ntau = 0.01\nmodes = 1')
-    assert main(["spectrum", "run.toml", "--out", "run"]) == 0
-    assert "does not use --eps from run.toml" in capsys.readouterr().err
-    assert list(fegraph.load("run")["eps"]) == [0]
+    unused = "--initial, --noise, --paths, --time"
+    assert capsys.readouterr().err == f"note: `spectrum` does not use {unused} from first/run.json.\n"
 
 
 @pytest.mark.parametrize(

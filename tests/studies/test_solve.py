@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.special import j0, j1, jn_zeros
 
 import fegraph
+from support.paper import PAPER
 
-QUICK = {"hamiltonian": "shear", "top": 6, "eps": 0, "paths": 4, "time": 0.05, "tau": 0.01}
+QUICK = PAPER | {"hamiltonian": "shear", "top": 6, "eps": 0, "paths": 4, "time": 0.05, "tau": 0.01}
 
 
 @pytest.mark.parametrize("graph", ["fv", "fe"])

@@ -74,7 +74,7 @@ def test_steady_states_and_spectra(units):
 def test_an_ellipse_in_micrometres():
     """e^{−z} evolves into e^{−z/(1 + ct)}/(1 + ct), where c = ΔH/2 = 1.5e12."""
     options = {"top": 4, "eps": 0, "noise": 0, "paths": 1, "time": 2.5e-13, "tau": 1.5625e-14}
-    result = fegraph.simulate("(x/1e-6)^2/2+(y/1e-6)^2", **options)
+    result = fegraph.simulate("(x/1e-6)^2/2+(y/1e-6)^2", initial="exp(-z)", **options)
     assert result["mean"][0] == pytest.approx(1 / 1.375, abs=1e-5)
 
 

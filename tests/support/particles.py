@@ -7,11 +7,11 @@ CORNER = np.array([[2 * np.pi], [np.pi]])
 
 def velocity(places):
     (sin_x, sin_y), (cos_x, cos_y) = np.sin(places), np.cos(places)
-    return np.array([-sin_x * cos_y, cos_x * sin_y])
+    return np.array([sin_x * cos_y, -cos_x * sin_y])
 
 
 def exit_times(start, eps, count, step, random):
-    """Those of dX = ∇⊥H/ε dt + dW, by Heun's method. A Brownian bridge finds the exits within a step."""
+    """Those of dX = −∇⊥H/ε dt + dW, by Heun's method. A Brownian bridge finds the exits within a step."""
     places = np.tile(np.array(start, dtype=float)[:, None], count)
     times = []
     time = step / 2

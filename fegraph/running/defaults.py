@@ -1,0 +1,45 @@
+"""Defaults that depend on the rest of a problem, and refusals of a problem that is not fully stated."""
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+from fegraph.errors import FegraphError
+from fegraph.options.option import flag, group_of
+from fegraph.problem.domain import Domain
+from fegraph.problem.preset import named_preset
+
+if TYPE_CHECKING:
+    from fegraph.geometry.reeb import ReebGraph
+
+#: Whoever gives one of these expects noise.
+_FOR_NOISE = ("paths", "seed", "covariance", "integrator")
+
+
+def of_solution(settings: Mapping[str, Any], given: Collection[str], named: Collection[str]) -> dict[str, Any]:
+    """`solve` has no term that was not given."""
+    if "initial" not in given:
+        raise FegraphError(
+            'The equation needs its initial value. Give --initial, such as 0 or "exp(-x^2-y^2)". '
+            "Only --hamiltonian paper brings the paper's equation, with exp(-z) and the noise cos(u)."
+        )
+    if "noise" not in given and (flags := [flag(name) for name in _FOR_NOISE if name in named]):
+        raise FegraphError(
+            f"The equation has no noise, so it has no use for {', '.join(flags)}. Give the coefficient g with "
+            f'--noise (the paper\'s is "cos(u)"), or leave {"those" if flags[1:] else "that"} out.'
+        )
+    return {}
+
+
+def of_experiment(settings: Mapping[str, Any], given: Collection[str], named: Collection[str]) -> dict[str, Any]:
+    """The paper's weight tames the unbounded plane. It has the unit of H, and a bounded domain needs none."""
+    return {"weight": "1"} if "weight" not in given and group_of(Domain, settings).is_bounded else {}
+
+
+def require_stated_boundary(graph: "ReebGraph", settings: Mapping[str, Any], stated: Collection[str]) -> None:
+    """Where the answer depends on the boundary, the default height cannot stand in for it. A name has its own."""
+    if graph.landscape.is_bounded or {"top", "height"} & set(stated) or named_preset(settings["hamiltonian"]):
+        return
+    raise FegraphError(
+        "The answer depends on where the domain ends, and H does not end it. Give the level of its boundary: for "
+        f"example, --top {graph.top + 0.0:.7g} takes {graph.inequality}, of area {graph.area:.4g}."
+    )
