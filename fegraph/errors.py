@@ -2,10 +2,11 @@
 
 import difflib
 import logging
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +17,8 @@ class _NotePrinter(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno == logging.INFO:
-            print(f"fegraph note: {record.getMessage()}", file=sys.stderr)
+            with suppress(OSError, UnicodeError):
+                print(f"fegraph note: {record.getMessage()}", file=sys.stderr)
 
 
 #: Notes and warnings are shown through this. Its level and its handlers do not change what a result stores.
@@ -35,7 +37,11 @@ class BlowUp(FegraphError):
 
 
 class Interrupted(FegraphError):
-    """A signal stopped the run."""
+    """The signal of this `number` stopped the run. It leaves the Python functions as Python's own exceptions do."""
+
+    def __init__(self, message: str, number: int = signal.SIGINT) -> None:
+        super().__init__(message)
+        self.number = number
 
 
 class StorageError(FegraphError):

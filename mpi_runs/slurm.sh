@@ -21,7 +21,11 @@ trap 'out_of_time=yes' USR1
 trap 'out_of_time=""' TERM
 
 out=${OUT:-results/slurm-$SLURM_JOB_ID}
-mpirun -n "$SLURM_NTASKS" python -m "fegraph.${1:-ap}" "${@:2}" --out "$out" --resume &
+resume=()
+if [ -f "$out/checkpoint/settings.json" ] || [ -f "$out/run.json" ]; then
+    resume=(--resume)
+fi
+mpirun -n "$SLURM_NTASKS" python -m "fegraph.${1:-ap}" "${@:2}" --out "$out" ${resume[@]+"${resume[@]}"} &
 job=$!
 
 # Either signal ends the wait early. It is passed on as SIGTERM, on which fegraph saves its state.

@@ -1,6 +1,8 @@
 """Flags, by argparse, from the commands' options."""
 
 import argparse
+import itertools
+import os
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -82,8 +84,27 @@ def parse_flags(command: Command, arguments: Sequence[str]) -> tuple[str | None,
     """The run file, if there is one, and the options given as flags."""
     files = [word for before, word in zip(["", *arguments], arguments, strict=False) if _is_run_file(before, word)]
     words = [word for argument in arguments if argument not in files for word in _protected(argument)]
+    _require_counts(words)
     options = vars(parser_for(command).parse_args([*files, *words]))
     return options.pop("run_file"), {name: _restored(value) for name, value in options.items() if value is not None}
+
+
+def _require_counts(words: Sequence[str]) -> None:
+    """A word too many after a flag would pass for the run file. It may only if it is a file, and the value is none."""
+    starts = [index for index, word in enumerate(words) if word.startswith("--")]
+    for start, stop in itertools.pairwise([*starts, len(words)]):
+        metavar = all_options()[option_name(words[start])].metavar
+        values = [_restored(word) for word in words[start + 1 : stop]]
+        count = len(metavar.split())
+        are_files = [os.path.exists(value) and not os.path.isdir(value) for value in values]
+        if metavar.endswith("...") or len(values) <= count or are_files == [False] * count + [True]:
+            continue
+        takes = {0: "no value", 1: "one value"}.get(count, f"{count} values")
+        remedy = "Put a formula or a name with spaces in quotes, and run the command once for each of several values."
+        raise FegraphError(
+            f"{words[start]} takes {takes}, and is given {len(values)}: {' '.join(values)[:60]}. "
+            + (remedy if count == 1 else "Leave out the rest, or repeat the flag." if count else "Write it alone.")
+        )
 
 
 def _is_run_file(before: str, word: str) -> bool:

@@ -5,6 +5,7 @@ import contextlib
 import gc
 import io
 import json
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -48,8 +49,13 @@ def run_module(command: Command) -> NoReturn:
 
 def _show(text: str, first: bool) -> None:
     if first:
-        with contextlib.suppress(BrokenPipeError):
+        try:
             print(text.rstrip("\n"), flush=True)
+        except OSError as error:
+            # Python would try again as it ends.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):
+                raise FegraphError(f"Cannot print: {error.strerror}. Any results are stored all the same.") from None
 
 
 def _launch(command: str, arguments: Sequence[str]) -> int:

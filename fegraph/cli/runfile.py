@@ -12,7 +12,7 @@ from fegraph.errors import FegraphError, note
 from fegraph.options.option import flag
 from fegraph.output import files, record
 from fegraph.running.command import Command, command_named
-from fegraph.running.settings import named_options, option_name, read_options
+from fegraph.running.settings import named_options, option_name, read_options, recorded_options
 from fegraph.text import decoded
 
 MAX_BYTES = 5_000_000
@@ -82,14 +82,13 @@ def _from_json(text: str, path: Path, command: Command) -> dict[str, Any]:
     if not isinstance(content.get("settings"), dict):
         raise FegraphError("It holds no settings. Restore the file.")
     used = {flag(name)[2:] for name in command.options} - set(_NOT_REPEATED)
-    settings = {key: value for key, value in content["settings"].items() if key in used}
+    plain, objects = recorded_options(content["settings"])
+    if lacking := [key for key in objects if key in used]:
+        raise FegraphError(f"'{lacking[0]}' was a Python object, which a file cannot hold. Run that script again.")
+    settings = {key: value for key, value in plain.items() if key in used}
     if KEPT_NAME in content.get("files", ()) and (path.parent / KEPT_NAME).exists():
         settings["hamiltonian"] = KEPT_NAME
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            raise FegraphError(f"'{key}' was an object from Python, which a file cannot hold. Run that script again.")
     if content.get("command") in registry.commands():
-        plain = {key: value for key, value in content["settings"].items() if not isinstance(value, dict)}
         chosen = {flag(name)[2:] for name in named_options(command_named(content["command"]), plain)}
         if dropped := sorted(chosen - used - set(_NOT_REPEATED)):
             note(f"`{command.name}` does not use {', '.join(map(flag, dropped))} from {path}.")

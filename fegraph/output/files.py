@@ -14,6 +14,9 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, StorageError
 
+#: The ending of a file that is still being written.
+PARTIAL = ".partial"
+
 
 @contextmanager
 def writing(place: Path, remedy: str) -> Iterator[None]:
@@ -27,7 +30,7 @@ def writing(place: Path, remedy: str) -> Iterator[None]:
 @contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once it is whole and on the disk."""
-    partial = path.with_name(path.name + ".partial")
+    partial = path.with_name(path.name + PARTIAL)
     try:
         with partial.open("wb") as file:
             yield file
@@ -50,8 +53,9 @@ def plain(value: Any) -> Any:
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    """A file name that is no UTF-8 has surrogates, which get JSON's own escapes."""
     with atomic(path) as file:
-        file.write(json.dumps(plain(content), indent=1, ensure_ascii=False).encode() + b"\n")
+        file.write(json.dumps(plain(content), indent=1, ensure_ascii=False).encode(errors="backslashreplace") + b"\n")
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
@@ -61,17 +65,21 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 
 def read_arrays(path: Path) -> dict[str, Array]:
     try:
-        with np.load(path, allow_pickle=False) as archive:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
             return dict(archive)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+    except OSError as error:
         raise damaged(path, error) from None
+    except (ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise damaged(path, f"it is cut short or damaged ({error})") from None
 
 
 def read_json(path: Path, kind: str, version: int) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
-    except (OSError, ValueError) as error:
+    except OSError as error:
         raise damaged(path, error) from None
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, f"it is cut short, or no JSON ({error})") from None
     check_format(content, path, kind, version)
     return content
 

@@ -8,19 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fegraph import registry
 from fegraph.arrays import Array
 from fegraph.data.kinds import KEPT_NAME
-from fegraph.errors import FegraphError, Interrupted, note, warn
+from fegraph.errors import FegraphError, Interrupted, StorageError, note, warn
 from fegraph.options.groups import ADJUSTABLE, EXECUTION, Storage
 from fegraph.options.option import flag
-from fegraph.output import files, record
+from fegraph.output import files, ownership, record
+from fegraph.output.checkpoint_folder import VERSION, CheckpointFolder
 from fegraph.output.lock import locked
-from fegraph.output.result import holds_results
-
-FORMAT = "fegraph-checkpoint"
-#: Paths of different versions cannot be mixed. Version 2 projects narrow initial values by a finer rule,
-#: version 3 has another mesh and damping for `aligned`, and in version 4 the quadrature of `fe` follows a peak of β.
-VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -43,16 +39,22 @@ class Task:
 
 def stored_run(folder: Path) -> dict[str, Any] | None:
     """What the unfinished run in a folder was asked to do, or else the finished one."""
-    if (folder / "checkpoint" / "settings.json").exists():
-        return files.read_json(folder / "checkpoint" / "settings.json", FORMAT, VERSION)
+    checkpoint = CheckpointFolder(folder)
+    if unfinished := checkpoint.settings():
+        return unfinished
+    if checkpoint.holds_steps():
+        raise FegraphError(
+            f"{checkpoint.path} holds saved steps, but not the settings.json that says which run they belong to. "
+            "Restore that file, or choose another --out."
+        )
     if (folder / "run.json").exists():
         return files.read_json(folder / "run.json", record.FORMAT, record.VERSION)
     return None
 
 
-def numerical_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The recorded settings that decide the numbers."""
-    return {key: value for key, value in settings.items() if key.replace("-", "_") not in EXECUTION}
+def decides_numbers(key: str) -> bool:
+    """Is this an option that a resumed run cannot change?"""
+    return key.replace("-", "_") not in (*EXECUTION, *ADJUSTABLE)
 
 
 @contextlib.contextmanager
@@ -65,56 +67,73 @@ def claimed(command: str, storage: Storage, task: Callable[[], Task]) -> Iterato
         note("This run had already finished.")
         yield Claim(folder, finished=True)
         return
-    try:
-        with contextlib.ExitStack() as lock:
-            with files.writing(folder, "Choose another --out."):
-                lock.enter_context(locked(folder))
-                version = _prepare(folder, storage, task())
-            try:
-                yield Claim(folder, version=version)
-            except FegraphError as error:
-                if not isinstance(error, Interrupted):
-                    _clear_if_empty(folder)
-                raise
-    finally:
-        with contextlib.suppress(OSError):
-            folder.rmdir()
+    with contextlib.ExitStack() as held:
+        if not (storage.out and folder.exists()):
+            held.callback(_remove_if_empty, folder)
+        with files.writing(folder, "Choose another --out."):
+            held.enter_context(locked(folder))
+            ownership.finish_replacing(folder)
+            resumed = _resumed(folder, task()) if storage.resume else None
+            if not resumed:
+                _begin(folder, storage, task())
+        try:
+            yield Claim(folder, version=resumed or VERSION)
+        except FegraphError as error:
+            # Beside older results the settings stay, so that --resume cannot take those for this run's.
+            checkpoint = CheckpointFolder(folder)
+            can_go_on = resumed or isinstance(error, Interrupted | StorageError) or checkpoint.holds_steps()
+            if not (can_go_on or ownership.holds_results(folder)):
+                with contextlib.suppress(OSError):
+                    checkpoint.clear()
+            raise
 
 
-def _prepare(folder: Path, storage: Storage, task: Task) -> int:
-    """Make the checkpoint ready for this run, and return its version."""
-    checkpoint = folder / "checkpoint"
-    if storage.resume and (stored := stored_run(folder)):
-        _require_same(folder, stored, task)
-        if stored["format"] == FORMAT:
-            return int(stored["version"])
-    if not storage.overwrite and (holds_results(folder) or (checkpoint / "settings.json").exists()):
-        state = "results" if holds_results(folder) else "an unfinished run; go on with --resume"
-        raise FegraphError(f"{folder} already holds {state}. Choose another --out, or pass --overwrite.")
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+
+
+def _resumed(folder: Path, task: Task) -> int | None:
+    """The version of the unfinished run, if there is one. It remembers how it is carried out from now on."""
+    if not (stored := stored_run(folder)):
+        return None
+    _require_same(folder, stored, task)
+    if stored["format"] == record.FORMAT:
+        return None
+    ownership.require_free(folder, with_data=bool(task.data))
+    now = {key: value for key, value in task.description["settings"].items() if not decides_numbers(key)}
+    CheckpointFolder(folder).write_settings(stored | {"settings": stored["settings"] | now})
+    return int(stored["version"])
+
+
+def _begin(folder: Path, storage: Storage, task: Task) -> None:
+    checkpoint = CheckpointFolder(folder)
+    ownership.require_free(folder, with_data=bool(task.data))
+    checkpoint.require_free()
+    if not storage.overwrite:
+        _require_vacant(folder)
     if storage.resume:
         note(f"{folder} holds nothing to resume, so the run starts from the beginning.")
-    clear_checkpoint(folder)
-    checkpoint.mkdir(exist_ok=True)
+    checkpoint.clear()
+    checkpoint.path.mkdir(exist_ok=True)
     if task.data:
-        files.write_arrays(checkpoint / KEPT_NAME, task.data)
-    files.write_json(checkpoint / "settings.json", {"format": FORMAT, "version": VERSION, **task.description})
-    return VERSION
+        files.write_arrays(checkpoint.path / KEPT_NAME, task.data)
+    checkpoint.write_settings(task.description)
 
 
-def clear_checkpoint(folder: Path) -> None:
-    """Remove our files only, the data before the settings that they belong to."""
-    for pattern in ("case-*.npz*", "settings.json*", f"{KEPT_NAME}*"):
-        for path in (folder / "checkpoint").glob(pattern):
-            path.unlink()
-    with contextlib.suppress(OSError):
-        (folder / "checkpoint").rmdir()
-
-
-def _clear_if_empty(folder: Path) -> None:
-    """After a failure, leave no checkpoint behind unless it is worth resuming."""
-    with contextlib.suppress(OSError):
-        if not any((folder / "checkpoint").glob("case-*.npz")):
-            clear_checkpoint(folder)
+def _require_vacant(folder: Path) -> None:
+    """The advice never costs saved steps."""
+    if not (stored := stored_run(folder)):
+        return
+    if stored["format"] == record.FORMAT:
+        raise FegraphError(f"{folder} already holds results. Choose another --out, or pass --overwrite.")
+    command = registry.commands().get(stored.get("command", ""))
+    remedies = ["choose another --out"]
+    if command and "resume" in command.options:
+        remedies.insert(0, f"go on with `fegraph {command.name} --resume --out {folder}`")
+    if not CheckpointFolder(folder).holds_steps():
+        remedies.append("pass --overwrite")
+    raise FegraphError(f"{folder} already holds an unfinished run: {', or '.join(remedies)}.")
 
 
 def _new_folder(command: str) -> Path:
@@ -146,8 +165,8 @@ def _difference(stored: Mapping[str, Any], task: Task) -> str | None:
     if stored.get("command") != command:
         return f"it is of `{stored.get('command')}`"
     # An option that the stored run's release did not have was at its default.
-    old = numerical_settings(task.defaults | stored.get("settings", {}))
-    new = numerical_settings(task.description["settings"])
+    old = task.defaults | stored.get("settings", {})
+    new = task.description["settings"]
     altered = fingerprint.changed(stored.get("fingerprints", {}), task.description["fingerprints"])
     if all(fingerprint.is_of_data(run.get("fingerprints", {})) for run in (stored, task.description)):
         # Data is known by its values, wherever its file has gone.
@@ -157,7 +176,7 @@ def _difference(stored: Mapping[str, Any], task: Task) -> str | None:
         now = new.get(key)
         if key in altered and before == now:
             return f"{flag(key)} was {_shown(before)}, and its values have changed"
-        if before != now and key.replace("-", "_") not in ADJUSTABLE:
+        if before != now and decides_numbers(key):
             other = "another one" if isinstance(before, dict) and isinstance(now, dict) else _shown(now)
             return f"{flag(key)} was {_shown(before)} and is now {other}"
     return "the mesh file has changed" if stored.get("mesh_digest") != task.description["mesh_digest"] else None

@@ -18,7 +18,7 @@ _held: ContextVar[frozenset[Path]] = ContextVar("held", default=frozenset())
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Make a folder, and keep other runs out of it. The system lifts the lock however the process ends."""
-    path = folder.resolve() / ".lock"
+    path = folder.resolve() / ".fegraph-lock"
     if path in _held.get():
         yield
         return

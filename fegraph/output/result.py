@@ -1,8 +1,6 @@
 """The result of a run: in memory, on the screen and in a folder."""
 
-import csv
 import os
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,15 +12,18 @@ from fegraph import registry
 from fegraph.arrays import Array
 from fegraph.data.kinds import KEPT_NAME
 from fegraph.errors import FegraphError, suggest
-from fegraph.output import files
+from fegraph.output import files, ownership
+from fegraph.output.checkpoint_folder import CheckpointFolder
 from fegraph.output.lock import locked
 from fegraph.output.record import FORMAT, VERSION
+from fegraph.output.table_file import read_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RESULT_FILES = ("run.json", "results.csv", "arrays.npz")
-_TYPES = {"f": "float", "i": "int", "U": "str"}
+#: What `run.json` has held in every release.
+_ENTRIES: dict[str, type] = {"command": str, "settings": dict, "facts": dict, "columns": dict}
+_ENTRIES |= dict.fromkeys(("notes", "warnings", "files"), list)
 
 
 @dataclass(eq=False, repr=False)
@@ -115,77 +116,43 @@ class Result:
         return target
 
     def _write(self, folder: Path, overwrite: bool) -> None:
-        """Everything is written aside first, so that a failure leaves older results as they were."""
-        from fegraph.output.paraview import write_paraview
+        from fegraph.output import saving
 
-        staging = folder / ".incoming"
-        with files.writing(folder, "Make room there; a command then finishes with --resume."), locked(folder):
-            if not overwrite and holds_results(folder):
+        archives = {"arrays.npz": self.arrays} | ({KEPT_NAME: self._data} if self._data else {})
+        resumes = "resume" in self._command().options
+        remedy = "Make room there" + "; a command then finishes with --resume" * resumes + "."
+        with files.writing(folder, remedy), locked(folder):
+            ownership.finish_replacing(folder)
+            ownership.require_free(folder, with_data=bool(self._data))
+            if not overwrite and CheckpointFolder(folder).settings():
+                raise FegraphError(f"{folder} holds an unfinished run. Choose another folder.")
+            if not overwrite and ownership.holds_results(folder):
                 raise FegraphError(f"{folder} already holds results. Choose another folder, or pass overwrite=True.")
-            shutil.rmtree(staging, ignore_errors=True)
-            staging.mkdir()
-            try:
-                _write_table(staging / "results.csv", self.table)
-                files.write_arrays(staging / "arrays.npz", self.arrays)
-                if self._data:
-                    files.write_arrays(staging / KEPT_NAME, self._data)
-                for name, figure in self.figures().items():
-                    figure.savefig(staging / f"{name}.png")
-                write_paraview(staging, self.table, self.arrays)
-                names = sorted(path.name for path in staging.iterdir())
-                columns = {name: _TYPES[column.dtype.kind] for name, column in self.table.items()}
-                files.write_json(staging / "run.json", self.record | {"columns": columns, "files": names})
-                for name in ("run.json", *_listed_files(folder)):
-                    (folder / name).unlink(missing_ok=True)
-                for name in (*names, "run.json"):
-                    (staging / name).replace(folder / name)
-            finally:
-                shutil.rmtree(staging, ignore_errors=True)
-
-
-def holds_results(folder: Path) -> bool:
-    return any(os.path.exists(folder / name) for name in RESULT_FILES)
-
-
-def _listed_files(folder: Path) -> list[str]:
-    """The files of the result that a folder holds. Anything else in it is the user's."""
-    try:
-        return [Path(name).name for name in files.read_json(folder / "run.json", FORMAT, VERSION).get("files", ())]
-    except FegraphError:
-        return []
+            stored = saving.store_numbers(folder, self.table, archives, self.record)
+            with files.writing(folder, f"The numbers are stored, but not the plots. {remedy}"):
+                saving.store_views(folder, self.table, self.arrays, stored, self.figures)
 
 
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:
     return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
 
 
-def _write_table(path: Path, table: Mapping[str, Array]) -> None:
-    """Numbers keep every digit. A value that does not exist is an empty field, and an unbounded error `inf`."""
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(table)
-        writer.writerows(zip(*map(_fields, table.values()), strict=True))
-
-
-def _fields(column: Array) -> list[Any]:
-    return [None if value != value else value for value in column.tolist()]
-
-
 def load(folder: str | os.PathLike[str]) -> Result:
-    """The result that a command, or `Result.save`, wrote to `folder`."""
+    """The result that a command, or `Result.save`, wrote to `folder`. One whose numbers are damaged is refused."""
     folder = Path(folder).expanduser()
     if not (folder / "run.json").exists():
         remedy = "Finish the run with --resume." if (folder / "checkpoint").exists() else "Check the path."
         raise FegraphError(f"{folder} holds no run.json, and so no finished result. {remedy}")
     record = files.read_json(folder / "run.json", FORMAT, VERSION)
-    try:
-        with (folder / "results.csv").open(newline="", encoding="utf-8-sig") as file:
-            rows = list(csv.DictReader(file))
-        table = {
-            name: np.array([row[name] or ("nan" if kind == "float" else "") for row in rows]).astype(kind)
-            for name, kind in record["columns"].items()
-        }
-    except (OSError, ValueError, KeyError) as error:
-        raise files.damaged(folder / "results.csv", error) from None
-    data = files.read_arrays(folder / KEPT_NAME) if (folder / KEPT_NAME).exists() else {}
-    return Result(table, files.read_arrays(folder / "arrays.npz"), record, folder=folder, _data=data)
+    if missing := [key for key, kind in _ENTRIES.items() if not isinstance(record.get(key), kind)]:
+        raise files.damaged(folder / "run.json", f"it lacks its {', '.join(missing)}")
+    arrays = _archive(folder / "arrays.npz", record)
+    data = _archive(folder / KEPT_NAME, record) if KEPT_NAME in record["files"] else {}
+    return Result(read_table(folder / "results.csv", record, arrays), arrays, record, folder=folder, _data=data)
+
+
+def _archive(path: Path, record: Mapping[str, Any]) -> dict[str, Array]:
+    arrays = files.read_arrays(path)
+    if "digests" in record and record["digests"].get(path.name) != ownership.digest(path):
+        raise files.damaged(path, "it is not the file that this run wrote")
+    return arrays

@@ -25,20 +25,27 @@ def _is_terminal() -> bool:
     return sys.stderr.isatty()
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader that has left, as `head` does, must not end the run."""
+        self.quiet = True
+
+
 class _Printer(logging.Handler):
     def __init__(self, console: Console) -> None:
         super().__init__()
         self.console = console
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.console.print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}")
+        with contextlib.suppress(OSError):
+            self.console.print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}")
 
 
 @contextlib.contextmanager
 def terminal() -> Iterator[None]:
     """Show notes and warnings as they come. Progress moves a bar, if there is a terminal."""
     interactive = _is_terminal()
-    console = Console(stderr=True, force_terminal=interactive, markup=False, highlight=False, soft_wrap=True)
+    console = _Console(stderr=True, force_terminal=interactive, markup=False, highlight=False, soft_wrap=True)
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
+from fegraph.data.kinds import is_data
 from fegraph.errors import FegraphError
 from fegraph.options.option import flag, group_of
 from fegraph.problem.domain import Domain
-from fegraph.problem.preset import named_preset
+from fegraph.problem.preset import named_preset, preset_of
 
 if TYPE_CHECKING:
     from fegraph.geometry.reeb import ReebGraph
@@ -18,6 +19,8 @@ _FOR_NOISE = ("paths", "seed", "covariance", "integrator")
 def of_solution(settings: Mapping[str, Any], given: Collection[str], named: Collection[str]) -> dict[str, Any]:
     """`solve` has no term that was not given."""
     if "initial" not in given:
+        if not is_data(settings["hamiltonian"]):
+            preset_of(settings["hamiltonian"])  # A misspelt name is the likelier cause, and is refused first.
         raise FegraphError(
             'The equation needs its initial value. Give --initial, such as 0 or "exp(-x^2-y^2)". '
             "Only --hamiltonian paper brings the paper's equation, with exp(-z) and the noise cos(u)."

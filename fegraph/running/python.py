@@ -1,12 +1,14 @@
 """The Python function of a command. Its signature and its docstring come from the command's options."""
 
 import inspect
+import signal
+import sys
 from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from fegraph import launcher
-from fegraph.errors import FegraphError
+from fegraph.errors import FegraphError, Interrupted
 from fegraph.options.option import stated_fields
 from fegraph.problem.domain import HEIGHT, Domain
 from fegraph.problem.equation import Equation
@@ -36,11 +38,16 @@ def function_for(command: Command) -> Callable[..., "Result"]:
         if comm is None or comm == MPI.COMM_WORLD:
             comm = MPI.COMM_WORLD
             launcher.require_one_world(comm.size)
+        if isinstance(hamiltonian, Equation):
+            raise FegraphError("An Equation comes second, after H or a Domain. Or give it by name, as equation=.")
         if isinstance(hamiltonian, Domain) and domain is None:
             domain = hamiltonian
             hamiltonian = None
         objects = [*_source_of("domain", domain), *_source_of("equation", equation)]
-        return run(command, *objects, {"hamiltonian": hamiltonian, **options}, comm=comm)
+        try:
+            return run(command, *objects, {"hamiltonian": hamiltonian, **options}, comm=comm)
+        except Interrupted as stop:
+            raise _as_python_stops(stop, shown=comm.rank == 0) from None
 
     signature = signature_for(command)
     function.__name__ = function.__qualname__ = command.function
@@ -49,6 +56,17 @@ def function_for(command: Command) -> Callable[..., "Result"]:
     function.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
     vars(function)["__signature__"] = signature
     return function
+
+
+def _as_python_stops(stop: Interrupted, shown: bool) -> BaseException:
+    """A sweep catches the errors of its runs and goes on. A signal is meant for the whole script."""
+    if stop.number == signal.SIGINT:
+        return KeyboardInterrupt(str(stop))
+    if shown:
+        print(f"fegraph: {stop}", file=sys.stderr, flush=True)
+    if callable(own_handler := signal.getsignal(stop.number)):
+        own_handler(stop.number, None)
+    return SystemExit(128 + stop.number)
 
 
 def signature_for(command: Command) -> inspect.Signature:

@@ -13,6 +13,7 @@ from fegraph.options.groups import Resources, Storage
 from fegraph.options.option import group_of
 from fegraph.output import folder as folders
 from fegraph.output import record
+from fegraph.output.checkpoint_folder import CheckpointFolder
 from fegraph.output.files import plain
 from fegraph.output.folder import Claim
 from fegraph.output.result import Result, columns_of, load
@@ -22,7 +23,7 @@ from fegraph.running.command import Command
 from fegraph.running.settings import Source
 from fegraph.running.setup import Setup
 from fegraph.runtime import machine
-from fegraph.runtime.collective import deferred_signals, on_root, share_warnings, together
+from fegraph.runtime.collective import deferred_signals, exchange, on_root, share_warnings, together
 from fegraph.runtime.ranks import Ranks, split_ranks
 from fegraph.runtime.stack import MPI
 from fegraph.studies.result import StudyResult
@@ -58,11 +59,14 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
                 progress("writing", 1.0)
                 result.save(claim.folder, overwrite=True)
                 if comm.rank == 0:
-                    folders.clear_checkpoint(claim.folder)
+                    CheckpointFolder(claim.folder).clear()
+            # A signal that came while the files were written stops all ranks.
+            exchange(comm, None)
             return result
     except Interrupted as stop:
-        resumable = claim.folder and "resume" in command.options
-        raise Interrupted(f"{stop} Go on with --resume --out {claim.folder}" if resumable else str(stop)) from None
+        if claim.folder and "resume" in command.options:
+            stop.args = (f"{stop} Go on with --resume --out {claim.folder}",)
+        raise
 
 
 def _import_early(rank: int) -> None:

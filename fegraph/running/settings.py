@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fegraph.data.kinds import is_data
 from fegraph.errors import FegraphError, suggest, warn
 from fegraph.options.option import flag, stated_fields
-from fegraph.problem.preset import preset_of
+from fegraph.problem.preset import named_preset
 from fegraph.running.command import Command, all_options
 
 type Source = Mapping[str, Any]
@@ -60,8 +59,15 @@ def settings_for(command: Command, *sources: Source) -> dict[str, Any]:
 
 def _equation_of(hamiltonian: Any) -> dict[str, Any]:
     """The terms that a name brings."""
-    equation = None if is_data(hamiltonian) else preset_of(hamiltonian).equation
-    return stated_fields(equation) if equation else {}
+    preset = named_preset(hamiltonian)
+    return stated_fields(preset.equation) if preset and preset.equation else {}
+
+
+def recorded_options(settings: Source) -> tuple[dict[str, Any], list[str]]:
+    """The settings of a record that can be read again, and the keys of those that were the user's Python objects."""
+    plain = {key: value for key, value in settings.items() if not isinstance(value, dict)}
+    brought = _equation_of(plain["hamiltonian"]) if "hamiltonian" in plain else {}
+    return plain, [key for key in settings if key not in plain and not callable(brought.get(key))]
 
 
 def stated_options(*sources: Source) -> set[str]:

@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fegraph.errors import FegraphError, note
+from fegraph.errors import note
 from fegraph.options.groups import Storage
 from fegraph.options.option import flag, group_of
-from fegraph.output import folder as folders
 from fegraph.output import record
 from fegraph.output.folder import Task
 from fegraph.problem.domain import Domain
@@ -18,6 +16,7 @@ from fegraph.progress import progress
 from fegraph.running import heading, measured
 from fegraph.running.command import Command, all_options
 from fegraph.running.defaults import require_stated_boundary
+from fegraph.running.resuming import with_stored_run
 from fegraph.running.settings import Source, named_options, read_options, settings_for, stated_options
 from fegraph.runtime import machine
 from fegraph.runtime.collective import on_root
@@ -48,7 +47,7 @@ class Setup:
     def of(cls, command: Command, sources: tuple[Source, ...], comm: MPI.Comm) -> "Setup":
         """Collective."""
         names_flow = any("hamiltonian" in read_options(source) for source in sources)
-        sources = _with_stored_run(command.name, sources, comm)
+        sources = with_stored_run(command.name, sources, comm)
         given = settings_for(command, *sources)
         domain = group_of(Domain, given)
         data = on_root(comm, lambda: measured.read_data(domain, group_of(Storage, given), names_flow))
@@ -125,19 +124,3 @@ class Setup:
                 given[name] = all_options()[name].read(value)
                 note(f"This run takes {flag(name)} {value}: {reason}.")
         return replace(self, given=given, graph=self.problem.graph)
-
-
-def _with_stored_run(command: str, sources: tuple[Source, ...], comm: MPI.Comm) -> tuple[Source, ...]:
-    """When resuming, options that are not given are those of the stored run."""
-    given = {name: value for source in sources for name, value in read_options(source).items()}
-    if not given.get("resume") or given.get("overwrite"):
-        return sources
-    if not given.get("out"):
-        raise FegraphError("--resume needs the folder of the run. Give it with --out.")
-    stored = on_root(comm, lambda: folders.stored_run(Path(given["out"])))
-    if not stored or stored.get("command") != command:
-        return sources
-    earlier = folders.numerical_settings(stored.get("settings", {}))
-    if unknown := [key for key in earlier if key.replace("-", "_") not in all_options()]:
-        raise FegraphError(f"The run in {given['out']} has the option '{unknown[0]}'. Upgrade fegraph.")
-    return {key: value for key, value in earlier.items() if not isinstance(value, dict)}, *sources

@@ -119,7 +119,7 @@ def _portable(error: Exception | None) -> Exception | None:
 
 
 def _interruption() -> Interrupted | None:
-    return Interrupted(f"Stopped by {signal.Signals(_signals[0]).name}.") if _signals else None
+    return Interrupted(f"Stopped by {signal.Signals(_signals[0]).name}.", _signals[0]) if _signals else None
 
 
 def signalled() -> bool:
@@ -146,7 +146,17 @@ def deferred_signals() -> Iterator[None]:
     previous = {number: signal.signal(number, remember) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
+    except FegraphError as error:
+        # Whoever catches the refusal must not lose the signal with it.
+        if not _signals or isinstance(error, Interrupted):
+            raise
+        stop = Interrupted(f"{error} {_interruption()}", _signals[0])
+        vars(stop).update(vars(error))
+        raise stop from None
+    else:
+        if late := _interruption():
+            raise late
     finally:
-        _signals.clear()
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        _signals.clear()

@@ -15,7 +15,7 @@ MPIRUN = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpiru
 
 def command_line(line, ranks=0, estimates=False):
     name, *words = shlex.split(line)
-    if name in ("solve", "ap", "spectrum", "steady") and not estimates:
+    if name in ("solve", "ap", "spectrum", "steady", "exit") and not estimates:
         words.append("--no-estimate")
     return [*([MPIRUN, "-n", str(ranks)] if ranks else []), sys.executable, "-m", f"fegraph.{name}", *words]
 
@@ -27,6 +27,7 @@ def run(line, ranks=0, code=0, estimates=False, **environment):
     )
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
+    assert "Could not make the" not in done.stderr
     return done
 
 
