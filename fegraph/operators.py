@@ -67,6 +67,7 @@ def graph_operator(
     """
     from fegraph.spaces.lookup import graph_plugin
 
+    _require_graph(graph, "graph_operator")
     plugin = graph_plugin(name)
     if degree and not plugin.has_degree:
         warn(f"The graph scheme `{name}` has no degree, and does not use degree={degree}.")
@@ -105,6 +106,7 @@ def plane_operator(
     """
     from fegraph.spaces.lookup import plane_plugin
 
+    _require_graph(graph, "plane_operator")
     plugin = plane_plugin(name)
     damping = _checked("damping", damping, values.number(0))
     if damping is not None and not plugin.has_damping():
@@ -114,6 +116,16 @@ def plane_operator(
     given = _given(degree=degree, damping=damping, mesh_file=mesh_file, comm=comm)
     given.update(plugin_arguments)
     return plugin(graph, _checked("spacing", spacing, values.positive), **given)
+
+
+def _require_graph(graph: object, function: str) -> None:
+    from fegraph.geometry.reeb import ReebGraph
+
+    if not isinstance(graph, ReebGraph):
+        raise FegraphError(
+            f"{function} takes the Reeb graph of a flow, which has its orbits, and not a {type(graph).__name__}. "
+            f"Call {function}(fegraph.reeb_graph(H)), where H is a name, a formula or data."
+        )
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

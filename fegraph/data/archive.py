@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -32,12 +33,18 @@ def field_in_archive(archive: Mapping[str, Array], choice: Choice, origin: str) 
     array = xr.DataArray(values, dims=[f"axis{k}" for k in range(values.ndim)], name=name)
     if not axes:
         return field_of(array, choice, origin)
-    subject = f"{printable(name)} in {origin}"
+    return field_on_axes(array, arrays, choice, origin)
+
+
+def field_on_axes(array: xr.DataArray, arrays: Mapping[str, Any], choice: Choice, origin: str) -> Field:
+    """For an array whose dimensions say nothing. Its coordinates are among the `arrays`, which may have attributes."""
+    axes = _axes(arrays, choice, origin)
+    subject = f"{printable(array.name)} in {origin}"
     array = selected(array, choice, subject)
-    x, y = (arrays[axis] for axis in axes)
+    x, y = (np.asarray(arrays[axis]) for axis in axes)
     along = _dimensions(array, x, y, choice, subject)
     coordinates = {
-        axis: (along if nodes.ndim == 2 else [own], nodes)
+        axis: (along if nodes.ndim == 2 else [own], nodes, getattr(arrays[axis], "attrs", None))
         for axis, nodes, own in zip(axes, (x.squeeze(), y.squeeze()), along, strict=True)
     }
     return field_of(array.assign_coords(coordinates), replace(choice, select=(), axes=axes), origin)
@@ -65,7 +72,9 @@ def _axes(arrays: Mapping[str, Array], choice: Choice, origin: str) -> tuple[str
     if choice.axes:
         return tuple(find(name, list(arrays), f"{origin} has no array", "--axes") for name in choice.axes)
     if names := axes_by_name(list(arrays)):
-        return names
+        # Beside x and y, people often save their meshgrid as X and Y, which tells the layout too.
+        grids = tuple(name.upper() for name in names)
+        return grids if all(np.ndim(arrays.get(name, 0)) == 2 for name in grids) else names
     raise FegraphError(
         f"{origin} has no coordinates named x and y, or lon and lat. It holds {listed(arrays) or 'no numbers'}. "
         "Give the grid's spacings with --axes DX DY, name two arrays with --axes X Y, or save the coordinates too, "

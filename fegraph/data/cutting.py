@@ -10,6 +10,7 @@ from fegraph.data.cleaning import Cleaned, cleaned
 from fegraph.data.excerpt import Excerpt, Request
 from fegraph.data.field import Field
 from fegraph.data.filtering import REACH, filtered
+from fegraph.data.geolocation import located
 from fegraph.data.patch import Patch
 from fegraph.data.relief import enclosed_below, grown, piece_at
 from fegraph.data.rounding import rounding_steps
@@ -36,7 +37,7 @@ class _Window:
 
     @classmethod
     def of(cls, field: Field, columns: range, rows: range, smooth: float | None) -> "_Window":
-        raw = Patch(*field.window(columns, rows), field.label.is_geographic)
+        raw = Patch(*field.window(columns, rows), field.label.is_geographic, field.label.projection)
         outside = np.zeros(raw.values.shape, dtype=bool)
         outside[0] = columns.start <= 0
         outside[-1] = columns.stop >= len(field.x)
@@ -63,6 +64,10 @@ class _Window:
 
 
 def cut(field: Field, request: Request) -> Excerpt:
+    return located(_needed_part(field, request), field, request)
+
+
+def _needed_part(field: Field, request: Request) -> Excerpt:
     label = field.label
     size = f"{len(field.x):,} × {len(field.y):,} points"
     units = f", in {label.units}," if label.units else ""

@@ -1,5 +1,7 @@
 """Values in the place of missing ones, since a spline needs a full grid. They come from the data alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.ndimage import distance_transform_edt
@@ -25,7 +27,7 @@ def with_margin(patch: Patch) -> Patch:
         np.r_[axis[0] - (axis[1] - axis[0]) * steps[::-1], axis, axis[-1] + (axis[-1] - axis[-2]) * steps]
         for axis in (patch.x, patch.y)
     )
-    return Patch(x, y, np.pad(patch.values, BAND, constant_values=np.nan), patch.is_geographic)
+    return replace(patch, x=x, y=y, values=np.pad(patch.values, BAND, constant_values=np.nan))
 
 
 def extended(patch: Patch, needed: Array) -> Patch:

@@ -8,6 +8,12 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.data.axes import Axis
 from fegraph.errors import FegraphError
+from fegraph.geometry.projection import Projection
+
+#: The values [i, j] for slices of the two axes in their stored order, with NaN for missing ones.
+type Fetch = Callable[[slice, slice], Array]
+#: The true longitude and latitude [i, j, :] of the nodes (x[i], y[j]). The longitude may be NaN.
+type Locate = Callable[[Array, Array], Array]
 
 MAX_POINTS = 20_000_000
 #: A quintic spline needs so many.
@@ -19,6 +25,8 @@ class Label:
     """What a field is. `origin` is its file or its kind of Python object, as messages name it.
 
     An equilibrium has a `plasma`: the two coordinates of its magnetic axis, and the flux on its last closed surface.
+    Planar coordinates may lie on a `projection`. A `standard_name` is kept if it bears on the direction of the flow.
+    The plane `is_mirrored` if y lies to the right of x, as seen from above.
     """
 
     origin: str
@@ -27,19 +35,28 @@ class Label:
     axes: tuple[str, str] = ("x", "y")
     is_geographic: bool = False
     plasma: tuple[float, float, float] | None = None
+    projection: Projection | None = None
+    standard_name: str = ""
+    is_mirrored: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """`fetch` gives the values [i, j] for slices of the two axes in their stored order, with NaN for missing ones."""
+    """Its values are fetched as they are needed.
+
+    A file may `locate` the nodes on the globe. If it claims that x and y are true lengths there, a unit is so many
+    `metres`.
+    """
 
     label: Label
     x: Axis
     y: Axis
-    fetch: Callable[[slice, slice], Array]
+    fetch: Fetch
+    locate: Locate | None = None
+    metres: float | None = None
 
     @classmethod
-    def of(cls, label: Label, x: Array, y: Array, fetch: Callable[[slice, slice], Array]) -> "Field":
+    def of(cls, label: Label, x: Array, y: Array, fetch: Fetch) -> "Field":
         """From the coordinates as they are stored."""
         shape = f"{label.name} in {label.origin} has {len(x):,} × {len(y):,} points"
         if len(x) * len(y) > MAX_POINTS:
@@ -71,6 +88,16 @@ class Field:
         values = np.concatenate(parts)[np.ix_(np.searchsorted(needed, wanted), along_y - span.start)].astype(float)
         values[np.isinf(values)] = np.nan
         return self.x.at(columns), self.y.at(rows), values
+
+    def nearest(self, x: Array, y: Array) -> Array:
+        """The values [i, j] at the nodes that are nearest to (x[i], y[j]). Both rise."""
+        field = replace(self, x=self.x.turned_to(x.mean()))
+        columns, rows = (
+            np.rint(np.interp(wanted, axis.nodes, np.arange(len(axis)))).astype(int)
+            for wanted, axis in ((x, field.x), (y, field.y))
+        )
+        values = field.window(range(columns[0], columns[-1] + 1), range(rows[0], rows[-1] + 1))[2]
+        return values[np.ix_(columns - columns[0], rows - rows[0])]
 
     def within(self, box: Sequence[float], margin: int) -> "Field":
         """The part that covers a box, and so many nodes around it."""

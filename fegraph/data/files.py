@@ -1,7 +1,6 @@
 """Opening a file as the format that its content shows, whatever its name."""
 
 import contextlib
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -62,7 +61,7 @@ def _field(path: Path, head: bytes, choice: Choice, origin: str, open_files: con
     if head.startswith(b"\x93NUMPY"):
         return _array(path, choice, origin)
     if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
-        return _netcdf(path, head, choice, origin, open_files)
+        return _netcdf(path, choice, origin, open_files)
     start = decoded(head[: len(head) // 4 * 4], "replace")
     if "\0" in start:
         raise FegraphError(f"{origin} is in no format that fegraph reads. Save the field as {_FORMATS}.")
@@ -103,27 +102,12 @@ def _array(path: Path, choice: Choice, origin: str) -> Field:
     return field_in_archive({"H": array}, choice, origin)
 
 
-def _netcdf(path: Path, head: bytes, choice: Choice, origin: str, open_files: contextlib.ExitStack) -> Field:
-    """SciPy reads the classic format, since the NetCDF library would make up zeros for a file that is cut short."""
-    import xarray as xr
+def _netcdf(path: Path, choice: Choice, origin: str, open_files: contextlib.ExitStack) -> Field:
+    from fegraph.data.groups import field_among
+    from fegraph.data.netcdf import opened_groups
 
-    from fegraph.data.labelled import field_among
-
-    def groups(decode_times: bool) -> dict[str, xr.Dataset]:
-        if head[:4] in (b"CDF\x01", b"CDF\x02"):
-            return {"/": xr.open_dataset(path, engine="scipy", decode_times=decode_times, decode_timedelta=False)}
-        return xr.open_groups(path.resolve(), engine="netcdf4", decode_times=decode_times, decode_timedelta=False)
-
-    # These concern the libraries' own workings, such as calendars and mapped memory.
-    open_files.enter_context(warnings.catch_warnings())
-    for category in (RuntimeWarning, FutureWarning, DeprecationWarning):
-        warnings.simplefilter("ignore", category)
     try:
-        try:
-            found = groups(decode_times=True)
-        except (ValueError, OverflowError):
-            found = groups(decode_times=False)
-    except (ValueError, TypeError, IndexError, KeyError) as error:
+        groups = open_files.enter_context(opened_groups(path, origin))
+    except (ValueError, TypeError, IndexError, KeyError, AttributeError, OverflowError) as error:
         raise unreadable(path, error) from None
-    datasets = {f"{group}/".lstrip("/"): open_files.enter_context(dataset) for group, dataset in found.items()}
-    return field_among(datasets, choice, origin)
+    return field_among(groups, choice, origin)

@@ -5,7 +5,6 @@ from scipy.ndimage import gaussian_filter1d
 
 from fegraph.arrays import Array
 from fegraph.data.patch import Patch
-from fegraph.geometry.chart import DEGREE
 
 #: The filter reaches so many standard deviations.
 REACH = 5
@@ -18,13 +17,13 @@ def filtered(patch: Patch, length: float | None) -> Patch:
     known = np.isfinite(patch.values)
     offset = np.median(patch.values[known]) if known.any() else 0.0
     both = np.stack([np.where(known, patch.values - offset, 0), known])
+    along_x, along_y = length / patch.scales
     if patch.is_geographic:
-        length /= DEGREE
         for row, width in enumerate(patch.parallels):
-            both[..., row] = _blurred(both[..., row], patch.x, length / width) * width
+            both[..., row] = _blurred(both[..., row], patch.x, along_x / width) * width
     else:
-        both = _blurred(both.transpose(0, 2, 1), patch.x, length).transpose(0, 2, 1)
-    sums, weights = _blurred(both, patch.y, length)
+        both = _blurred(both.transpose(0, 2, 1), patch.x, along_x).transpose(0, 2, 1)
+    sums, weights = _blurred(both, patch.y, along_y)
     return patch.holding(offset + sums / np.where(known, weights, np.nan))
 
 

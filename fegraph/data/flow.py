@@ -1,11 +1,16 @@
 """The Reeb graph of an excerpt of data."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.interpolate import interpn
 
 from fegraph.arrays import Array
 from fegraph.data.basins import Flood, advice
+from fegraph.data.direction import senses, why_undirected
 from fegraph.data.ending import Ending
 from fegraph.data.excerpt import Excerpt, Request
+from fegraph.data.field import Label
 from fegraph.data.filtering import filtered
 from fegraph.data.patch import Patch
 from fegraph.data.periodic import periodic_surface, unrolled_excerpt
@@ -18,16 +23,39 @@ from fegraph.errors import FegraphError, note, place, showing_places, warn
 from fegraph.geometry.basin import Basin
 from fegraph.geometry.boxes import Box, box_around, overlap, span_of
 from fegraph.geometry.build import Extent, build_graph, unrolled
+from fegraph.geometry.chart import DISTORTED
 from fegraph.geometry.hamiltonian import Hamiltonian
 from fegraph.geometry.reeb import ReebGraph
 
 #: H is known so many cells beyond the nodes of its domain, as far as there is data.
 _MARGIN = 3
-#: Lengths that are wrong by this share get a warning.
-_DISTORTED = 0.01
 
 
 def graph_of(excerpt: Excerpt, request: Request) -> ReebGraph:
+    return _directed(_undirected_graph(excerpt, request), excerpt)
+
+
+def _directed(graph: ReebGraph, excerpt: Excerpt) -> ReebGraph:
+    """With the sense that the data has in this domain."""
+    label = excerpt.label
+    if not label.standard_name:
+        return graph
+    found = senses(label, excerpt.latitudes)
+    if len(found) > 1 and graph.boundary:
+        # If the equator crosses the domain, it crosses its boundary.
+        boundary = graph.chart.from_plane(np.vstack(graph.boundary))
+        axes = excerpt.patch.x, excerpt.patch.y
+        found = senses(label, interpn(axes, excerpt.latitudes, boundary, bounds_error=False))
+    if len(found) == 1:
+        hamiltonian = replace(graph.hamiltonian, sense=found.pop())
+        turn = "counterclockwise" if hamiltonian.sense > 0 else "clockwise"
+        note(f"H is {label.standard_name}, so u is carried {turn} around a high, as its true flow turns there.")
+    else:
+        hamiltonian = replace(graph.hamiltonian, sense=0, why_undirected=why_undirected(label, found))
+    return replace(graph, landscape=replace(graph.landscape, hamiltonian=hamiltonian))
+
+
+def _undirected_graph(excerpt: Excerpt, request: Request) -> ReebGraph:
     label = excerpt.label
     if not request.chooses_domain(label):
         raise FegraphError(
@@ -47,7 +75,7 @@ def graph_of(excerpt: Excerpt, request: Request) -> ReebGraph:
         graph = _below_top(treated, request)
     with showing_places(graph.chart.from_plane):
         _report_shallow(graph, treated.doubt)
-    _report_chart(graph)
+    _report_chart(graph, label)
     return graph
 
 
@@ -55,7 +83,7 @@ def _periodic(excerpt: Excerpt, request: Request) -> ReebGraph:
     patch = excerpt.patch
     periods = periods_of(patch, request)
     if request.around:
-        return unrolled(graph_of(*unrolled_excerpt(excerpt, request)), periods)
+        return unrolled(_undirected_graph(*unrolled_excerpt(excerpt, request)), periods)
     if "open" in request.sides and request.top is None and not request.height:
         raise FegraphError(
             f"Open sides need a level at which the domain ends, and H runs from {np.nanmin(patch.values):.7g} "
@@ -139,7 +167,7 @@ def _search_box(hamiltonian: Hamiltonian, request: Request) -> Box:
     if coverage.shape.is_empty:
         raise FegraphError("No cell of the data there has all four of its values. Choose another basin.")
     box = overlap(box_around(np.reshape(coverage.shape.bounds, (2, 2)), coverage.spacing), hamiltonian.box)
-    return box if hamiltonian.chart.centre else overlap(box, _box(request))
+    return overlap(box, _box(request)) if hamiltonian.chart.is_identity else box
 
 
 def _report_shallow(graph: ReebGraph, doubt: float) -> None:
@@ -151,15 +179,20 @@ def _report_shallow(graph: ReebGraph, doubt: float) -> None:
         )
 
 
-def _report_chart(graph: ReebGraph) -> None:
-    if graph.chart.centre is None:
+def _report_chart(graph: ReebGraph, label: Label) -> None:
+    if graph.chart.is_identity:
         return
     share = graph.chart.distortion(np.vstack(graph.boundary))
+    points = "Points are in degrees, and lengths in km"
+    if label.projection:
+        points = f"Points are on the map '{label.projection.name}', and lengths are true ones in its unit"
+    centre = place(graph.chart.from_plane(np.zeros(2)))
+    direction = "" if label.standard_name else " u is carried counterclockwise around a high of H."
     note(
-        f"Points are in degrees, and lengths in km, on an equal-area projection about {place(graph.chart.centre)}. "
-        f"It distorts lengths by up to {100 * share:.2g}%. u is carried counterclockwise around a high of H."
+        f"{points}, on an equal-area projection about {centre}. "
+        f"It distorts lengths by up to {100 * share:.2g}%.{direction}"
     )
-    if share > _DISTORTED:
+    if share > DISTORTED:
         warn(
             f"The domain is so large that the projection distorts lengths by up to {100 * share:.2g}%, and diffusion "
             "by twice that. Areas are true. Take a smaller basin, with --top."

@@ -1,37 +1,21 @@
 """The field in xarray's labelled arrays. NetCDF files, NumPy archives and tables all come through here."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from fegraph.arrays import Array
-from fegraph.data.choice import Choice, axes_by_name, find, listed
-from fegraph.data.field import LEAST_POINTS, Field, Label
-from fegraph.data.layout import names_in, plane_coordinates
-from fegraph.data.units import as_degrees, in_one_unit, is_east, is_north, units_of
+from fegraph.data.choice import Choice, find, listed
+from fegraph.data.direction import known_name
+from fegraph.data.field import Fetch, Field, Label, Locate
+from fegraph.data.grid_mapping import placed
+from fegraph.data.layout import is_mirrored, names_in, plane_coordinates
+from fegraph.data.units import as_degrees, conversion, is_east, is_north, is_rotated, true_angles, units_of
+from fegraph.data.validity import Validity
 from fegraph.errors import FegraphError, printable
 
-
-def field_among(datasets: Mapping[str, xr.Dataset], choice: Choice, origin: str) -> Field:
-    """The chosen variable of some datasets, whose keys are put before their variables' names."""
-    candidates: dict[str, xr.DataArray] = {}
-    for prefix, dataset in datasets.items():
-        coordinates = [*(choice.axes or ()), *(axes_by_name(names_in(dataset.variables)) or ())]
-        dataset = dataset.set_coords([name for name in coordinates if name in dataset.data_vars])
-        candidates |= {f"{prefix}{name}": array for name, array in dataset.data_vars.items() if _is_field(array)}
-    if not candidates:
-        held = listed(f"{name}{array.shape}" for each in datasets.values() for name, array in each.variables.items())
-        raise FegraphError(
-            f"{origin} holds no field of numbers with {LEAST_POINTS} or more points each way. It has: "
-            f"{held or 'nothing'}. Save H on a grid."
-        )
-    name = choice.field_among(list(candidates), origin)
-    return field_of(candidates[name].rename(name), choice, origin)
-
-
-def _is_field(array: xr.DataArray) -> bool:
-    return array.dtype.kind in "fiu" and sum(size >= LEAST_POINTS for size in array.shape) >= 2
+_PACKING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned"}
 
 
 def field_of(array: xr.DataArray, choice: Choice, origin: str) -> Field:
@@ -45,56 +29,66 @@ def field_of(array: xr.DataArray, choice: Choice, origin: str) -> Field:
     for dimension in array.dims:
         if dimension not in (*x.dims, *y.dims):
             array = array.isel({dimension: _only_entry(array[dimension], subject)})
+    x, y, projection = placed(array, x, y, choice, subject)
     array = array.transpose(*x.dims, *y.dims)
     is_geographic = is_east(x) and is_north(y)
-    x, y = (as_degrees(x, subject), as_degrees(y, subject)) if is_geographic else in_one_unit(x, y, subject)
-    low, high = _valid_range(array)
-    fill, step = _default_fill(array)
+    label = Label(
+        origin,
+        name,
+        units_of(array),
+        (printable(x.name), printable(y.name)),
+        is_geographic,
+        projection=None if is_geographic else projection,
+        standard_name=known_name(array.attrs.get("standard_name")),
+        is_mirrored=not is_geographic and is_mirrored(array, x, y, choice),
+    )
+    validity = Validity.of(array, subject)
+    fetch = _fetcher(array)
+    field = Field.of(label, x.values, y.values, lambda columns, rows: validity.masked(fetch(columns, rows)))
+    if projection:
+        return replace(field, locate=lambda x, y: projection.to_degrees(_nodes(x, y)))
+    if is_geographic and not is_rotated(y):
+        return replace(field, locate=_nodes)
+    longitude, latitude = true_angles(array)
+    if latitude is None:
+        return field
+    claims_lengths = longitude is not None and units_of(x) and not (is_geographic or choice.axes)
+    metres = conversion(units_of(x), "m") if claims_lengths else None
+    return replace(field, locate=_locator(field, array, [longitude, latitude]), metres=metres)
 
-    def fetch(columns: slice, rows: slice) -> Array:
-        values = np.asarray(array[columns, rows].values, dtype=float)
-        return np.where((values < low) | (values > high) | (np.abs(values - fill) < step / 2), np.nan, values)
 
-    axes = printable(x.name), printable(y.name)
-    return Field.of(Label(origin, name, units_of(array), axes, is_geographic), x.values, y.values, fetch)
+def _nodes(x: Array, y: Array) -> Array:
+    return np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
+
+
+def _fetcher(array: xr.DataArray) -> Fetch:
+    return lambda columns, rows: np.asarray(array[columns, rows].values, dtype=float)
+
+
+def _locator(field: Field, array: xr.DataArray, stored: list[xr.DataArray | None]) -> Locate:
+    """By the longitude and latitude that are `stored` beside the array's coordinates. Either may be one number."""
+
+    def at_nodes(coordinate: xr.DataArray | None, x: Array, y: Array) -> Array:
+        degrees = xr.Variable((), np.nan) if coordinate is None else as_degrees(coordinate, field.label.origin).variable
+        values = degrees.set_dims(dict(array.sizes)).values
+        return replace(field, fetch=lambda columns, rows: values[columns, rows]).nearest(x, y)
+
+    return lambda x, y: np.stack([at_nodes(each, x, y) for each in stored], axis=-1)
 
 
 def _decoded(array: xr.DataArray) -> xr.DataArray:
     """One that was opened raw still has its fill value and its packing among its attributes."""
-    if array.attrs.keys() & {"_FillValue", "missing_value", "scale_factor", "add_offset"}:
+    if any(each.attrs.keys() & _PACKING for each in (array, *array.coords.values())):
         return xr.decode_cf(array.to_dataset(name="\0"), decode_times=False)["\0"].rename(array.name)
     return array
-
-
-def _valid_range(array: xr.DataArray) -> tuple[float, float]:
-    """xarray does not apply it. If it has the type of packed values, it refers to those."""
-    attributes = array.attrs
-    limits = attributes.get("valid_range", (attributes.get("valid_min"), attributes.get("valid_max")))
-    ends = []
-    for limit, unlimited in zip(np.ravel(np.array(limits, dtype=object)), (-np.inf, np.inf), strict=False):
-        if isinstance(limit, int | np.integer):
-            limit = (limit + np.sign(unlimited) / 2) * array.encoding.get("scale_factor", 1)
-            limit += array.encoding.get("add_offset", 0)
-        ends.append(float(limit) if isinstance(limit, float | np.floating) else unlimited)
-    return (ends[0], ends[1]) if len(ends) == 2 and ends[0] < ends[1] else (-np.inf, np.inf)
-
-
-def _default_fill(array: xr.DataArray) -> tuple[float, float]:
-    """NetCDF's own fill value for integers that declare none, which xarray does not apply; and their step."""
-    packing = array.encoding
-    kind = np.dtype(packing.get("dtype", float))
-    if kind.kind not in "iu" or kind.itemsize == 1 or "_FillValue" in packing:
-        return np.nan, 0.0
-    packed = np.iinfo(kind).min + 1 if kind.kind == "i" else np.iinfo(kind).max
-    step = float(packing.get("scale_factor", 1))
-    return packed * step + float(packing.get("add_offset", 0)), abs(step)
 
 
 def selected(array: xr.DataArray, choice: Choice, subject: str) -> xr.DataArray:
     """The entries that `--select` names."""
     for wanted, value in choice.selected.items():
-        dimension = find(wanted, names_in(array.sizes), f"{subject} has no dimension", "--select")
-        array = array.isel({dimension: entry_of(array[dimension].values, value, dimension, subject)})
+        lines = [name for name in names_in(array.coords) if array[name].ndim == 1 and name not in array.dims]
+        name = find(wanted, [*names_in(array.sizes), *lines], f"{subject} has no dimension", "--select")
+        array = array.isel({array[name].dims[0]: entry_of(array[name].values, value, name, subject)})
     return array
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fegraph.data.choice import Choice, axes_by_name, find, listed, stem
-from fegraph.data.units import is_east, is_north
+from fegraph.data.units import is_east, is_north, units_of
 from fegraph.errors import FegraphError, printable
 
 #: Names that tell a dimension's direction by themselves. Of two dimensions, the one in the earlier group is x.
@@ -53,12 +53,12 @@ def chosen_order(plane: xr.DataArray, choice: Choice, subject: str) -> list[str]
 
 def _is_symmetric(plane: xr.DataArray) -> bool:
     """Do both orders give the same field, but for the rounding of the few operations that made it?"""
-    if not np.array_equal(*(plane[dimension].values for dimension in plane.dims)):
+    first, second = (plane[dimension].values for dimension in plane.dims)
+    if not np.array_equal(first, second):
         return False
-    values = np.ma.masked_invalid(plane.values.astype(float))
+    values = np.where(np.isfinite(plane.values), plane.values, np.nan)
     rounding = 4 * np.finfo(plane.dtype).eps if plane.dtype.kind == "f" else 0.0
-    slack = rounding * np.abs(values.filled(0)).max()
-    return np.allclose(values.filled(np.nan), values.filled(np.nan).T, rtol=0, atol=slack, equal_nan=True)
+    return np.allclose(values, values.T, rtol=0, atol=rounding * np.nanmax(np.abs(values), initial=0), equal_nan=True)
 
 
 def _counted(array: xr.DataArray, long: list[str], choice: Choice, subject: str) -> list[xr.DataArray]:
@@ -99,6 +99,8 @@ def _stored(array: xr.DataArray, long: list[str], choice: Choice, subject: str) 
 def _customary(coordinates: Mapping[str, xr.DataArray], dimensions: list[str]) -> Sequence[str] | None:
     """By their units, attributes or names. The dimensions' own come first: a projected grid has longitudes, too."""
     own = {name: each for name, each in coordinates.items() if name in dimensions}
+    if all(map(_is_index, own.values())) and all(any(map(test, coordinates.values())) for test in (is_east, is_north)):
+        own = {}
     for pool in (own, coordinates):
         for is_x, is_y in ((is_east, is_north), (lambda each: _axis(each) == "x", lambda each: _axis(each) == "y")):
             xs, ys = ([name for name, each in pool.items() if test(each)] for test in (is_x, is_y))
@@ -109,18 +111,36 @@ def _customary(coordinates: Mapping[str, xr.DataArray], dimensions: list[str]) -
     return None
 
 
+def _is_index(coordinate: xr.DataArray) -> bool:
+    """Does it only number the nodes?"""
+    return units_of(coordinate) in ("", "1") and coordinate.values[0] in (0, 1) and all(np.diff(coordinate) == 1)
+
+
 def _by_direction(array: xr.DataArray, dimensions: list[str]) -> list[str] | None:
     """The last two dimensions as x and y, if the name or the CF axis of either tells which is which."""
-    pair = dimensions[-2:]
-    ranks = [
-        next((rank for rank, names in enumerate(_DIRECTIONS) if (_axis(array[each]) or stem(each)) in names), None)
-        for each in pair
-    ]
-    if ranks[0] == ranks[1]:
+    first, second = dimensions[-2:]
+    if _rank(array[first]) == _rank(array[second]):
         return None
-    # A dimension of unknown direction comes after x, and before y and z.
-    first, second = (0.5 if rank is None else rank for rank in ranks)
-    return pair if first < second else pair[::-1]
+    return sorted((first, second), key=lambda dimension: _rank(array[dimension]))
+
+
+def _rank(coordinate: xr.DataArray) -> float:
+    """Its place among the `_DIRECTIONS`. An unknown one comes after x, and before y and z."""
+    name = _axis(coordinate) or stem(str(coordinate.name))
+    return next((rank for rank, names in enumerate(_DIRECTIONS) if name in names), 0.5)
+
+
+def is_swapped(x: xr.DataArray, y: xr.DataArray) -> bool:
+    """Has the user taken the file's y as x?"""
+    return _rank(x) > _rank(y) or axes_by_name([str(x.name), str(y.name)]) == (y.name, x.name)
+
+
+def is_mirrored(array: xr.DataArray, x: xr.DataArray, y: xr.DataArray, choice: Choice) -> bool:
+    """Do x and y show the mirror image of the file's own plane? Spacings count upward along an axis that may fall."""
+    if not choice.spacings:
+        return is_swapped(x, y)
+    first, second = (array[each.dims[0]].values for each in (x, y))
+    return bool((first[0] > first[-1]) != (second[0] > second[-1]))
 
 
 def _axis(coordinate: xr.DataArray) -> str:

@@ -6,16 +6,21 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.geometry.chart import DEGREE
+from fegraph.geometry.projection import Projection
 
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """`values[i, j]` is H at (`x[i]`, `y[j]`), or NaN. The axes rise. If they are geographic, lengths are in km."""
+    """`values[i, j]` is H at (`x[i]`, `y[j]`), or NaN. The axes rise.
+
+    If they are geographic, lengths are in km. On a `projection` they are the true ones, in the unit of the axes.
+    """
 
     x: Array
     y: Array
     values: Array
     is_geographic: bool
+    projection: Projection | None = None
 
     def holding(self, values: Array) -> "Patch":
         return replace(self, values=values)
@@ -41,14 +46,25 @@ class Patch:
         return np.maximum(np.cos(np.radians(self.y)), 1e-3) if self.is_geographic else np.ones(len(self.y))
 
     @property
+    def scales(self) -> Array:
+        """The length of a unit of x and of y: on the equator for degrees, and in the middle of the patch on a map."""
+        if self.projection:
+            middle = np.array([np.median(self.x), np.median(self.y)])
+            return np.nan_to_num(np.linalg.norm(self.projection.tangents(middle), axis=-1), nan=1)
+        return np.full(2, DEGREE if self.is_geographic else 1.0)
+
+    @property
     def spacings(self) -> tuple[float, float]:
         """The usual width and height of a cell."""
-        unit = DEGREE if self.is_geographic else 1.0
+        along_x, along_y = self.scales
         width = np.median(np.diff(self.x)) * np.median(self.parallels)
-        return float(unit * width), float(unit * np.median(np.diff(self.y)))
+        return float(along_x * width), float(along_y * np.median(np.diff(self.y)))
 
     @property
     def areas(self) -> Array:
         """The area for which each node stands."""
-        unit = DEGREE if self.is_geographic else 1.0
-        return unit**2 * np.outer(np.gradient(self.x), np.gradient(self.y) * self.parallels)
+        cells = np.outer(np.gradient(self.x), np.gradient(self.y) * self.parallels)
+        if not self.projection:
+            return self.scales.prod() * cells
+        along_x, along_y = np.moveaxis(self.projection.tangents(self.points(np.arange(cells.size))), 1, 0)
+        return cells * np.nan_to_num(np.linalg.norm(np.cross(along_x, along_y), axis=-1)).reshape(cells.shape)

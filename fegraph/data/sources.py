@@ -96,10 +96,13 @@ def _from_stored(stored: Excerpt, request: Request) -> Excerpt:
 def _field_of(source: Any, request: Request) -> Field:
     if isinstance(source, Grid):
         return Field.in_memory(Label("the Grid"), *sorted_grid(source))
-    from fegraph.data.labelled import field_among, field_of
+    from fegraph.data.groups import field_among
+    from fegraph.data.labelled import field_of
 
+    if hasattr(type(source), "subtree"):
+        return field_among([(node.path, node.to_dataset()) for node in source.subtree], request.choice, "the DataTree")
     if hasattr(source, "data_vars"):
-        return field_among({"": source}, request.choice, "the Dataset")
+        return field_among([("/", source)], request.choice, "the Dataset")
     if request.choice.field not in (None, source.name):
         warn("A DataArray is one field, so this run does not use --field.")
     return field_of(source, request.choice, "the DataArray")

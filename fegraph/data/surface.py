@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from fegraph.arrays import Array
+from fegraph.arrays import Array, norm
 from fegraph.data.extension import BAND, extended, with_margin
 from fegraph.data.patch import Patch
 from fegraph.data.spline import spline_through
+from fegraph.errors import FegraphError, place
 from fegraph.geometry.boxes import box_around
 from fegraph.geometry.chart import Chart, degrees_of, unit_vectors
 from fegraph.geometry.coverage import Coverage
 from fegraph.geometry.hamiltonian import Hamiltonian
+from fegraph.geometry.projection import Projection, Reprojection
 
 #: On the globe, the spline is sampled so many times finer than its data, on at most so many points.
 _FINER = 2
@@ -22,12 +24,28 @@ _MOST_SAMPLES = 2_500_000
 
 def chart_for(patch: Patch, nodes: Array) -> Chart:
     """It is centred on these nodes. Longitudes stay as the patch counts them."""
+    points = patch.points(np.flatnonzero(nodes))
+    if patch.projection:
+        return _reprojection(patch.projection, points)
     if not patch.is_geographic:
         return Chart()
-    points = patch.points(np.flatnonzero(nodes))
     middle = points[:, 0].mean()
     longitude, latitude = degrees_of(patch.areas[nodes] @ unit_vectors(points - (middle, 0)))
     return Chart((round(float(middle + longitude), 2), round(float(latitude), 2)))
+
+
+def _reprojection(projection: Projection, points: Array) -> Chart:
+    """It is centred on one of the points, so that rounding does not move it."""
+    origin = points[norm(points - points.mean(axis=0)).argmin()]
+    chart = Reprojection(projection=projection, origin=(float(origin[0]), float(origin[1])))
+    is_on_map = np.isfinite(projection.to_degrees(points)).all()
+    # A point that comes back to another place has been taken across a cut of the map.
+    if not (is_on_map and norm(chart.from_plane(chart.to_plane(points)) - points).max() < projection.step):
+        raise FegraphError(
+            f"The domain around {place(origin)} reaches beyond the map of the projection '{projection.name}'. Check "
+            "the units of the coordinates, or take a smaller basin with --top."
+        )
+    return chart
 
 
 def surface(patch: Patch, covered: Array, chart: Chart, box: Sequence[float] | None) -> Hamiltonian:
@@ -37,7 +55,7 @@ def surface(patch: Patch, covered: Array, chart: Chart, box: Sequence[float] | N
     if box:
         turns = 360 * round((patch.x.mean() - (box[0] + box[1]) / 2) / 360) if patch.is_geographic else 0
         shape = shapely.clip_by_rect(shape, box[0] + turns, box[2], box[1] + turns, box[3])
-    if patch.is_geographic:
+    if not chart.is_identity:
         shape = shapely.transform(shapely.segmentize(shape, np.diff(patch.y).min()), chart.to_plane)
         full = extended(with_margin(patch), np.pad(covered, BAND))
         hamiltonian = _projected(spline_through(full), chart, shape, spacing)
@@ -57,12 +75,12 @@ def _cells(patch: Patch, covered: Array) -> shapely.Geometry:
     return shapely.union_all(shapely.box(patch.x[columns], patch.y[starts], patch.x[columns + 1], patch.y[stops]))
 
 
-def _projected(in_degrees: Hamiltonian, chart: Chart, shape: shapely.Geometry, spacing: float) -> Hamiltonian:
-    """The same function, as a spline in kilometres around the `shape`."""
+def _projected(given: Hamiltonian, chart: Chart, shape: shapely.Geometry, spacing: float) -> Hamiltonian:
+    """The same function, as a spline in the plane around the `shape`."""
     corners = np.reshape(shape.bounds, (2, 2))
     step = max(spacing / _FINER, np.sqrt(np.ptp(corners, axis=0).prod() / _MOST_SAMPLES))
     left, right, low, high = box_around(corners, 8 * step)
     x = np.arange(left, right + step, step)
     y = np.arange(low, high + step, step)
     points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
-    return spline_through(Patch(x, y, in_degrees(chart.from_plane(points)), is_geographic=False))
+    return spline_through(Patch(x, y, given(chart.from_plane(points)), is_geographic=False))

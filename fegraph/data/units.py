@@ -2,7 +2,7 @@
 
 import functools
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -20,7 +20,7 @@ _ANGLE = re.compile(
 _LENGTH = re.compile(r"[kcm]?m|(kilo|centi|milli)?met(er|re)s?|ft|f(oo|ee)t|mi(les?)?|nmi")
 #: What a unit's text may say of the direction, as in "km east".
 _DIRECTION = re.compile(r"[ _,]*\b(east|north)(ing|ward)?s?$|_(east|north)$", re.IGNORECASE)
-_PURE_NUMBERS = ("1", "-", "none", "dimensionless", "nondimensional", "unitless")
+_PURE_NUMBERS = ("-", "none", "dimensionless", "nondimensional", "unitless")
 
 
 def units_of(array: xr.DataArray) -> str:
@@ -34,6 +34,17 @@ def is_east(coordinate: xr.DataArray) -> bool:
 
 def is_north(coordinate: xr.DataArray) -> bool:
     return _is_angle_towards(coordinate, "ns", "latitude", is_latitude(str(coordinate.name)))
+
+
+def is_rotated(coordinate: xr.DataArray) -> bool:
+    """Is this longitude or latitude one about a rotated pole?"""
+    return str(coordinate.attrs.get("standard_name")).startswith("grid_") or coordinate.name in ("rlon", "rlat")
+
+
+def true_angles(array: xr.DataArray) -> list[xr.DataArray | None]:
+    """The longitude and the latitude about the true pole, as far as they are among an array's coordinates."""
+    numeric = [each for each in array.coords.values() if each.dtype.kind in "fiu" and not is_rotated(each)]
+    return [next(filter(test, numeric), None) for test in (is_east, is_north)]
 
 
 def _is_angle_towards(coordinate: xr.DataArray, directions: str, standard_name: str, has_the_name: bool) -> bool:
@@ -87,16 +98,19 @@ def in_one_unit(x: xr.DataArray, y: xr.DataArray, subject: str) -> tuple[xr.Data
 
 def _unit_text(coordinate: xr.DataArray) -> str:
     text = _DIRECTION.sub("", units_of(coordinate))
-    return "1" if text.lower() in _PURE_NUMBERS else text
+    return "1" if text.isdecimal() or text.lower() in _PURE_NUMBERS else text
 
 
 def conversion(unit: str, target: str) -> float | None:
     """The number of `target`s in a `unit`. None if either is unknown, or if they measure different things."""
+    if _ANGLE.fullmatch(unit.lower()) and _LENGTH.fullmatch(target):
+        return None
     for spelling in (str, str.lower):
         if spelling(unit) == spelling(target):
             return 1.0
+        parse: Any = _registry().Quantity
         try:
-            ratio = (_registry().Quantity(spelling(unit)) / _registry().Quantity(spelling(target))).to_root_units()
+            ratio = (parse(spelling(unit)) / parse(spelling(target))).to_root_units()
         except Exception:  # Pint's parser has no one error for text that is no unit.
             continue
         if ratio.unitless:

@@ -9,6 +9,8 @@ from fegraph.arrays import Array, norm
 #: The Earth's mean radius in kilometres, and the length of one degree on it.
 RADIUS = 6371.0088
 DEGREE = RADIUS * np.pi / 180
+#: A plane may stand for the globe if its lengths are wrong by less than this share. The sphere's are by half of it.
+DISTORTED = 0.01
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,15 @@ class Chart:
     """
 
     centre: tuple[float, float] | None = None
+
+    @property
+    def is_identity(self) -> bool:
+        return self.centre is None
+
+    @property
+    def decimals(self) -> int:
+        """Those to which a user's point comes back from the plane."""
+        return 10
 
     def to_plane(self, points: Array) -> Array:
         points = np.asarray(points, dtype=float)
@@ -39,9 +50,7 @@ class Chart:
 
     def distortion(self, points: Array) -> float:
         """The largest share by which lengths are wrong at these points of the plane."""
-        if self.centre is None:
-            return 0.0
-        return float(1 / np.sqrt(1 - min(norm(points).max() / (2 * RADIUS), 0.999) ** 2) - 1)
+        return 0.0 if self.centre is None else lambert_distortion(norm(points).max() / RADIUS)
 
     @property
     def _frame(self) -> Array:
@@ -50,6 +59,11 @@ class Chart:
         sine = np.sin(np.radians(self.centre[1]))
         cosine = np.cos(np.radians(self.centre[1]))
         return np.array([(0, 1, 0), (-sine, 0, cosine), (cosine, 0, sine)])
+
+
+def lambert_distortion(distance: float) -> float:
+    """The share by which Lambert's projection stretches lengths at so many radii from its centre."""
+    return float(1 / np.sqrt(1 - min(distance / 2, 0.999) ** 2) - 1)
 
 
 def unit_vectors(degrees: Array) -> Array:

@@ -20,7 +20,7 @@ _PIECES = 96
 
 @dataclass(frozen=True)
 class Leg:
-    """A part of a cell's rim, along ∇⊥H, with the `flux` ∫|∇H| dl along each of its samples.
+    """A part of a cell's rim, against the flow of u, with the `flux` ∫|∇H| dl along each of its samples.
 
     It is a wall, or one side of the separatrix with this number.
     """

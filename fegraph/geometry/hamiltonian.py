@@ -36,6 +36,9 @@ class Hamiltonian:
     the same H with difference quotients fitted to features of a given size. One that `is_measured`
     may have a `coverage`, and a `chart` that turns the plane's points into degrees. Points that are whole
     `periods` apart are one and the same.
+
+    u is carried along −`sense`·∇⊥H. Geometry and plugins know only ∇⊥H, and the core applies the sense to their work.
+    It is 0 for data whose direction cannot be told, and `why_undirected` then says why.
     """
 
     _value: Callable[[Array, Array], Any]
@@ -51,6 +54,8 @@ class Hamiltonian:
     coverage: Coverage | None = None
     chart: Chart = field(default_factory=Chart)
     periods: Periods = field(default_factory=Periods)
+    sense: int = 1
+    why_undirected: str = ""
 
     def __call__(self, points: Array) -> Array:
         return self._stacked(lambda x, y: [self._value(x, y)], np.asarray(points, dtype=float))[..., 0]
@@ -69,6 +74,11 @@ class Hamiltonian:
     def velocity(self, points: Array) -> Array:
         """∇⊥H = (−H_y, H_x)."""
         return self.gradient(points)[..., ::-1] * (-1.0, 1.0)
+
+    def require_direction(self) -> None:
+        """For whatever depends on the sense."""
+        if not self.sense:
+            raise FegraphError(self.why_undirected)
 
     def hessian(self, points: Array) -> Array:
         entries = self._stacked(self._second, np.asarray(points, dtype=float))

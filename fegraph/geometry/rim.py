@@ -64,11 +64,15 @@ def corner_rule(cells: Sequence[Sequence[Stretch]], exchange: bool) -> tuple[Arr
 
     Without `exchange` across the separatrices, all take the flux average over all walls.
     """
+    hamiltonian = cells[0][0].curve.hamiltonian
+    # The stretches follow ∇⊥H, and the boundary layer between cells depends on the direction of the flow.
+    against_flow = slice(None, None, -1 if hamiltonian.sense < 0 and len(cells) > 1 else 1)
+    cells = [cell[against_flow] for cell in cells]
     stretches = [stretch for cell in cells for stretch in cell]
     outer = [stretch for stretch in stretches if stretch.is_wall or len(cells) == 1]
     spacing = sum(stretch.curve.length for stretch in outer) / POINTS
-    samples = {stretch: _samples(stretch, spacing) for stretch in stretches}
-    periods = outer[0].curve.hamiltonian.periods
+    samples = {stretch: [part[against_flow] for part in _samples(stretch, spacing)] for stretch in stretches}
+    periods = hamiltonian.periods
     points = periods.wrap(np.vstack([samples[stretch][0] for stretch in outer]))
     if exchange and len(cells) > 1:
         numbers = _separatrix_numbers([stretch for stretch in stretches if not stretch.is_wall])

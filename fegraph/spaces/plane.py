@@ -29,6 +29,7 @@ class PlaneScheme:
 
     The rank owns the unknowns at `nodes` (n, 2), which follow those of the lower ranks.
     `diffusion` is symmetric and `advection` skew. The quadrature has `points` (m, 2).
+    The advection is that of ∇⊥H·∇, whatever the Hamiltonian's `sense`: the operator reverses it where needed.
     A scheme that follows its `boundary_kind` says so with `on_rim`: which of its nodes lie on the boundary.
     """
 
@@ -96,6 +97,7 @@ class PlaneOperator(Discretization):
         stride: float = np.inf,
         companion_of: "PlaneOperator | None" = None,
     ) -> None:
+        graph.hamiltonian.require_direction()
         self.graph = graph
         self.comm = comm
         self.boundary_kind = boundary_kind
@@ -118,6 +120,8 @@ class PlaneOperator(Discretization):
             )
         if graph.periods and mesh_file:
             raise FegraphError("--mesh does not work with periodic sides, whose nodes must match. Leave it out.")
+        if mesh_file and not graph.chart.is_identity:
+            raise FegraphError("--mesh needs planar data: for a map, fegraph chooses the projection. Leave it out.")
         self.degree = int(degree or self.degrees[0])
         self.damping_factor = damping
         self.mesh_file = mesh_file
@@ -138,9 +142,8 @@ class PlaneOperator(Discretization):
         self.on_rim = np.zeros(len(self.nodes), dtype=bool)
         if self.boundary_kind == "given":
             self.on_rim[:] = scheme.on_rim
-        self.mass, self.diffusion, self.advection = (
-            assemble(comm, piece, len(self.nodes)) for piece in (scheme.mass, scheme.diffusion, scheme.advection)
-        )
+        pieces = scheme.mass, scheme.diffusion, graph.hamiltonian.sense * scheme.advection
+        self.mass, self.diffusion, self.advection = (assemble(comm, piece, len(self.nodes)) for piece in pieces)
         self.quadrature = Quadrature(graph.periods.wrap(scheme.points)[:, None], scheme.weights, scheme.basis)
 
     @classmethod

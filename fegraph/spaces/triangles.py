@@ -90,7 +90,7 @@ class TriangleOperator(PlaneOperator):
         diffusion, advection = (self._on_dofs(integrand) @ places for integrand in self._integrands())
         own = slice(*self.mass.owner_range)
         loads = [self.comm.allreduce(self._expansion.T @ each)[own] for each in (diffusion, advection)]
-        return Ramps(loads[0], loads[1], self.comm.allreduce(places.T @ diffusion))
+        return Ramps(loads[0], self.graph.hamiltonian.sense * loads[1], self.comm.allreduce(places.T @ diffusion))
 
     def function(self, coefficients: Array) -> dolfinx.fem.Function:
         """The DOLFINx function with these coefficients."""

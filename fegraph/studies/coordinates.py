@@ -16,20 +16,22 @@ _POINTS = ("points", "probes", "curves", "walls", "separatrices", "mesh_nodes")
 
 def in_degrees(result: StudyResult, chart: Chart) -> StudyResult:
     """The same result, if the chart is no projection."""
-    if chart.centre is None:
+    if chart.is_identity:
         return result
     arrays = result.arrays | {name: _shown(result.arrays[name], chart) for name in _POINTS if name in result.arrays}
     if "arrows" in arrays:
         starts, directions = np.hsplit(arrays["arrows"], 2)
-        moves = chart.from_plane(starts + 1e-3 * directions) - chart.from_plane(starts)
+        step = 1e-4 * norm(starts).max(initial=0)
+        moves = chart.from_plane(starts + step * directions) - chart.from_plane(starts)
         arrays["arrows"] = np.hstack([_shown(starts, chart), moves / norm(moves)[:, None]])
-    facts = _with_shown_points(result.facts, chart) | {"projection_centre": chart.centre}
+    centre = chart.centre or _shown(np.zeros(2), chart).tolist()
+    facts = _with_shown_points(result.facts, chart) | {"projection_centre": centre}
     return replace(result, rows=_with_shown_points(list(result.rows), chart), arrays=arrays, facts=facts)
 
 
 def _shown(points: Array, chart: Chart) -> Array:
     """Rounded, so that a probe comes back as it was given."""
-    return np.round(chart.from_plane(points), 10)
+    return np.round(chart.from_plane(points), chart.decimals)
 
 
 def _with_shown_points(content: Any, chart: Chart) -> Any:

@@ -98,8 +98,8 @@ class PlanePoints:
 def flow_picture(graph: ReebGraph) -> dict[str, Array]:
     """What plots draw over a field: `walls` and `separatrices` as points parted by NaN, and `arrows` (n, 4).
 
-    An arrow is a point and the direction in which u is carried there, which is that of −∇⊥H. A periodic domain
-    also has its `periods` and its `box`.
+    An arrow is a point and the direction in which u is carried there. There are none if that is not known.
+    A periodic domain also has its `periods` and its `box`.
     """
     gap = np.full((1, 2), np.nan)
     stretches = [stretch for own in graph.stretches.values() for stretch in own]
@@ -116,11 +116,12 @@ def flow_picture(graph: ReebGraph) -> dict[str, Array]:
     )
     curves = [LevelCurve(graph.hamiltonian, level, orbits.outline(k)) for k, level in enumerate(orbits.level)]
     points = np.vstack([curve.at(curve.length * np.arange(4) / 4) for curve in curves])
-    velocity = graph.hamiltonian.velocity(points)
+    points = points if graph.hamiltonian.sense else points[:0]
+    velocity = -graph.hamiltonian.sense * graph.hamiltonian.velocity(points)
     picture = {
         "walls": np.vstack([gap, *map(periods.folded, walls)]),
         "separatrices": np.vstack([gap, *map(periods.folded, others)]),
-        "arrows": np.hstack([periods.wrap(points), -velocity / norm(velocity)[:, None]]),
+        "arrows": np.hstack([periods.wrap(points), velocity / norm(velocity)[:, None]]),
     }
     return picture | ({"periods": np.array(periods.lengths), "box": np.array(graph.bounds)} if periods else {})
 

@@ -52,6 +52,7 @@ def test_an_order_that_cannot_be_told_is_asked_for(way):
 TOLD = {
     "shape": (lambda: archive(psi=eddy().T), eddy(), "yx"),
     "meshgrid": (lambda: square(SQUARE.T, **dict(zip("xy", np.meshgrid(X, TALL), strict=True))), SQUARE, "yx"),
+    "both": (lambda: square(SQUARE.T, **dict(zip("XY", np.meshgrid(X, TALL), strict=True))), SQUARE, "yx"),
     "column and row": (lambda: square(SQUARE, x=X[:, None], y=TALL[None]), SQUARE, "xy"),
     "row and column": (lambda: square(SQUARE.T, x=X[None], y=TALL[:, None]), SQUARE, "yx"),
     "names": (labelled, eddy(), "yx"),

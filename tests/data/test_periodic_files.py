@@ -77,7 +77,7 @@ def test_free_energy_well_across_the_seams():
     angles = np.arange(-180, 180, 6.0)
     energy = np.cos(np.radians(angles[:, None] - 5)) + 2 * np.cos(np.radians(angles))
     np.savez("energy.npz", x=angles, y=angles, F=np.where(energy > 2, np.inf, energy))
-    result = fegraph.steady_state("energy.npz", sides="periodic", around=(-175, 180), probe=[(170, -170)])
+    result = fegraph.steady_state("energy.npz", layout="xy", sides="periodic", around=(-175, 180), probe=[(170, -170)])
     plain = fegraph.steady_state("cos(x) + 2*cos(y)", around=(pi, pi), probe=[np.radians([165, 190])])
     assert_allclose(result["value"], np.degrees(np.degrees(plain["value"])), rtol=1e-5)
     assert (result["x"][0], result["y"][0]) == pytest.approx((-190, 190))

@@ -4,6 +4,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from fegraph.data.choice import Choice
@@ -96,3 +97,21 @@ def read(source, **options):
         return whole(field_of(source, Choice(**options), "the DataArray"))
     with opened(Path(source), Choice(**options)) as field:
         return whole(field)
+
+
+def on_map(system, centre, radius, unit="m", metres=1.0, mapping=None):
+    """A Dataset with a hill that is a Gaussian of the geodesic distance, on a grid of pyproj's projection `system`.
+
+    The `radius` is in km. Returns the hill's place on the map too.
+    """
+    crs = pyproj.CRS(system)
+    project = pyproj.Proj(crs, preserve_units=False)
+    middle = np.array(project(*centre))
+    reach = 2600 * radius * project.get_factors(*centre).tissot_semimajor
+    x, y = middle[0] + reach * np.linspace(-1, 1.1, 45), middle[1] + reach * np.linspace(1, -1.05, 41)
+    longitudes, latitudes = project(*np.meshgrid(x, y), inverse=True)
+    distances = crs.get_geod().inv(longitudes, latitudes, *(np.full(longitudes.shape, each) for each in centre))[2]
+    hill = ("y", "x"), np.exp(-((distances / 1000 / radius) ** 2) / 2), {"grid_mapping": "crs"}
+    axes = {"x": ("x", x / metres, {"units": unit}), "y": ("y", y / metres, {"units": unit})}
+    angles = {"lon": (("y", "x"), longitudes), "lat": (("y", "x"), latitudes)}
+    return xr.Dataset({"ssh": hill, "crs": ((), 0, mapping or crs.to_cf()), **angles}, axes), middle / metres
