@@ -11,47 +11,19 @@ Constants are folded as floats, so `9^9^9^9` overflows at once instead of fillin
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import sympy
 
 from fegraph.errors import FegraphError, suggest
+from fegraph.formula import rewriting
+from fegraph.formula.functions import FUNCTIONS, Function
 from fegraph.formula.tokens import Token, complaint, tokenize
 
 MAX_DEPTH = 30
 MAX_EXPONENT = 1000
-#: A constant term of an exponent stays in it from this size on.
-_LARGE_TERM = 100
-
-
-def _exp(exponent: sympy.Expr) -> sympy.Expr:
-    """SymPy would turn exp(900(cos x − 1)) into e⁻⁹⁰⁰ exp(900 cos x), or 0·∞. It leaves an exact term where it is."""
-    constant, rest = exponent.as_coeff_Add()
-    is_large = rest.free_symbols and abs(constant) > _LARGE_TERM
-    return sympy.exp(sympy.Rational(constant) + rest if is_large else exponent)
-
-
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _CONSTANTS = {"pi": math.pi, "e": math.e}
-_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-_UNARY: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sympy, name) for name in (*_TRIGONOMETRIC, "log", "sqrt", "sign", "erf")},
-    **{prefix + name: getattr(sympy, "a" + name) for name in _TRIGONOMETRIC for prefix in ("a", "arc")},
-    "exp": _exp,
-    "ln": sympy.log,
-    "log10": lambda value: sympy.log(value) / math.log(10),
-    "sech": lambda value: 1 / sympy.cosh(value),
-    "abs": sympy.Abs,
-    "step": sympy.Heaviside,
-    "heaviside": sympy.Heaviside,
-}
-_BINARY: dict[str, Callable[..., Any]] = {
-    "atan2": sympy.atan2,
-    "arctan2": sympy.atan2,
-    "min": sympy.Min,
-    "max": sympy.Max,
-}
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -151,13 +123,13 @@ class _Parser:
 
     def raised(self, base: sympy.Expr, exponent: sympy.Expr, token: Token) -> sympy.Expr:
         if base == _float(math.e):
-            return self.checked(_exp(exponent), token)
+            return self.checked(FUNCTIONS["exp"].build(exponent), token)
         if not exponent.free_symbols:
             if abs(exponent) > MAX_EXPONENT:
                 raise self.error(f"Exponents are limited to ±{MAX_EXPONENT}. Use a smaller one.", token)
             if (2 * float(exponent)).is_integer():
                 exponent = sympy.Rational(int(2 * float(exponent)), 2)
-        return self.checked(base**exponent, token)
+        return self.checked(rewriting.power(base, exponent), token)
 
     def atom(self) -> sympy.Expr:
         token = self.next
@@ -170,32 +142,47 @@ class _Parser:
                 raise self.error("Put brackets around the inner root.")
             return self.checked(sympy.sqrt(self.atom()), token)
         if token.text in _BRACKETS:
-            return self.bracketed(1)[0]
+            return self.bracketed()
         raise self.error("A number, a name or a bracket is missing here.")
 
-    def bracketed(self, count: int) -> list[sympy.Expr]:
+    def bracketed(self) -> sympy.Expr:
         closing = _BRACKETS[self.tokens.pop().text]
-        values = []
-        for expected in [","] * (count - 1) + [closing]:
-            values.append(self.comparison())
-            if not self.take(expected):
-                raise self.error(f"Expected '{expected}' here.")
-        return values
+        value = self.comparison()
+        self.expect(closing)
+        return value
+
+    def expect(self, text: str) -> None:
+        if not self.take(text):
+            raise self.error(f"Expected '{text}' here.")
+
+    def call(self, function: Function, token: Token) -> sympy.Expr:
+        name = token.text
+        if self.next.text not in _BRACKETS:
+            raise self.error(f"'{name}' needs its argument in brackets, as in {name}(...)^2.")
+        closing = _BRACKETS[self.tokens.pop().text]
+        arguments = [] if self.next.text == closing else [self.comparison()]
+        while self.take(","):
+            arguments.append(self.comparison())
+        self.expect(closing)
+        if len(arguments) not in function.counts:
+            counts = " or ".join(map(str, function.counts)) + (" argument" if function.counts == (1,) else " arguments")
+            raise self.error(f"'{name}' takes {counts}, not {len(arguments)}.", token)
+        return self.checked(function.build(*arguments), token)
 
     def named(self, token: Token) -> sympy.Expr:
         name = token.text
         if name in self.variables:
+            if self.next.text == "[" and self.tokens[-2].kind == "number" and self.tokens[-3].text == "]":
+                raise self.error(f"'{name}' is a number and has no index. Write x and y for x[0] and x[1].")
             return symbol(name)
         if name in _CONSTANTS:
             return _float(_CONSTANTS[name])
-        if function := _UNARY.get(name.lower()) or _BINARY.get(name.lower()):
-            if self.next.text not in _BRACKETS:
-                raise self.error(f"'{name}' needs its argument in brackets, as in {name}(...)^2.")
-            return self.checked(function(*self.bracketed(1 + (name.lower() in _BINARY))), token)
+        if function := FUNCTIONS.get(name.lower()):
+            return self.call(function, token)
         if len(name) > 1 and set(name) <= set(self.variables):
             remedy = f"For a product, write {'*'.join(name)}."
         elif self.next.text in _BRACKETS:
-            remedy = suggest(name, [*_UNARY, *_BINARY])
+            remedy = suggest(name, FUNCTIONS)
         else:
             remedy = suggest(name, [*self.variables, *_CONSTANTS])
         raise self.error(f"Unknown name '{name}'. {remedy}", token)

@@ -13,10 +13,16 @@ _TYPOGRAPHY = str.maketrans("−–—‐‑·⋅∙×∗÷∕⁄", "-----*****/
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _FRACTIONS = "½⅓⅔¼¾⅕⅙⅛"
 _SPELLINGS = {"**": "^", "π": "pi", "≤": "<=", "≥": ">="}
+_REMEDIES = {
+    "|": "Write abs(...) for a modulus, or max(a, b) for 'a or b'.",
+    "&": "For 'and', multiply the comparisons, as in (x > 0)*(y > 0).",
+    "~": "For 'not', turn the comparison around.",
+    "=": "Give the right side alone, give arguments without names, and compare by <, <=, > or >=.",
+}
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[{_FRACTIONS}])
-    |(?P<name>[A-Za-z_][A-Za-z_0-9]*|π)
+    |(?:(?:np|numpy|math)\.)?(?P<name>[A-Za-z_][A-Za-z_0-9]*|π)
     |(?P<superscript>[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
     |(?P<operator>\*\*|<=|>=|[-+*/^()\[\]{{}},<>≤≥√])""",
     re.VERBOSE,
@@ -50,10 +56,10 @@ def tokenize(text: str) -> list[Token]:
     while position < len(plain):
         match = _TOKEN.match(plain, position)
         if match is None:
-            remedy = "Write abs(...)." if plain[position] == "|" else "Remove it, or spell it in ASCII."
+            remedy = _REMEDIES.get(plain[position], "Remove it, or spell it in ASCII.")
             raise complaint(text, position, f"{text[position]!r} has no meaning in a formula. {remedy}")
         kind = str(match.lastgroup)
-        word = match.group()
+        word = match.group(kind)
         if kind == "superscript":
             word = word.translate(_SUPERSCRIPTS)
         elif word in _FRACTIONS:
