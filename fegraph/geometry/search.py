@@ -101,16 +101,24 @@ def _enclosure(hamiltonian: Hamiltonian, points: list[CriticalPoint], top: float
 
 
 def lowest_on_sides(hamiltonian: Hamiltonian, box: Box) -> tuple[Array, float]:
-    """The lowest point on the sides of a box, zoomed in on so that narrow valleys are seen."""
+    """The lowest point on the sides of a box, and a level that H is not below there.
+
+    The search zooms in, so that narrow valleys are seen. Some are narrower still, as that of x²y² is far out. So the
+    level is lowered by what H changes within the last step.
+    """
     corners = corners_of(box)
     start = corners
     end = np.roll(corners, 1, axis=0)
-    for _ in range(3):
+    for _ in range(6):
         points = np.linspace(start, end, 257)
         values = np.nan_to_num(hamiltonian(points), nan=np.inf)
         best = values.argmin(axis=0)
         start, end = (points[np.clip(best + shift, 0, 256), range(4)] for shift in (-1, 1))
-    return points.reshape(-1, 2)[values.argmin()], float(values.min())
+    with np.errstate(invalid="ignore"):
+        change = np.nan_to_num(hamiltonian(np.stack([start, end])) - values.min(axis=0), posinf=0).max(axis=0)
+    levels = values.min(axis=0) - change
+    side = levels.argmin()
+    return points[best[side], side], float(levels[side])
 
 
 def _require_finite(hamiltonian: Hamiltonian, box: Box, top: float = np.inf) -> None:

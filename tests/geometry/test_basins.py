@@ -45,6 +45,9 @@ def test_top_may_be_a_critical_level():
         ("exp(-x^2 - y^2)", {"around": (0, 0), "box": (-2, 3, -3, 3)}, np.exp(-4), 4 * np.pi),
         ("-x^2 - y^2 - (x^2 + y^2)^2", {"around": (0, 0), "height": 2}, -2, np.pi),
         ("sin(x)^2*sin(y)^2", {"around": (1, 1)}, 0, np.pi**2),
+        # Hill's vortex. H grows in all directions but along the axis, where the valley is ever narrower.
+        ("x^2*(1 - x^2 - y^2)", {"around": (0.7, 0)}, 0, np.pi / 2),
+        ("(y - 1)^2*(x^2 + (y - 1)^2 - 4)", {"around": (0.2, 2)}, 0, 2 * np.pi),
         ("double-gyre", {"around": (4, 1)}, 0, np.pi**2),
         ("sin(x)*sin(y)", {"around": (4, 1), "box": (-1, 7, 0, np.pi), "sides": ("open", "wall")}, 0, np.pi**2),
         ("sin(1e6*x)*sin(1e6*y)/1e9", {"around": (1e-6, 1e-6)}, 0, np.pi**2 / 1e12),
