@@ -53,8 +53,8 @@ def figures(result: "Result") -> dict[str, "Figure"]:
     fields, (left, right) = drawing.field_panels(arrays, 1, 2, 5.8)
     scale = drawing.colour_range(arrays["plane"], arrays["lifted"])
     title = f"one path on the plane: {pictured['plane']}, ε = {pictured['eps']:g}"
-    drawing.field(left, arrays, arrays["plane"], title, **scale)
-    drawing.field(right, arrays, arrays["lifted"], "the same path on the graph, lifted", **scale)
+    drawing.field(left, arrays, arrays["plane"], title, "u", **scale)
+    drawing.field(right, arrays, arrays["lifted"], "the same path on the graph, lifted", "u", **scale)
     return {"gap": gap, "fields": fields}
 
 

@@ -93,16 +93,17 @@ def figures(result: "Result") -> dict[str, "Figure"]:
     arrays = result.arrays
     times = arrays["times"]
     shown = np.unique(np.linspace(len(times) - 1, 0, min(4, len(times))).round().astype(int))
-    names = ["mean"] if np.isnan(arrays["variance"]).all() else ["mean", "variance"]
-    columns = {name: arrays[name] for name in names}
-    columns |= {f"path {k}": path for k, path in enumerate(arrays["samples"][:2])}
+    # Without noise, or with one path, the mean is all there is to see.
+    is_ensemble = bool((arrays["variance"] > 0).any())
+    names = {"mean": "mean of u", "variance": "variance of u"} if is_ensemble else {"mean": "u"}
+    columns = {label: (arrays[name], name) for name, label in names.items()}
+    columns |= {f"u on path {k}": (path, "mean") for k, path in enumerate(arrays["samples"][: 2 * is_ensemble])}
     unconverged = {name: np.isinf(_errors(arrays, "", name)[1]).any(axis=-1) for name in names}
     fields, axes = drawing.field_panels(arrays, len(shown), len(columns), 4.6)
     for row, index in enumerate(shown):
-        for column, (name, series) in enumerate(columns.items()):
-            flagged = unconverged.get(name, unconverged["mean"])[index]
-            title = f"{name} at t = {times[index]:g}" + ", unconverged" * bool(flagged)
-            drawing.field(axes[row * len(columns) + column], arrays, series[index], title)
+        for column, (label, (series, name)) in enumerate(columns.items()):
+            title = f"{label} at t = {times[index]:g}" + ", unconverged" * bool(unconverged[name][index])
+            drawing.field(axes[row * len(columns) + column], arrays, series[index], title, label)
     made = {"solution": fields}
 
     made["probes"], axes = drawing.panels(1, len(names))
@@ -112,7 +113,7 @@ def figures(result: "Result") -> dict[str, "Figure"]:
         for index, point in enumerate(arrays["probes"][:10]):
             label = f"at {place(point, digits=4)}"
             drawing.curve(panel, times, values[:, index], stderr[:, index], estimated[:, index], label)
-        panel.set(xlabel="time", ylabel=name)
+        panel.set(xlabel="time", ylabel=names[name])
         panel.grid(alpha=0.3)
     axes[0].legend()
 
@@ -121,7 +122,8 @@ def figures(result: "Result") -> dict[str, "Figure"]:
         for panel, name in zip(axes, names, strict=True):
             stderr, estimated = _errors(arrays, "graph_", name)
             errors = np.nan_to_num(stderr[-1]) + estimated[-1]
-            drawing.along_edges(panel, arrays, arrays[f"graph_{name}"][-1], f"{name} at t = {times[-1]:g}", errors)
+            label = f"{names[name]} at t = {times[-1]:g}"
+            drawing.along_edges(panel, arrays, arrays[f"graph_{name}"][-1], label, errors)
         drawing.edge_legend(axes[0])
     return made
 

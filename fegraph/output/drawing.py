@@ -17,12 +17,19 @@ from fegraph.geometry.periods import Periods
 
 #: The opacity of an error band.
 _BAND = 0.25
+#: Our labels are Unicode and mathtext, which LaTeX cannot set. So this holds whatever the user's matplotlibrc says.
+STYLE: dict[Any, Any] = {"text.usetex": False}
+#: A domain that is so many times as wide as high gets a whole row for each panel, of this width in inches.
+_SLENDER = 3
+_ROW_WIDTH = 11.0
+#: Arrows keep this distance, in inches, which is twice their length.
+_ARROW_GAP = 0.33
 
 
 class _Figure(Figure):
     def savefig(self, *arguments: Any, **options: Any) -> None:
         """A letter that the font lacks is drawn as a box, which says enough."""
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), matplotlib.rc_context(STYLE):
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
             super().savefig(*arguments, **options)
 
@@ -46,6 +53,8 @@ def field_panels(
     arrays: Mapping[str, Array], rows: int, columns: int, width: float, taller: float = 0.0
 ) -> tuple[Figure, list[Axes]]:
     """For fields alone. The usual layout would let their fixed shapes push the labels off the sheet."""
+    if _height_over_width(arrays) < 1 / _SLENDER:
+        rows, columns, width = rows * columns, 1, _ROW_WIDTH
     figure, axes = panels(rows, columns, width, field_height(arrays, width) + taller)
     figure.set_layout_engine("compressed")
     return figure, axes
@@ -53,9 +62,12 @@ def field_panels(
 
 def field_height(arrays: Mapping[str, Array], width: float) -> float:
     """A panel height that suits the shape of the domain."""
+    return float(np.clip((width - 1.4) * _height_over_width(arrays), 0.8, width) + 0.9)
+
+
+def _height_over_width(arrays: Mapping[str, Array]) -> float:
     across, up = np.ptp(arrays["points"], axis=0)
-    up *= aspect_at(arrays, arrays["points"][:, 1])
-    return float(np.clip((width - 1.4) * up / across, 1.2, width) + 0.9)
+    return float(aspect_at(arrays, arrays["points"][:, 1]) * up / across)
 
 
 def aspect_at(arrays: Mapping[str, Array], heights: Array) -> float:
@@ -103,13 +115,15 @@ def colour_range(*fields: Array) -> dict[str, Any]:
     return {"vmin": low - margin, "vmax": high + margin}
 
 
-def field(axes: Axes, arrays: Mapping[str, Array], values: Array, title: str, **style: Any) -> None:
-    """A function of the plane, with its colour bar."""
+def field(axes: Axes, arrays: Mapping[str, Array], values: Array, title: str, quantity: str, **style: Any) -> None:
+    """A function of the plane, with a colour bar that names the `quantity`."""
     triangulation, indices = _triangulation(arrays)
     style = colour_range(values) | style
     image = axes.tripcolor(triangulation, values[indices], shading="gouraud", **style)
     plane_axes(axes, arrays, arrays["points"][:, 1], title)
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    # In shares of the longer side, so that the bar of a slender domain is as thick as any.
+    thickness = 0.04 * float(np.clip(_height_over_width(arrays), 1 / _SLENDER, None))
+    axes.figure.colorbar(image, cax=axes.inset_axes((1 + 0.75 * thickness, 0, thickness, 1)), label=quantity)
     flow(axes, arrays)
 
 
@@ -120,18 +134,21 @@ def flow(axes: Axes, arrays: Mapping[str, Array]) -> None:
     axes.plot(*arrays["separatrices"].T, color="0.35", lw=0.7, ls="--")
     axes.plot(*arrays["walls"].T, color="k", lw=2.5, solid_capstyle="projecting")
     size: dict[str, Any] = {"units": "inches", "scale": 6, "width": 0.022, "headwidth": 4}
-    arrows = _spread(arrays["arrows"])
+    arrows = _spread(arrays["arrows"], axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi)
     axes.quiver(*arrows.T, angles="xy", pivot="mid", facecolor="w", edgecolor="k", lw=0.5, zorder=3, **size)
 
 
-def _spread(arrows: Array) -> Array:
-    """Of so many that they would hide the field, some that keep their distance."""
+def _spread(arrows: Array, inches: float) -> Array:
+    """Of so many that they would hide a picture of this width, some that keep their distance.
+
+    They are picked in a scrambled order. In a row of cells, a regular one may pick only those that point one way.
+    """
     if len(arrows) <= 24:
         return arrows
-    distance = np.ptp(arrows[:, :2], axis=0).max() / 7
-    kept = arrows[-1:]
-    for arrow in arrows[::-1]:
-        if norm(kept[:, :2] - arrow[:2]).min() > distance:
+    distance = np.ptp(arrows[:, :2], axis=0).max() * _ARROW_GAP / inches
+    kept = arrows[:0]
+    for arrow in np.random.default_rng(0).permutation(arrows):
+        if norm(kept[:, :2] - arrow[:2]).min(initial=np.inf) > distance:
             kept = np.vstack([kept, arrow])
     return kept
 
@@ -205,10 +222,19 @@ def limit_line(axes: Axes, value: float, colour: str) -> None:
 
 def eps_axes(axes: Axes, ylabel: str) -> None:
     axes.set(xscale="log", xlabel="ε", ylabel=ylabel)
+    _frame_single_values(axes)
     if axes.get_yscale() == "linear":
         axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _frame_single_values(axes: Axes) -> None:
+    """Matplotlib widens a logarithmic axis around one value, but not if rounding has made two of it."""
+    for axis, set_limits in ((axes.xaxis, axes.set_xlim), (axes.yaxis, axes.set_ylim)):
+        low, high = axis.get_data_interval()
+        if axis.get_scale() == "log" and 0 < low <= high < low * (1 + 1e-9):
+            set_limits(low / 3, high * 3)
 
 
 def spread_over(eps: Array, most: int) -> Array:
@@ -259,6 +285,7 @@ def _once(axes: Axes, label: str) -> str | None:
 
 def log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str) -> None:
     axes.set(xscale="log", yscale="log" if (errors > 0).any() else "linear", xlabel=xlabel, ylabel=ylabel)
+    _frame_single_values(axes)
     axes.tick_params(axis="x", which="minor", labelrotation=45, labelsize="small")
     axes.grid(alpha=0.3)
     axes.legend()

@@ -88,7 +88,12 @@ class Result:
 
     def figures(self) -> dict[str, "Figure"]:
         """All plots by name, the main one first."""
-        return {} if self.settings.get("dry-run") else dict(self._command().figures(self))
+        import matplotlib
+
+        from fegraph.output.drawing import STYLE
+
+        with matplotlib.rc_context(STYLE):
+            return {} if self.settings.get("dry-run") else dict(self._command().figures(self))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The main plot, which a notebook shows. With a `path`, rank 0 also writes it there."""

@@ -55,7 +55,7 @@ def _plane_modes(table: Mapping[str, Array], arrays: Mapping[str, Array], cases:
 
 def _mode(axes: Axes, arrays: Mapping[str, Array], row: int, title: str) -> None:
     size = abs(arrays["modes"][row]).max()
-    drawing.field(axes, arrays, arrays["modes"][row], title, cmap="RdBu_r", vmin=-size, vmax=size)
+    drawing.field(axes, arrays, arrays["modes"][row], title, "mode", cmap="RdBu_r", vmin=-size, vmax=size)
 
 
 def _rates(table: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:

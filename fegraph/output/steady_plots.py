@@ -17,7 +17,7 @@ MOST_PROBES = 10
 def figures(table: Mapping[str, Array], arrays: Mapping[str, Array], quantity: str = "u") -> dict[str, Figure]:
     """The `quantity` is what the axes and the colour bars call the solution."""
     cases = {name: column[:: len(arrays["probes"])] for name, column in table.items()}
-    made = {"steady": _fields(cases, arrays)}
+    made = {"steady": _fields(cases, arrays, quantity)}
     if cases["eps"].any():
         made["probes"] = _probes(table, cases, arrays, quantity)
     if not cases["eps"].all():
@@ -25,7 +25,7 @@ def figures(table: Mapping[str, Array], arrays: Mapping[str, Array], quantity: s
     return made
 
 
-def _fields(cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
+def _fields(cases: Mapping[str, Array], arrays: Mapping[str, Array], quantity: str) -> Figure:
     """They have one scale of colours, but for those that are unconverged."""
     shown = drawing.spread_over(cases["eps"], MOST_FIELDS)
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
@@ -36,7 +36,8 @@ def _fields(cases: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figure:
         if unconverged[index]:
             title += ", unconverged"
         alike = [index] if unconverged[index] else shown[~unconverged[shown]]
-        drawing.field(panel, arrays, arrays["field"][index], title, **drawing.colour_range(arrays["field"][alike]))
+        scale = drawing.colour_range(arrays["field"][alike])
+        drawing.field(panel, arrays, arrays["field"][index], title, quantity, **scale)
     for panel in axes[len(shown) :]:
         panel.remove()
     return figure

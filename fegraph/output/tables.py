@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 from rich import box
@@ -61,7 +62,8 @@ def known_digits(value: float, error: float) -> str:
 
 
 def _exponent(value: float) -> int:
-    return int(f"{value:.15e}".partition("e")[2])
+    """By its shortest decimal form: the float 1e-11 lies a little below that power of ten."""
+    return Decimal(repr(value)).adjusted()
 
 
 def with_error(value: float, error: float) -> str:

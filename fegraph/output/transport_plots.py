@@ -19,7 +19,7 @@ def figures(table: Mapping[str, Array], arrays: Mapping[str, Array], powers: Map
 def _against_eps(table: Mapping[str, Array], powers: Mapping[str, Any]) -> Figure:
     """A component is left out where it cannot be told from zero, and so is `yy` where it is `xx`."""
     figure, (axes,) = drawing.panels(1, 1, 8.5, 4.8)
-    axes.set(xscale="log", yscale="log", title="effective diffusivity")
+    axes.set(title="effective diffusivity", yscale="log" if np.ptp(table["eps"]) else "linear")
     doubt = np.where(np.isfinite(table["space_error"]), table["space_error"], 1e-3 * (table["xx"] + table["yy"]))
     is_even = (np.abs(table["xx"] - table["yy"]) <= 2 * doubt).all()
     labels = {"xx": "xx = yy"} if is_even else {"xx": "xx", "yy": "yy"}
@@ -46,5 +46,5 @@ def _correctors(table: Mapping[str, Array], arrays: Mapping[str, Array]) -> Figu
     for direction in directions:
         for row in shown:
             title = f"corrector of {'xy'[direction]}, {drawing.case_label(table['eps'][row], table['scheme'][row])}"
-            drawing.field(next(panels), arrays, arrays["corrector"][row, direction], title, cmap="RdBu_r")
+            drawing.field(next(panels), arrays, arrays["corrector"][row, direction], title, "χ", cmap="RdBu_r")
     return figure

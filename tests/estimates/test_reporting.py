@@ -197,7 +197,7 @@ def test_a_variance_is_unconverged_with_a_warning_and_never_by_rounding():
     assert np.isinf(result["variance_error"]) and np.isfinite(result["space_error"])
     assert "Those variances are unconverged" in result.warnings[-1]
     titles = [axes.get_title() for axes in result.figures()["solution"].axes]
-    assert [title for title in titles if "unconverged" in title] == ["variance at t = 0.25, unconverged"]
+    assert [title for title in titles if "unconverged" in title] == ["variance of u at t = 0.25, unconverged"]
 
 
 @pytest.mark.slow

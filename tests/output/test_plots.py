@@ -1,0 +1,86 @@
+"""Plots show what was computed, and tables print any number."""
+
+from itertools import pairwise
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.quiver import Quiver
+
+import fegraph
+from fegraph.output import drawing
+from fegraph.output.tables import known_digits
+
+pytestmark = pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
+
+SMALL = {"eps": 0, "cells": 16, "tau": 2**-4, "no_estimate": True}
+
+
+def bar_labels(figure):
+    return [bar.get_ylabel() for axes in figure.axes for bar in axes.child_axes]
+
+
+@pytest.mark.parametrize(
+    ("options", "labels"),
+    [
+        ({}, ["u"]),
+        ({"noise": 1, "paths": 1}, ["u"]),
+        ({"noise": 1, "paths": 3}, ["mean of u", "variance of u", "u on path 0", "u on path 1"]),
+    ],
+)
+def test_each_picture_is_another_and_its_colour_bar_is_named(options, labels):
+    assert bar_labels(fegraph.simulate("harmonic", initial="H", **SMALL, **options).plot()) == labels
+
+
+@pytest.mark.parametrize("cells", [7, 12, 14, 28, 60])
+def test_arrows_show_both_senses_in_a_row_of_cells(cells):
+    """Each cell has an arrow at its top, bottom, left and right, and turns against its neighbours."""
+    angles = np.pi / 2 * np.arange(4)
+    outward = np.column_stack([np.cos(angles), np.sin(angles)])
+    arrows = [np.hstack([np.add(outward, (3 * k, 0)), (-1) ** k * outward[:, ::-1] * (-1, 1)]) for k in range(cells)]
+    nothing = np.full((1, 2), np.nan)
+    _, (axes,) = drawing.panels(width=11)
+    drawing.flow(axes, {"arrows": np.vstack(arrows), "separatrices": nothing, "walls": nothing})
+    (quiver,) = axes.findobj(Quiver)
+    turning = (quiver.X - 3 * np.round(quiver.X / 3)) * quiver.V - quiver.Y * quiver.U
+    assert 0.3 < np.mean(turning > 0) < 0.7
+
+
+@pytest.mark.slow
+def test_a_long_row_of_cells_is_drawn_wide_with_ticks_that_stand_apart():
+    box = (0, 12 * np.pi, 0, np.pi)
+    figure = fegraph.simulate("sin(x)*sin(y)", box=box, sides="wall", initial="H", **SMALL).plot()
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    for axis in (axes.xaxis, axes.yaxis, axes.child_axes[0].yaxis):
+        boxes = [label.get_window_extent() for label in axis.get_ticklabels()]
+        assert not any(one.overlaps(other) for one, other in pairwise(boxes))
+    (quiver,) = axes.findobj(Quiver)
+    assert set(np.floor(quiver.X / np.pi)) == set(range(12))
+
+
+@pytest.mark.parametrize("eps", [1e-3, 0.3, 7e-9])
+def test_a_single_eps_lies_well_inside_its_axis(eps):
+    figure, (axes,) = drawing.panels()
+    axes.set(xscale="log")
+    drawing.curve(axes, np.array([eps]), np.array([47.67]), np.zeros(1), np.array([0.015]), "xx")
+    drawing.eps_axes(axes, "D/κ")
+    figure.savefig("plot.png")
+    low, high = axes.get_xlim()
+    assert low < eps / 1.5 < 1.5 * eps < high
+
+
+def test_plots_need_no_latex_whatever_matplotlibrc_says():
+    with matplotlib.rc_context({"text.usetex": True}):
+        result = fegraph.simulate("harmonic", initial="H", **SMALL, out="run")
+        result.plot().savefig("own.png")
+    assert {"solution.png", "probes.png", "graph.png"} <= {path.name for path in Path("run").iterdir()}
+
+
+def test_a_value_is_printed_to_within_its_error_at_any_size():
+    random = np.random.default_rng(0)
+    errors = 10 ** random.uniform(-40, 40, 5000)
+    values = errors * random.choice([-1, 1], 5000) * 10 ** random.uniform(-3, 6, 5000)
+    for value, error in [(1.19e-11, 3.63e-10), *zip(values, errors, strict=True)]:
+        assert abs(float(known_digits(value, error)) - value) <= error
