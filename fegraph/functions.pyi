@@ -35,6 +35,7 @@ def compare_schemes(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -81,6 +82,7 @@ def compare_schemes(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -124,6 +126,7 @@ def describe_graph(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     at: float | str | Iterable[float | str] | None = (),
     json: bool | None = False,
     out: str | PathLike[str] | None = None,
@@ -147,6 +150,7 @@ def describe_graph(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         at: levels at which to give α and β.
         json: print one JSON object.
         out: result folder; without it a command makes one under results/, and Python none.
@@ -169,6 +173,7 @@ def effective_diffusivity(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     diffusivity: float | str | None = 0.5,
     plane: str | Iterable[str] | None = ('aligned',),
     spacing: float | str | Iterable[float | str] | None = None,
@@ -202,6 +207,7 @@ def effective_diffusivity(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         diffusivity: the diffusivity κ.
         plane: plane plugins.
         spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
@@ -233,6 +239,7 @@ def exit_time(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     diffusivity: float | str | None = 0.5,
     graph: str | Iterable[str] | None = ('fe',),
     cells: int | Iterable[int] | None = None,
@@ -273,6 +280,7 @@ def exit_time(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         diffusivity: the diffusivity κ.
         graph: graph plugins.
         cells: graph cells: one total, or one count per edge.
@@ -311,6 +319,7 @@ def measure_gap(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -365,6 +374,7 @@ def measure_gap(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -417,6 +427,7 @@ def simulate(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     initial: str | float | Callable[..., Any] | None = None,
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = '0',
@@ -473,6 +484,7 @@ def simulate(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.
@@ -527,6 +539,7 @@ def slowest_modes(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     diffusivity: float | str | None = 0.5,
     boundary: str | float | Callable[..., Any] | None = '0',
     graph: str | Iterable[str] | None = ('fe',),
@@ -568,6 +581,7 @@ def slowest_modes(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         diffusivity: the diffusivity κ.
         boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         graph: graph plugins.
@@ -607,6 +621,7 @@ def steady_state(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     reaction: str | float | Callable[..., Any] | None = '1',
     diffusivity: float | str | None = 0.5,
     boundary: str | float | Callable[..., Any] | None = '0',
@@ -650,6 +665,7 @@ def steady_state(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         reaction: the reaction b, in u, x, y, t, H and z.
         diffusivity: the diffusivity κ.
         boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
@@ -691,6 +707,7 @@ def time_convergence(
     axes: Iterable[str | float] | None = None,
     smooth: float | str | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
     initial: str | float | Callable[..., Any] | None = 'exp(-z)',
     reaction: str | float | Callable[..., Any] | None = '0',
     noise: str | float | Callable[..., Any] | None = 'cos(u)',
@@ -737,6 +754,7 @@ def time_convergence(
         axes: the names of the data's coordinates, or its spacings if it has none.
         smooth: the standard deviation of a Gaussian filter for data; km for degrees.
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
+        decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         initial: the initial value χ, in x, y, H and z = H − min H (on a hill, max H − H).
         reaction: the reaction b, in u, x, y, t, H and z.
         noise: the noise coefficient g, in u, x, y, t, H and z.

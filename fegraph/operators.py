@@ -30,10 +30,12 @@ def reeb_graph(
     axes: Iterable[str | float] | None = None,
     smooth: float | None = None,
     layout: str | None = None,
+    decimal: str | None = None,
 ) -> "ReebGraph":
     """The checked Reeb graph of a `Domain`, or of the one with these fields: see `help(fegraph.Domain)`."""
     given = read_options({"height": height, "top": top, "box": box, "around": around, "sides": sides})
-    given |= read_options({"field": field, "select": select, "axes": axes, "smooth": smooth, "layout": layout})
+    given |= read_options({"field": field, "select": select, "axes": axes, "smooth": smooth})
+    given |= read_options({"layout": layout, "decimal": decimal})
     if not isinstance(hamiltonian, Domain):
         graph = Domain(hamiltonian, **given).reeb_graph()
         if "height" in given and graph.landscape.is_bounded:

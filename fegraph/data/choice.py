@@ -19,12 +19,13 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class Choice:
-    """The options `--field`, `--select` (each NAME=VALUE), `--axes` and `--layout`."""
+    """The options `--field`, `--select` (each NAME=VALUE), `--axes`, `--layout` and `--decimal`."""
 
     field: str | None = None
     select: Sequence[str] = ()
     axes: Sequence[str] | None = None
     layout: str | None = None
+    decimal: str | None = None
 
     @property
     def selected(self) -> dict[str, str]:

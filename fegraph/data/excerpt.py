@@ -127,7 +127,7 @@ class Excerpt:
             del about["format"]
             if version == 1:
                 # It has no standard name and no projection either, so it keeps its direction and its lengths.
-                about["request"]["choice"]["layout"] = None
+                about["request"]["choice"] |= {"layout": None, "decimal": None}
             described = about.pop("label")
             projection = Projection(**described["projection"]) if described.get("projection") else None
             label = Label(**described | {"projection": projection})

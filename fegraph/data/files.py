@@ -75,7 +75,7 @@ def _field(path: Path, head: bytes, choice: Choice, origin: str, open_files: con
     from fegraph.data.spreadsheet import read_sheet
     from fegraph.data.table import field_in_table
 
-    return field_in_table(read_sheet(text, origin), choice)
+    return field_in_table(read_sheet(text, origin, choice.decimal), choice)
 
 
 def _archive(path: Path, choice: Choice, origin: str) -> Field:
@@ -107,7 +107,7 @@ def _netcdf(path: Path, choice: Choice, origin: str, open_files: contextlib.Exit
     from fegraph.data.netcdf import opened_groups
 
     try:
-        groups = open_files.enter_context(opened_groups(path, origin))
+        groups = open_files.enter_context(opened_groups(path))
     except (ValueError, TypeError, IndexError, KeyError, AttributeError, OverflowError) as error:
         raise unreadable(path, error) from None
     return field_among(groups, choice, origin)

@@ -94,8 +94,8 @@ def _projection(mapping: Mapping[str, Any], x: xr.DataArray, y: xr.DataArray, su
         crs = _crs(_in_metres(mapping, metres or 1.0))
     except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError) as error:
         raise FegraphError(
-            f"The projection '{name or 'without a name'}' of {subject} is unknown or incomplete ({printable(error, 100)})."
-            " Mend its grid_mapping, or delete that if x and y are true lengths."
+            f"The projection '{name or 'without a name'}' of {subject} is unknown or incomplete "
+            f"({printable(error, 100)}). Mend its grid_mapping, or delete that if x and y are true lengths."
         ) from None
     if not (crs.is_projected or (crs.is_geographic and not metres)):
         return None

@@ -9,11 +9,10 @@ from pathlib import Path
 import xarray as xr
 
 from fegraph.data.classic import promised_size
-from fegraph.errors import FegraphError
 
 
 @contextlib.contextmanager
-def opened_groups(path: Path, origin: str) -> Iterator[list[tuple[str, xr.Dataset]]]:
+def opened_groups(path: Path) -> Iterator[list[tuple[str, xr.Dataset]]]:
     """Each dataset with the path of its group. They can be read for as long as the block lasts."""
     with contextlib.ExitStack() as open_files, warnings.catch_warnings():
         # These concern the libraries' own workings, such as calendars and their binary interfaces.
@@ -26,7 +25,7 @@ def opened_groups(path: Path, origin: str) -> Iterator[list[tuple[str, xr.Datase
             file = netCDF4.Dataset(_in_unicode(path.resolve(), open_files))
         except AttributeError:
             # That is how the library fails on a dimension that neither a group nor its parents define.
-            groups = _hdf5_groups(path, origin, open_files)
+            groups = _hdf5_groups(path, open_files)
         else:
             pending = [open_files.enter_context(file)]
             for group in pending:
@@ -66,14 +65,9 @@ def _dataset(store: xr.backends.NetCDF4DataStore) -> xr.Dataset:
         return xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
 
 
-def _hdf5_groups(path: Path, origin: str, open_files: contextlib.ExitStack) -> list[tuple[str, xr.Dataset]]:
-    try:
-        import h5py
-    except ImportError:
-        raise FegraphError(
-            f"{origin} is an HDF5 file with its coordinates in another group, which only h5py reads. "
-            "Install that with `pip install h5py`."
-        ) from None
+def _hdf5_groups(path: Path, open_files: contextlib.ExitStack) -> list[tuple[str, xr.Dataset]]:
+    import h5py
+
     from fegraph.data.hdf5 import datasets_in
 
     datasets = datasets_in(open_files.enter_context(h5py.File(path, "r")))

@@ -18,6 +18,7 @@ from fegraph.data.titles import Columns, axes_among, titles_on, words_of
 from fegraph.errors import FegraphError, note, printable
 
 MAX_ROWS = 4_000_000
+_MARKS = {"point": ".", "comma": ","}
 #: So many cells tell what a column holds, and so many lines before the data may be its header.
 _HEAD = 200
 #: A number, perhaps with a sign or a unit that spoils it. A date is none.
@@ -58,13 +59,13 @@ class Sheet:
 
     def _unreadable(self, title: str, cell: str, line: int) -> FegraphError:
         found = f"Line {line} of {self.origin} has '{printable(cell)}' in the column {printable(title)}"
+        if is_number(cell) and self.decimal_mark:
+            return FegraphError(f"{found}, which has the other decimal mark. Mend it, or change --decimal.")
         if not is_ambiguous(cell):
             return FegraphError(f"{found}, which is no number. Mend it, or leave the cell empty.")
-        small, large = sorted(readings(cell).values(), key=abs)
         return FegraphError(
-            f"{found}. That is {small:g} with a decimal mark, and {large:g} if the mark is to part thousands. The "
-            "other cells do not tell which. Save the table with one decimal mark, no marks between thousands, and "
-            "another count of decimals than three."
+            f"{found}. That is {readings(cell)['.']:g} with --decimal point, and {readings(cell)[',']:g} with "
+            "--decimal comma, since the other mark may part thousands. No cell tells which, so give one of the two."
         )
 
     def is_numeric(self, title: str) -> bool:
@@ -76,7 +77,7 @@ class Sheet:
         return 2 * sum(is_number(cell) or bool(_NEARLY_A_NUMBER.fullmatch(cell)) for cell in entries) > len(entries)
 
 
-def read_sheet(text: str, origin: str) -> Sheet:
+def read_sheet(text: str, origin: str, decimal: str | None) -> Sheet:
     """Lines before the table, such as a title, are skipped, and so are comments, repeated headers and a footer."""
     if text.count("\n") > MAX_ROWS:
         raise FegraphError(f"{origin} has more than {MAX_ROWS:,} lines. Save a part of it, or save it as NetCDF.")
@@ -100,7 +101,7 @@ def read_sheet(text: str, origin: str) -> Sheet:
         rows.append(Row.of(border, lines.separator))
     # The patterns of the cells in each column.
     patterns = [set(column) for column in itertools.zip_longest(*(row.cells for row in rows), fillvalue="")]
-    mark = decimal_mark(patterns, lines.separator)
+    mark = _MARKS[decimal] if decimal else decimal_mark(patterns, lines.separator)
     # A remark after the last cell of a line makes no column.
     count = max(lines.width, *(k + 1 for k, column in enumerate(patterns) if any(map(is_number, column))))
     cells = _cells(texts, lines.separator, len(patterns), mark, origin).iloc[:, :count].set_axis(data + 1)

@@ -2,7 +2,7 @@
 
 SymPy simplifies an expression as soon as it is built, by rules that hold for exact numbers. Most do no harm, and the
 derivatives of H need some, such as (√s)² → s. But cos(atan2(y, x)) becomes x/√(x² + y²), which is 0/0 at the origin,
-and (x/0.001)^120 becomes 1e360·x^120, which overflows. There the operands are put in brackets that no rule sees through.
+and (x/0.001)^120 becomes 1e360·x^120, which overflows. There the operands go in brackets that no rule sees through.
 """
 
 from collections.abc import Callable

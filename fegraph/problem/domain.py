@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 HEIGHT = 4.0
 #: These have a meaning only for data.
-_FOR_DATA = ("field", "select", "axes", "layout", "smooth")
+_FOR_DATA = ("field", "select", "axes", "layout", "decimal", "smooth")
 
 
 @documented
@@ -65,6 +65,12 @@ class Domain:
         "xy or yx: the order of an array's indices, if its file cannot tell",
         default=None,
     )
+    decimal: str | None = option(
+        values.choice("point", "comma"),
+        "MARK",
+        "point or comma: the decimal mark of a table, if its cells cannot tell",
+        default=None,
+    )
 
     def __post_init__(self) -> None:
         read_fields(self)
@@ -85,7 +91,7 @@ class Domain:
         from fegraph.data.excerpt import Request
 
         axes = values.axes(self.axes) if self.axes else None
-        choice = Choice(self.field, values.selection(self.select or ()), axes, self.layout)
+        choice = Choice(self.field, values.selection(self.select or ()), axes, self.layout, self.decimal)
         height = None if self.height == HEIGHT else self.height
         return Request(choice, self.around, self.top, height, self.box, values.sides(self.sides or "open"), self.smooth)
 

@@ -43,7 +43,7 @@ def flow(settings: Mapping[str, Any], data: "Label | None") -> str:
 
 
 def _equation(equation: str, settings: Mapping[str, Any], problem: "Problem") -> str:
-    forward, backward = "+−" if getattr(problem.graph.hamiltonian, "sense", 1) > 0 else "−+"
+    forward, backward = "+−" if problem.graph.hamiltonian.sense >= 0 else "−+"
     reacts = not problem.reaction.is_zero
     terms = {"source": " + b" * reacts, "drift": " + b dt" * reacts, "noise": " + g dW" * (not problem.noise.is_zero)}
     text = equation.format_map({"+": forward, "−": backward, **terms})

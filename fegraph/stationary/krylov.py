@@ -95,7 +95,7 @@ class DeflatedKrylov:
     def _ritz_pairs(self) -> Modes:
         self._images = np.hstack([self._images, self._apply(self._basis[:, self._images.shape[1] :])])
         # One rank decides, since within a repeated eigenvalue the last digit chooses the vectors.
-        projected = self._comm.reduce(self._basis.T @ self._images)
+        projected = self._comm.allreduce(self._basis.T @ self._images)
         values, weights = on_root(self._comm, lambda: np.linalg.eig(projected))
         return Modes(values + 0j, self._basis @ weights + 0j)[np.argsort(-np.abs(values), kind="stable")]
 

@@ -65,7 +65,7 @@ class NonlinearSystem:
         way = root - start
         along = np.array([np.vdot(way, self.residual(start + share * way)) for share in _SHARES])
         sign_changes = np.count_nonzero(np.diff(self.pencil.comm.allreduce(along) > 0))
-        return sign_changes > 1 or (self._is_closed and not self._size(self.load(start + _SHARES[-1] * way)))
+        return bool(sign_changes > 1) or (self._is_closed and not self._size(self.load(start + _SHARES[-1] * way)))
 
     def _is_balanced(self, u: Array, clearance: float) -> bool:
         """Does b add up to zero over each piece: by cancelling, or more nearly than for a slightly higher or lower u?

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -177,9 +177,8 @@ def test_a_square_array_of_plain_hdf5_needs_its_layout():
     assert np.array_equal(read("plain.h5", layout="yx").values, eddy(X, tall))
 
 
-def test_dimension_scales_in_a_sibling_group(monkeypatch):
+def test_dimension_scales_in_a_sibling_group():
     """As Dedalus writes them: several for the time, and none for the components of a vector."""
-    h5py = pytest.importorskip("h5py")
     with h5py.File("snapshots.h5", "w") as file:
         scales = {"sim_time": [0.5, 1.5], "iteration": [0, 40], "x_hash_1": X, "y_hash_2": Y}
         for name, nodes in scales.items():
@@ -193,6 +192,3 @@ def test_dimension_scales_in_a_sibling_group(monkeypatch):
         found = read("snapshots.h5", field="psi", select=[entry])
         assert np.array_equal(found.values, H)
         assert np.r_[found.x, found.y] == pytest.approx(np.r_[X, Y])
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(FegraphError, match="pip install h5py"):
-        read(Path("snapshots.h5"))

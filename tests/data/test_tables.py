@@ -178,6 +178,16 @@ def test_three_decimals_throughout_are_decimals_in_a_program_s_output_and_in_lat
         check(text, 2 * X + 9, 2 * Y + 9, 2 * H + 9)
 
 
+def test_the_user_may_name_the_mark_that_no_cell_shows():
+    text = rows("{x:.3f}\t{y:.3f}\t{h:.3f}", 2, 9)
+    with pytest.raises(FegraphError, match=r"That is 6 with --decimal point, and 6000 with --decimal comma"):
+        read(text)
+    check(text, 2 * X + 9, 2 * Y + 9, 2 * H + 9, decimal="point")
+    check(text, 2000 * X + 9000, 2000 * Y + 9000, 2000 * H + 9000, decimal="comma")
+    with pytest.raises(FegraphError, match="other decimal mark"):
+        read(rows(), decimal="comma")
+
+
 def test_tiny_values_keep_their_digits():
     for text in (rows("{x} {y} {h:.6f}-120"), rows("{x} {y} {h}d-120")):
         assert_allclose(read(text)[-1], 1e-120 * H, rtol=1e-15)
@@ -296,11 +306,19 @@ def test_rising_values_are_not_taken_for_axes():
 
 
 REFUSALS = [
-    (rows('"{x:,.0f}","{y:,.0f}","{h:,.0f}"', 1600, 5000), {}, "Line 1 .*'2,600'.* 2.6 .* 2600 "),
-    (commas(rows("{x:,.0f};{y:,.0f};{h:,.0f}", 1600, 5000)), {}, "'2.600'.* 2.6 .* 2600 "),
-    (rows("{x:,.0f};{y:.1f}|{h:.2f}", 1600, 5000).replace(".0|", ",0;"), {}, "'2,600'.* 2.6 .* 2600 "),
-    (commas(rows("{x:,.0f}\t{y:,.0f}\t{h:,.0f}", 1600, 5000)), {}, "'2.600'.* 2.6 .* 2600 "),
-    (rows("{x:,.0f};{y:,.0f};{h:,.0f}", 1600, 5000), {}, "'2,600'.* 2.6 .* 2600 "),
+    (
+        rows('"{x:,.0f}","{y:,.0f}","{h:,.0f}"', 1600, 5000),
+        {},
+        "Line 1 .*'2,600'.* 2600 with --decimal point, and 2.6 ",
+    ),
+    (commas(rows("{x:,.0f};{y:,.0f};{h:,.0f}", 1600, 5000)), {}, "'2.600'.* 2600 with --decimal point, and 2.6 "),
+    (
+        rows("{x:,.0f};{y:.1f}|{h:.2f}", 1600, 5000).replace(".0|", ",0;"),
+        {},
+        "'2,600'.* 2600 with --decimal point, and 2.6 ",
+    ),
+    (commas(rows("{x:,.0f}\t{y:,.0f}\t{h:,.0f}", 1600, 5000)), {}, "'2.600'.* 2600 with --decimal point, and 2.6 "),
+    (rows("{x:,.0f};{y:,.0f};{h:,.0f}", 1600, 5000), {}, "'2,600'.* 2600 with --decimal point, and 2.6 "),
     ("x,y,psi\n" + rows("{x:,.0f},{y:,.0f},{h:,.1f}", 1000, 5000), {}, "cannot be matched to the 6 columns"),
     (CSV.replace("-1.5,-0.5", "ca. -1.5,-0.5"), {}, "Line 2 .*'ca. -1.5' in the column x"),
     (CSV.replace("-1.5,-0.5", "#DIV/0!,-0.5"), {}, "Line 2 .*'#DIV/0!'"),

@@ -83,3 +83,9 @@ def test_help_explains_every_argument(name):
 
 def test_editors_read_the_same_signatures():
     assert (ROOT / "fegraph" / "functions.pyi").read_text() == stub(), "python -m fegraph.running.stub renews it"
+
+
+@pytest.mark.parametrize("operator", [fegraph.graph_operator, fegraph.plane_operator])
+def test_an_operator_needs_a_reeb_graph(operator):
+    with pytest.raises(fegraph.FegraphError, match=r"not a Graph.*fegraph\.reeb_graph"):
+        operator(nx.path_graph(3))
