@@ -5,6 +5,7 @@ import inspect
 import pickle
 import pydoc
 
+import networkx as nx
 import pytest
 from numpy.testing import assert_allclose
 
