@@ -9,10 +9,12 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le"
 _NO_BREAK_SPACE = re.compile(r"\xa0(?!(?<=\d\xa0)\d{3}(?!\d))")
 
 
-def decoded(data: bytes, errors: str = "strict") -> str:
-    """Any bytes give some text, whatever `errors` is."""
+def decoded(data: bytes) -> str:
+    """Any bytes give some text."""
     from charset_normalizer import from_bytes
 
-    # The default threshold rejects text with many symbols, which tables and formulas are.
-    text = str(from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best())
+    # The default threshold rejects text with many symbols, which tables and formulas are. For the same reason the
+    # ranking may prefer a code page to UTF-8, whose sequences of several bytes do not occur by chance.
+    matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    text = str(max(matches, key=lambda match: match.encoding == "utf_8" and match.multi_byte_usage > 0))
     return _NO_BREAK_SPACE.sub(" ", re.sub(r"\r+\n?", "\n", text)).strip("\ufeff\x1a")

@@ -49,10 +49,7 @@ def _text(path: Path) -> str:
         raise FegraphError(f"Cannot read the run file {path}: {error.strerror}. Check the path.") from None
     if len(data) > MAX_BYTES:
         raise FegraphError(f"{path} is larger than {MAX_BYTES // 10**6} MB, so it is no run file. Check the path.")
-    try:
-        return decoded(data)
-    except UnicodeError:
-        raise FegraphError(f"{path} is not text. Save the run file as UTF-8.") from None
+    return decoded(data)
 
 
 def _from_toml(text: str) -> dict[str, Any]:

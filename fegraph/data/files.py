@@ -62,12 +62,12 @@ def _field(path: Path, head: bytes, choice: Choice, origin: str, open_files: con
         return _array(path, choice, origin)
     if head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
         return _netcdf(path, choice, origin, open_files)
-    start = decoded(head[: len(head) // 4 * 4], "replace")
+    start = decoded(head[: len(head) // 4 * 4])
     if "\0" in start:
         raise FegraphError(f"{origin} is in no format that fegraph reads. Save the field as {_FORMATS}.")
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise FegraphError(f"{origin} is larger than {MAX_TEXT_BYTES // 10**6} MB of text. Save it as NetCDF.")
-    text = decoded(path.read_bytes(), "replace")
+    text = decoded(path.read_bytes())
     if is_equilibrium(start):
         if choice.select or choice.axes or (choice.field or "psi").lower() != "psi":
             warn("A G-EQDSK file has one field, psi. This run does not use --field, --select or --axes.")
