@@ -20,6 +20,9 @@ from fegraph.sampling.ensemble import Batch
 from fegraph.sampling.moments import Moments
 from fegraph.spaces.base import Discretization
 
+#: Labels are of order one. Beyond this they belong to another mesh, whose states would not give the same run to 1e-6.
+_MOST_DRIFT = 1e-7
+
 
 class CheckpointFiles(Checkpoints):
     """The state of the ensemble with this `name`, in the result folder.
@@ -55,14 +58,15 @@ class CheckpointFiles(Checkpoints):
             stored = self._read(self._path(batch.paths))
         if not all(comm.allgather(bool(stored))):
             return
-        # Another partition of the mesh numbers the unknowns differently. The batch then starts again.
-        layout = _layout(operators)
-        if layout.shape != stored["layout"].shape or not np.allclose(layout, stored["layout"], rtol=1e-9, atol=1e-12):
+        layouts = np.split(stored["layout"], np.cumsum([operator.size for operator in operators[:-1]], dtype=int))
+        places = [_places(each.gather(each.labels), layout) for each, layout in zip(operators, layouts, strict=True)]
+        if not all(map(len, places)):
+            # The batch starts again, on the same noise.
             return
         batch.step = int(stored["step"])
         batch.seconds = stored["seconds"]
         for index, operator in enumerate(operators):
-            own = slice(*operator.mass.owner_range)
+            own = places[index][slice(*operator.mass.owner_range)]
             blocks = [np.ascontiguousarray(block) for block in stored[f"track_{index}"][:, own]]
             running = len(batch.values[index])
             batch.values[index] = blocks[:running]
@@ -96,3 +100,18 @@ class CheckpointFiles(Checkpoints):
 
 def _layout(operators: Sequence[Discretization]) -> Array:
     return np.concatenate([operator.gather(operator.labels) for operator in operators])
+
+
+def _places(labels: Array, stored: Array) -> Array:
+    """The index of each unknown among the stored ones, by their labels; none, if those do not tell.
+
+    Another partition of the mesh numbers the unknowns differently, and so does another processor's rounding.
+    """
+    if labels.shape != stored.shape:
+        return np.arange(0)
+    if np.allclose(labels, stored, rtol=1e-9, atol=1e-12):
+        return np.arange(len(labels))
+    ranked = np.sort(stored)
+    drift = np.abs(np.sort(labels) - ranked).max()
+    is_certain = drift < min(_MOST_DRIFT, np.diff(ranked).min(initial=np.inf) / 4)
+    return np.argsort(stored)[np.argsort(np.argsort(labels))] if is_certain else np.arange(0)
