@@ -60,9 +60,9 @@ def test_lengths_are_kilometres_and_points_are_degrees():
     assert (result["x"][0], result["y"][0]) == (30.5, 50.25)
     assert result["mean"][0] == pytest.approx(30, abs=1e-6)
     with pytest.raises(FegraphError, match=r"probe \(35, 50\) lies outside.* x from 28\.1"):
-        fegraph.simulate(**options, eps=0, noise=0, probe=(35, 50))
+        fegraph.simulate(**options, eps=0, initial=0, probe=(35, 50))
     with pytest.raises(FegraphError, match="--mesh needs planar data"):
-        fegraph.simulate(**options, mesh="disk.msh")
+        fegraph.simulate(**options, initial=0, mesh="disk.msh")
 
 
 def test_a_wide_basin_warns_of_distortion():
@@ -94,4 +94,4 @@ def test_the_overview_lists_each_basin_once_and_each_flag_works():
             graph = reeb_graph(field, around=basin["around"])
         assert (graph.area, graph.top) == pytest.approx((basin["area"], basin["top"]), rel=0.05)
     with pytest.raises(FegraphError, match=r"Choose a basin(.|\n)*--around 0 20 +a hill"):
-        fegraph.simulate(field)
+        fegraph.simulate(field, initial=0)

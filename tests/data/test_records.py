@@ -13,18 +13,19 @@ from fegraph import FegraphError, FegraphWarning
 from fegraph.errors import Interrupted
 from fegraph.sampling.sampler import Sampler
 from support.eddy import AREA, CENTRE, TOP, archive, area_below, eddy, labelled, on_globe, table
+from support.paper import TERMS
 from support.running import run
 
 pytestmark = pytest.mark.slow
 
-SMALL = {"around": CENTRE, "top": TOP, "eps": 0, "paths": 4, "tau": 2**-5, "cells": 6}
+SMALL = {"around": CENTRE, "top": TOP, "eps": 0, "paths": 4, "tau": 2**-5, "cells": 6, **TERMS}
 
 
 def interrupt(monkeypatch, source):
     def stop(*arguments):
         raise Interrupted("Stopped.")
 
-    with monkeypatch.context() as patched, pytest.raises(Interrupted):
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
         patched.setattr(Sampler, "run", stop)
         fegraph.simulate(source, **SMALL, out="out")
 
@@ -77,7 +78,9 @@ def test_from_the_command_line_on_several_ranks_and_again_without_the_file():
     near = np.arange(-5, 5.1, 0.25)
     os.mkdir("project")
     on_globe(near + 30, near + 42, (30, 42), 90).to_netcdf("project/sea.nc")
-    Path("project/run.toml").write_text('hamiltonian = "sea.nc"\npaths = 4\ntau = "2^-4"\nspacing = 10\n')
+    Path("project/run.toml").write_text(
+        'initial = 1\nnoise = 1\nhamiltonian = "sea.nc"\npaths = 4\ntau = "2^-4"\nspacing = 10\n'
+    )
     assert "--around 30 42" in run("reeb project/run.toml --out map", ranks=2).stdout
     assert Path("map/field.png").exists()
     assert run("solve project/run.toml", ranks=3, code=2).stderr.count("--around 30 42") == 1
@@ -102,7 +105,7 @@ def test_aligned_meshes_a_field_with_many_wells_and_solve_prefers_fe():
     """Wells of unlike depths make thin bands between their separatrices."""
     x, y = np.linspace(-5, 5, 81), np.linspace(-3, 3, 49)
     values = np.cos(2.1 * x[:, None] + 0.3) * np.cos(1.7 * y + 0.2 * x[:, None]) / 2 + x[:, None] ** 2 / 10 + y**2 / 3.3
-    usual = fegraph.simulate(labelled(values, x, y), top=1.9, noise=0, dry_run=True)
+    usual = fegraph.simulate(labelled(values, x, y), top=1.9, initial=0, dry_run=True)
     assert len(usual.graph.edges) == 13
     assert usual.settings["plane"] == ["fe"]
     plane = fegraph.plane_operator(usual.graph, "aligned", spacing=0.15)

@@ -274,6 +274,7 @@ def test_a_solution_of_the_release_opens_and_its_checkpoint_gains_the_estimates(
 )
 def test_the_estimates_do_not_depend_on_the_ranks(line):
     line = line.replace(" ", " --hamiltonian shear --top 6 --paths 5 --time 0.0625 ", 1)
+    line = line.replace("solve", "solve --initial exp(-z)" + " --noise cos(u)" * ("--noise" not in line), 1)
     assert main([*line.split(), "--out", "one"]) == 0
     run(f"{line} --out two --ranks-per-path 2", 2, estimates=True)
     one, two = map(fegraph.load, ("one", "two"))

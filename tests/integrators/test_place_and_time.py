@@ -44,7 +44,7 @@ def test_a_manufactured_solution_on_the_plane(space, tolerance):
     )
     probes = np.array([(0.6, 0.4), (-1.2, 0.8), (0.2, -1.6)])
     result = fegraph.simulate(
-        **DISK, equation=equation, **PLANES[space] | {"spacing": 0.1}, eps=2, paths=1, probe=probes
+        "shear", top=6, equation=equation, **PLANES[space] | {"spacing": 0.1}, eps=2, paths=1, probe=probes
     )
     assert_allclose(result["mean"], sympy.lambdify((x, y), exact.subs(t, 0.25))(*probes.T), atol=tolerance)
 

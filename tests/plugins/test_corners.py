@@ -111,7 +111,7 @@ def test_dye_crosses_the_separatrix_as_on_a_fine_mesh_that_ignores_the_flow():
     ],
 )
 def test_values_that_vary_along_the_rim_have_the_same_limit_on_plane_and_graph(hamiltonian, options, probes, exact):
-    equation = {"boundary": "exp(-x/2) + y^2/10", "noise": 0, "paths": 1, "time": 40, "tau": 10, "probe": probes}
+    equation = {"boundary": "exp(-x/2) + y^2/10", "initial": "exp(-z)", "time": 40, "tau": 10, "probe": probes}
     for space in ({"eps": 0}, {"eps": 0, "graph": "fv"}, {"eps": 1e-6, "spacing": 0.15}):
         assert_allclose(fegraph.simulate(hamiltonian, **options, **equation, **space)["mean"], exact, atol=2e-3)
 

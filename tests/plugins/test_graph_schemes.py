@@ -88,5 +88,5 @@ def test_repeated_rates_are_all_found():
 
 @pytest.mark.slow
 def test_a_very_short_edge_changes_little():
-    tied, apart = (fegraph.slowest_modes(f"x^2*(x^2 - 1)^2 + y^2 + {tilt}*x")["rate"] for tilt in (0, 1e-8))
+    tied, apart = (fegraph.slowest_modes(f"x^2*(x^2 - 1)^2 + y^2 + {tilt}*x", height=4)["rate"] for tilt in (0, 1e-8))
     assert_allclose(apart, tied, rtol=1e-5)

@@ -162,7 +162,7 @@ def test_each_piece_of_a_domain_has_to_balance_by_itself():
     ("study", "options", "column"),
     [
         (fegraph.steady_state, {"reaction": 0}, "value"),
-        pytest.param(fegraph.simulate, {"noise": 0, "paths": 1, "time": 64, "tau": 4}, "mean", marks=slow),
+        pytest.param(fegraph.simulate, {"initial": "exp(-z)", "time": 64, "tau": 4}, "mean", marks=slow),
     ],
 )
 def test_the_error_covers_the_average_of_a_jump_on_the_rim(study, options, column):
