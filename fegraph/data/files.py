@@ -23,6 +23,7 @@ _OTHERS = {
     b"\x1f\x8b": "compressed. Unpack it first",
     b"\xd0\xcf\x11\xe0": "a workbook. Save its sheet as CSV",
     b"II*\0": "a TIFF image. Convert it to NetCDF",
+    **dict.fromkeys((b"ncols ", b"NCOLS "), "an ESRI ASCII grid. Convert it to NetCDF, as gdal_translate does"),
     b"version https://git-lfs": "a pointer of Git LFS, and not the data. Run git lfs pull",
 }
 

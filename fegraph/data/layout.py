@@ -45,7 +45,7 @@ def chosen_order(plane: xr.DataArray, choice: Choice, subject: str) -> list[str]
     if choice.layout is None and plane.ndim == 2 and not _is_symmetric(plane):
         raise FegraphError(
             f"{subject} does not tell which of its two indices is x. Give --layout xy if H[i, j] is the value at "
-            "(x[i], y[j]), or --layout yx if it is the value at (x[j], y[i]), as numpy.meshgrid and images have it. "
+            "(x[i], y[j]), or --layout yx if it is the value at (x[j], y[i]), as numpy.meshgrid has it. "
             f"Its shape is {plane.shape}{f', along {listed(plane.dims)}' if plane.coords else ''}."
         )
     return [first, second] if choice.layout == "xy" else [second, first]

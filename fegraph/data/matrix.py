@@ -38,6 +38,9 @@ def field_in_matrix(sheet: Sheet, choice: Choice) -> Field:
     values = np.column_stack([sheet.numbers(title) for title in sheet.cells])
     rows, columns = (np.flatnonzero(~np.isnan(values).all(axis=axis)) for axis in (1, 0))
     framed = values[np.ix_(rows, columns)]
+    if np.isnan(framed[0, -1]) and _is_bordered(framed[:, :-1]):
+        # A pivot table ends with its totals, which have no place on the axis.
+        framed = framed[:, :-1]
     has_axes = _is_bordered(framed)
     if not choice.spacings:
         if not has_axes:

@@ -144,6 +144,9 @@ def _top_border(head: list[str], lines: Lines) -> tuple[str, str]:
     row, own = (above, f"{last[0]}\\") if sum(map(bool, last)) == 1 else (last, "")
     start = next((k for k, cell in enumerate(row) if is_number(cell)), len(row))
     label, border = " ".join(row[:start]).strip(), row[start:]
+    if border and is_text(border[-1]) and lines.separator != " ":
+        # The title of a column of totals.
+        border[-1] = ""
     is_placed = len(border) == lines.width - 1 or (lines.separator != " " and len(row) == lines.width and start > 0)
     if sum(map(is_number, border)) < LEAST_POINTS or any(map(is_text, border)) or not is_placed:
         return "", ""

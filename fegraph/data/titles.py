@@ -31,6 +31,8 @@ _NAME_AND_UNIT = (
     re.compile(r"(?P<name>.+?)\s*\([\dij]\)(?P<unit>)"),
     re.compile(rf"(?P<name>.+?)[\s/,]*(?P<unit>{_BRACKETS})"),
     re.compile(rf"(?P<name>.+?)(?:\s*[/,]\s*| in |[ _])(?P<unit>{_UNIT})"),
+    # A unit in another script, as in `x, км`.
+    re.compile(r"(?P<name>[xyXY])\s*[/,]\s*(?P<unit>[^\x00-\x7f]+)"),
 )
 #: What comes before the titles on their line, as Tecplot's `VARIABLES =` and PLUMED's `FIELDS` do.
 _PREFACE = re.compile(rf"({COMMENT_MARK.pattern})?(\s*((?i:variables|columns?|fields)\s*[:=]|FIELDS))?")

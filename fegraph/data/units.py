@@ -4,6 +4,7 @@ import functools
 import re
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from fegraph.data.choice import is_latitude, is_longitude
@@ -21,6 +22,8 @@ _LENGTH = re.compile(r"[kcm]?m|(kilo|centi|milli)?met(er|re)s?|ft|f(oo|ee)t|mi(l
 #: What a unit's text may say of the direction, as in "km east".
 _DIRECTION = re.compile(r"[ _,]*\b(east|north)(ing|ward)?s?$|_(east|north)$", re.IGNORECASE)
 _PURE_NUMBERS = ("-", "none", "dimensionless", "nondimensional", "unitless")
+#: Cells are seldom this slender, and metres beside kilometres make them so.
+_UNLIKE_STEPS = 100
 
 
 def units_of(array: xr.DataArray) -> str:
@@ -75,13 +78,15 @@ def as_degrees(coordinate: xr.DataArray, subject: str) -> xr.DataArray:
 
 
 def in_one_unit(x: xr.DataArray, y: xr.DataArray, subject: str) -> tuple[xr.DataArray, xr.DataArray]:
-    """Planar coordinates, with y in the unit of x. One that states no unit has that of the other."""
+    """Planar coordinates, with y in the unit of x. One without a unit has the other's, if their steps agree."""
     first, second = (_unit_text(each) for each in (x, y))
     is_half_geographic = any(is_east(each) or is_north(each) for each in (x, y))
     if is_half_geographic:
         factor = None
-    elif first == second or not (first and second):
+    elif first == second:
         factor = 1.0
+    elif not (first and second):
+        factor = 1.0 if _have_like_steps(x, y) else None
     else:
         factor = conversion(second, first)
     if factor is None:
@@ -91,9 +96,14 @@ def in_one_unit(x: xr.DataArray, y: xr.DataArray, subject: str) -> tuple[xr.Data
         )
         raise FegraphError(
             f"The coordinates of {subject} have no common unit: {one}, and {other}. Diffusion needs one measure of "
-            "distance. Save both in one unit, or as longitude and latitude."
+            "distance. Save both in one unit and name it for both, or as longitude and latitude."
         )
     return x, _converted(y, factor, units_of(x))
+
+
+def _have_like_steps(x: xr.DataArray, y: xr.DataArray) -> bool:
+    smaller, larger = sorted(float(np.ptp(each.values)) / each.size for each in (x, y))
+    return not larger > _UNLIKE_STEPS * smaller
 
 
 def _unit_text(coordinate: xr.DataArray) -> str:

@@ -249,6 +249,25 @@ def test_a_matrix_has_x_in_its_first_row(corner, separator):
     check(commas(text) if separator == ";" else text)
 
 
+def test_the_totals_of_a_pivot_table_are_left_out():
+    table = POINTS.pivot_table("h", "y", "x", "sum", margins=True, margins_name="Grand Total")
+    check("Sum of h,Column Labels\n" + table.to_csv(index_label="Row Labels"))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (bordered("y (km)", ",", 1000 * X), "no common unit"),
+        ("x, км;y, м;h\n" + rows("{x};{y};{h}"), "no common unit"),
+        ("ncols 8\nnrows 7\nxllcenter 0\nyllcenter 0\ncellsize 1\n" + matrix(H.T, " "), "ESRI ASCII grid"),
+    ],
+    ids=["one unit", "Cyrillic units", "rows from north to south"],
+)
+def test_what_would_be_stretched_or_mirrored_is_refused(content, message):
+    with pytest.raises(FegraphError, match=message):
+        read(content)
+
+
 @pytest.mark.parametrize("corner", ["0", "8"])
 def test_large_and_noisy_values_do_not_hide_the_axes(corner):
     values = 1e4 * np.random.default_rng(0).standard_normal(H.shape)
