@@ -100,7 +100,7 @@ def _carry_out(command: Command, arguments: Sequence[str]) -> str:
             if arguments:
                 warn(f"`{command.name}` does not use {' '.join(arguments)}.")
             return command.listing()
-        stored = on_root(world, lambda: read_run_file(run_file, command) if run_file else {})
+        stored = on_root(world, lambda: read_run_file(run_file, command, "hamiltonian" in options) if run_file else {})
         result = run(command, stored, options, comm=world, always_save=True)
     if result.settings.get("json"):
         return json.dumps(result.facts[command.name], indent=1)

@@ -8,9 +8,10 @@ from typing import Any
 
 from fegraph import registry
 from fegraph.data.kinds import KEPT_NAME, is_name_or_formula
-from fegraph.errors import FegraphError, note
-from fegraph.options.option import flag
+from fegraph.errors import FegraphError, holding_remarks, note
+from fegraph.options.option import flag, options_of
 from fegraph.output import files, record
+from fegraph.problem.domain import Domain
 from fegraph.running.command import Command, command_named
 from fegraph.running.settings import named_options, option_name, read_options, recorded_options
 from fegraph.text import decoded
@@ -22,8 +23,11 @@ VERSION = 1
 _NOT_REPEATED = ("out", "overwrite", "resume", "dry-run", "ranks-per-path", "memory")
 
 
-def read_run_file(name: str, command: Command) -> dict[str, Any]:
-    """The checked options of a run file. A relative mesh or data file is looked for beside it first."""
+def read_run_file(name: str, command: Command, names_flow: bool = False) -> dict[str, Any]:
+    """The checked options of a run file. A relative mesh or data file is looked for beside it first.
+
+    If the command line `names_flow`, that of the file does not matter.
+    """
     path = Path(name).expanduser()
     text = _text(path)
     if not text.strip():
@@ -38,7 +42,29 @@ def read_run_file(name: str, command: Command) -> dict[str, Any]:
     flow = options.get("hamiltonian")
     if isinstance(flow, str) and os.path.isfile(path.parent / flow) and not is_name_or_formula(flow):
         options["hamiltonian"] = str(path.parent / flow)
+    if text.lstrip().startswith("{") and not names_flow:
+        _require_same_data(json.loads(text), options, path)
     return options
+
+
+def _require_same_data(content: dict[str, Any], options: dict[str, Any], path: Path) -> None:
+    """A `run.json` that has been parted from the data that it kept takes the original, unless that has changed."""
+    if "format" not in content or KEPT_NAME not in content.get("files", ()):
+        return
+    if (path.parent / KEPT_NAME).exists():
+        note(f"H comes from the data that {path.parent} has kept. For the original file, give --hamiltonian.")
+        return
+    from fegraph.data.sources import excerpt_of
+    from fegraph.output.fingerprint import changed, of_data
+
+    domain = Domain(**{name: options[name] for name in options_of(Domain) if options.get(name) is not None})
+    with holding_remarks():
+        found = {"hamiltonian": of_data(excerpt_of(domain.hamiltonian, domain.request))}
+    if changed(content.get("fingerprints", {}), found):
+        raise FegraphError(
+            f"{path} lacks its {KEPT_NAME}, and {domain.hamiltonian} does not give the data that this run used. Copy "
+            f"the whole folder to repeat the run, or add --hamiltonian {domain.hamiltonian} to take the file as it is."
+        )
 
 
 def _text(path: Path) -> str:

@@ -40,6 +40,8 @@ def largest(shares: Sequence[Share]) -> str:
     source = share.source
     if np.isinf(size := share.errors.max()):
         return f"The largest error is unknown: {source.about} is not converging. Try {source.remedy}."
+    if not size:
+        return "All estimates of the errors are zero."
     return f"The largest error, {size:.1e}, is that of {source.about}. Lower it with {source.remedy}."
 
 

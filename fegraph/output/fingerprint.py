@@ -36,7 +36,7 @@ def fingerprints(settings: Mapping[str, Any], problem: Callable[[], Problem]) ->
     found: dict[str, Fingerprint] = {}
     source = preset_of(settings["hamiltonian"]).source
     if hasattr(source, "to_arrays"):
-        found["hamiltonian"] = _DATA + source.digest
+        found["hamiltonian"] = of_data(source)
     elif isinstance(source, Grid):
         found["hamiltonian"] = _digest(*(np.asarray(part, dtype=float).tobytes() for part in vars(source).values()))
     elif _is_function(source):
@@ -48,6 +48,10 @@ def fingerprints(settings: Mapping[str, Any], problem: Callable[[], Problem]) ->
         if _is_function(settings.get(name)):
             found[name] = _fingerprint(name, settings, problem())
     return found
+
+
+def of_data(excerpt: Any) -> Fingerprint:
+    return _DATA + str(excerpt.digest)
 
 
 def is_of_data(found: Mapping[str, Fingerprint]) -> bool:

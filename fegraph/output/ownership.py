@@ -79,7 +79,9 @@ def finish_replacing(folder: Path) -> None:
         if old.exists():
             for path in _unchanged_files(folder, old):
                 path.unlink()
-            old.unlink()
+            if record.is_edited(_record_at(old), "all"):
+                old.rename(folder / "run.json")
+            old.unlink(missing_ok=True)
         for path in sorted(staging.iterdir(), key=lambda path: path == new):
             if (kept := free_name(folder, path.name)) != path.name:
                 (folder / path.name).rename(folder / kept)

@@ -1,6 +1,7 @@
 """The settings and the software of a run, as `run.json` holds them."""
 
 import hashlib
+import json
 import platform
 from collections.abc import Mapping
 from importlib import metadata
@@ -53,6 +54,20 @@ def _digest(value: Any) -> str:
         except Exception:
             continue
     return ""
+
+
+def signed(record: Mapping[str, Any]) -> dict[str, Any]:
+    """With digests of its settings and of all of it. They show an edit, but not a change of layout."""
+    content = {key: value for key, value in record.items() if key != "own_digests"}
+    parts = {"settings": content.get("settings"), "all": content}
+    normal = json.loads(json.dumps(plain(parts)), parse_int=float)
+    return content | {"own_digests": {name: _digest(json.dumps(part, sort_keys=True)) for name, part in normal.items()}}
+
+
+def is_edited(record: Mapping[str, Any], part: str) -> bool:
+    """Has this `part` changed since it was signed? The records of earlier releases do not tell."""
+    stored = record.get("own_digests")
+    return isinstance(stored, dict) and stored.get(part) != signed(record)["own_digests"][part]
 
 
 def file_digest(path: str | None) -> str:

@@ -15,7 +15,7 @@ from fegraph.errors import FegraphError, suggest
 from fegraph.output import files, ownership
 from fegraph.output.checkpoint_folder import CheckpointFolder
 from fegraph.output.lock import locked
-from fegraph.output.record import FORMAT, VERSION
+from fegraph.output.record import FORMAT, VERSION, is_edited
 from fegraph.output.table_file import read_table
 
 if TYPE_CHECKING:
@@ -151,6 +151,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
     record = files.read_json(folder / "run.json", FORMAT, VERSION)
     if missing := [key for key, kind in _ENTRIES.items() if not isinstance(record.get(key), kind)]:
         raise files.damaged(folder / "run.json", f"it lacks its {', '.join(missing)}")
+    if is_edited(record, "settings"):
+        raise files.damaged(folder / "run.json", "its settings have been edited, so they are not those of its numbers")
     arrays = _archive(folder / "arrays.npz", record)
     data = _archive(folder / KEPT_NAME, record) if KEPT_NAME in record["files"] else {}
     return Result(read_table(folder / "results.csv", record, arrays), arrays, record, folder=folder, _data=data)

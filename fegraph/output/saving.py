@@ -11,6 +11,7 @@ from fegraph.arrays import Array
 from fegraph.errors import note, printable, warn
 from fegraph.output import files, ownership
 from fegraph.output.paraview import write_paraview
+from fegraph.output.record import signed
 from fegraph.output.table_file import write_table
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def store_numbers(
         for name, arrays in archives.items():
             files.write_arrays(staging / name, arrays)
         stored.update(ownership.listing(staging.iterdir()))
-        files.write_json(staging / "run.json", stored)
+        files.write_json(staging / "run.json", signed(stored))
 
     ownership.replace_result(folder, write)
     return stored
@@ -61,7 +62,7 @@ def store_views(
         with spared("ParaView files"):
             write_paraview(path_for, table, arrays)
         views = list(staging.iterdir())
-        files.write_json(staging / "run.json", {**stored, **ownership.listing(views, stored["digests"])})
+        files.write_json(staging / "run.json", signed({**stored, **ownership.listing(views, stored["digests"])}))
         # They are listed before they are there, so that a crash leaves none that would pass for the user's.
         for path in (staging / "run.json", *views):
             path.replace(folder / path.name)

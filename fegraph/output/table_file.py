@@ -37,7 +37,7 @@ def read_table(path: Path, record: Mapping[str, Any], arrays: Mapping[str, Array
             raise ValueError("it is cut short, and lacks the end of a row")
         table = {name: _column(name, kind, rows) for name, kind in record["columns"].items()}
         if record.get("table_digest") not in (None, _digest(table)):
-            raise ValueError("its numbers are not those that were written, so it is cut short or has been edited")
+            raise ValueError("its numbers are not those that were written: it is cut short, edited or another run's")
     except (OSError, ValueError, csv.Error) as error:
         raise files.damaged(path, error) from None
     return table
@@ -61,7 +61,7 @@ def _text(table: Mapping[str, Array]) -> str:
 
 
 def _digest(table: Mapping[str, Array]) -> str:
-    return hashlib.sha256(_text(table).encode()).hexdigest()[:16]
+    return hashlib.sha256(_text(dict(sorted(table.items()))).encode()).hexdigest()[:16]
 
 
 def _rows_implied(record: Mapping[str, Any], arrays: Mapping[str, Array]) -> int:

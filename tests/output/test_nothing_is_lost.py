@@ -316,3 +316,44 @@ def test_the_arrays_of_another_run_and_half_a_record_are_refused(saved):
     (saved / "run.json").write_text(json.dumps(record | {"settings": None}))
     with pytest.raises(FegraphError, match="lacks its settings"):
         fegraph.load(saved)
+
+
+def edit_record(change):
+    record = json.loads(Path("run/run.json").read_text())
+    change(record)
+    Path("run/run.json").write_text(json.dumps(record, sort_keys=True))
+
+
+def test_edited_settings_never_pass_for_those_of_the_numbers():
+    fegraph.simulate(**STEPS)
+    edit_record(lambda record: record["settings"].update(initial="5"))
+    with pytest.raises(FegraphError, match="settings have been edited"):
+        fegraph.load("run")
+    with pytest.raises(FegraphError, match="settings have been edited"):
+        fegraph.simulate(resume=True, out="run")
+    assert main(["solve", "run/run.json", "--out", "run", "--overwrite"]) == 0
+    assert fegraph.load("run").settings["initial"] == "5"
+
+
+def test_a_remark_in_run_json_does_no_harm_and_is_kept():
+    first = fegraph.steady_state(**DISK)
+    edit_record(lambda record: record.update(remark="for figure 3"))
+    assert fegraph.load("run")["value"] == first["value"]
+    fegraph.steady_state(**DISK, overwrite=True)
+    assert "for figure 3" in Path("run/run-2.json").read_text()
+    fegraph.steady_state(**DISK, overwrite=True)
+    assert not Path("run/run-3.json").exists()
+
+
+def test_a_run_json_without_its_data_takes_only_the_same_data(capsys):
+    x, y = np.linspace(-2, 2, 21), np.linspace(-2, 2, 17)
+    np.savez("well.npz", x=x, y=y, H=x[:, None] ** 2 + y**2)
+    assert main(["reeb", "--hamiltonian", "well.npz", "--top", "1", "--out", "run"]) == 0
+    shutil.copy("run/run.json", "alone.json")
+    assert main(["reeb", "alone.json", "--out", "same"]) == 0
+    assert fegraph.load("same")["area"] == pytest.approx(np.pi)
+    np.savez("well.npz", x=x, y=y, H=2 * (x[:, None] ** 2 + y**2))
+    assert main(["reeb", "alone.json"]) == 2
+    assert "add --hamiltonian well.npz" in capsys.readouterr().err
+    assert main(["reeb", "alone.json", "--hamiltonian", "well.npz", "--out", "new"]) == 0
+    assert fegraph.load("new")["area"] == pytest.approx(np.pi / 2)
