@@ -39,6 +39,15 @@ def _fit_into_shared_memory(ranks: int) -> None:
         )
 
 
+def _load_dolfinx_without_arguments() -> None:
+    """As it is imported, DOLFINx hands `sys.argv` to its logger, which fails on a file name that is no UTF-8."""
+    arguments, sys.argv = sys.argv, ["fegraph"]
+    try:
+        import dolfinx  # noqa: F401
+    finally:
+        sys.argv = arguments
+
+
 _HAS_WHEEL = importlib.util.find_spec("dolfinx_solver") is not None
 
 caches.prepare()
@@ -58,6 +67,10 @@ try:
     petsc4py.init(["fegraph", "-no_signal_handler"])
     from petsc4py import PETSc
     from slepc4py import SLEPc
+
+    # Otherwise it is left to those who need it, since a rank that sits out would pay for the import.
+    if not "".join(sys.argv).isprintable():
+        _load_dolfinx_without_arguments()
 except (ImportError, RuntimeError) as error:
     raise FegraphError(
         f"The solver stack could not be loaded ({error}). Install DOLFINx 0.11 with petsc4py and "

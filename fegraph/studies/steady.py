@@ -60,7 +60,7 @@ def check_problem(problem: Problem) -> None:
         why = problem.why_closed.capitalize()
         note(f"{why}, so any constant could be added to u. It has been given the mean of --initial.")
     if problem.boundary_kind == "zero" and problem.reaction.is_zero:
-        warn("With --reaction 0 and a zero rim, u is 0 everywhere. The mean age needs --reaction 1.")
+        warn("With --reaction 0 and --boundary 0, u is 0 everywhere. The mean age needs --reaction 1.")
 
 
 def stride_for(problem: Problem) -> float:

@@ -17,6 +17,7 @@ import fegraph
 from fegraph import FegraphError, FegraphWarning
 from fegraph.cli.main import main
 from fegraph.output import files
+from support.eddy import AREA, CENTRE, TOP, labelled
 from support.running import command_line
 
 STORED = Path(__file__).parent / "release-4c578d8"
@@ -237,6 +238,19 @@ def test_file_names_that_are_no_utf_8():
     np.savez(f"{name}.npz", x=x, y=y, psi=x[:, None] ** 2 + y**2 + y**4)
     assert main(["reeb", "--hamiltonian", f"{name}.npz", "--top", "1", "--out", name]) == 0
     assert fegraph.load(name).settings["hamiltonian"] == f"{name}.npz"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [0, 2])
+def test_such_names_on_a_real_command_line(ranks):
+    name = os.fsdecode(b"caf\xe9")
+    labelled().to_netcdf("eddy.nc")
+    Path("eddy.nc").rename(f"{name}.nc")
+    line = f"exit --hamiltonian {name}.nc --around {CENTRE[0]} {CENTRE[1]} --top={TOP} --out {name}"
+    done = subprocess.run(command_line(line, ranks), capture_output=True, env=os.environ | {"LC_ALL": "C.UTF-8"})
+    assert done.returncode == 0, done.stderr
+    assert f"of area {AREA:.4f}"[:-1] in fegraph.load(name).record["problem"]["Domain"]
+    assert Path(name, "exit.png").exists()
 
 
 @pytest.mark.parametrize(("number", "raised"), [(signal.SIGTERM, SystemExit), (signal.SIGINT, KeyboardInterrupt)])
