@@ -16,5 +16,5 @@ def decoded(data: bytes) -> str:
     # The default threshold rejects text with many symbols, which tables and formulas are. For the same reason the
     # ranking may prefer a code page to UTF-8, whose sequences of several bytes do not occur by chance.
     matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
-    text = str(max(matches, key=lambda match: match.encoding == "utf_8" and match.multi_byte_usage > 0))
+    text = str(max(matches, key=lambda match: match.encoding == "utf_8" and len(str(match)) < len(data)))
     return _NO_BREAK_SPACE.sub(" ", re.sub(r"\r+\n?", "\n", text)).strip("\ufeff\x1a")
