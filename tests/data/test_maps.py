@@ -29,6 +29,13 @@ def mercator(radius=50):
     return on_map(MERCATOR, (10, 60), radius, "km", 1000)
 
 
+def without_attributes(array):
+    """The coordinates keep theirs. The oldest xarray's `drop_attrs(deep=False)` drops nothing."""
+    bare = array.copy()
+    bare.attrs = {}
+    return bare
+
+
 @pytest.mark.parametrize(
     ("system", "centre", "unit", "metres", "mapping"),
     [
@@ -79,7 +86,7 @@ def test_the_filter_and_the_overview_take_true_lengths():
     "change",
     [
         lambda dataset: dataset.set_coords("crs").ssh,
-        lambda dataset: dataset.set_coords("crs").ssh.drop_attrs(deep=False),
+        lambda dataset: without_attributes(dataset.set_coords("crs").ssh),
         lambda dataset: dataset.set_coords("crs").ssh.assign_attrs(grid_mapping="wgs: lat lon crs: x y"),
     ],
 )
@@ -92,8 +99,8 @@ def test_the_mapping_is_found_in_a_data_array(change):
     [
         lambda dataset: dataset.assign(crs=dataset.crs.expand_dims(time=3)),
         lambda dataset: dataset.drop_vars("crs").assign_coords(crs=("crs", [3], dataset.crs.attrs)),
-        lambda dataset: dataset.ssh.drop_attrs(deep=False).to_dataset().assign_attrs(proj4=MERCATOR),
-        lambda dataset: dataset.ssh.drop_attrs(deep=False).assign_attrs(pyproj_srs=MERCATOR),
+        lambda dataset: without_attributes(dataset.ssh).to_dataset().assign_attrs(proj4=MERCATOR),
+        lambda dataset: without_attributes(dataset.ssh).assign_attrs(pyproj_srs=MERCATOR),
     ],
 )
 def test_the_mapping_is_found_in_a_file(change):
