@@ -36,6 +36,23 @@ class BlowUp(FegraphError):
     """The solution has left the finite numbers. A coarser run that misses this is wrong, whatever its error seems."""
 
 
+class Unresolved(FegraphError):
+    """A run cannot go on unless the `parameter` of its numerics is refined, by about this `factor`."""
+
+    def __init__(self, message: str, parameter: str = "", factor: float = 2.0) -> None:
+        super().__init__(message)
+        self.parameter = parameter
+        self.factor = factor
+
+
+class TooLong(FegraphError):
+    """A round of refinement would take so many `seconds`, which is more than the time limit."""
+
+    def __init__(self, message: str, seconds: float = 0.0) -> None:
+        super().__init__(message)
+        self.seconds = seconds
+
+
 class Interrupted(FegraphError):
     """The signal of this `number` stopped the run. It leaves the Python functions as Python's own exceptions do."""
 
@@ -50,7 +67,10 @@ class StorageError(FegraphError):
 
 def bare(error: FegraphError) -> FegraphError:
     """A copy without the traceback, which holds on to meshes and paths."""
-    return (type(error) if isinstance(error, BlowUp | StorageError) else FegraphError)(str(error))
+    is_told_apart = isinstance(error, BlowUp | StorageError | Unresolved | TooLong)
+    copy = (type(error) if is_told_apart else FegraphError)(str(error))
+    vars(copy).update({name: value for name, value in vars(error).items() if is_told_apart and name != "known_on"})
+    return copy
 
 
 class FegraphWarning(UserWarning):

@@ -16,10 +16,12 @@ from fegraph.geometry.boundary.stagnation import vanishing_powers
 from fegraph.geometry.build import with_tied_levels
 from fegraph.geometry.flow.gradient_lines import climb, round_metric
 from fegraph.geometry.flow.level_curves import LevelCurve
+from fegraph.geometry.graph.grading import Grading
 from fegraph.geometry.periods import Periods
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.integrators.base import Integrator, Step
 from fegraph.integrators.equation import DiscreteEquation
+from fegraph.meshing.bisection import graded_mesh
 from fegraph.meshing.gmsh import mesh_polygons
 from fegraph.meshing.mesh_files import read_mesh
 from fegraph.meshing.periodic import mesh_periodic
@@ -33,6 +35,7 @@ __all__ = [
     "EdgeScheme",
     "FegraphError",
     "Finding",
+    "Grading",
     "GraphOperator",
     "Integrator",
     "LevelCurve",
@@ -52,6 +55,7 @@ __all__ = [
     "dot",
     "forms",
     "gauss",
+    "graded_mesh",
     "jacobians",
     "mesh_periodic",
     "mesh_polygons",

@@ -21,6 +21,7 @@ class FiniteElements(GraphOperator):
     """Graded Lagrange elements for ∫ β ∂ₜu v dh = −½ ∫ α u′ v′ dh, assembled by DOLFINx."""
 
     has_degree = True
+    follows_grading = True
     cells_per_edge = 12
 
     @property

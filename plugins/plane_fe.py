@@ -4,7 +4,16 @@ import functools
 
 import shapely
 
-from fegraph.toolkit import Array, FegraphError, ReebGraph, TriangleOperator, mesh_periodic, mesh_polygons, read_mesh
+from fegraph.toolkit import (
+    Array,
+    FegraphError,
+    ReebGraph,
+    TriangleOperator,
+    graded_mesh,
+    mesh_periodic,
+    mesh_polygons,
+    read_mesh,
+)
 
 
 class Unstructured(TriangleOperator):
@@ -13,12 +22,15 @@ class Unstructured(TriangleOperator):
     degrees = (1, 2)
     reads_meshes = True
     joins_seams = True
+    follows_grading = True
 
     def triangulate(self) -> tuple[Array, Array]:
         if self.mesh_file:
             return read_mesh(self.mesh_file, self.graph)
         # Equilateral triangles of this side have one unknown for each spacing² of area.
-        return _generate(self.graph, 1.07 * self.degree * self.spacing)
+        side = 1.07 * self.degree
+        mesh = _generate(self.graph, side * self.spacing)
+        return graded_mesh(*mesh, self.graph, self.grading.finer(1 / side)) if self.grading else mesh
 
 
 def _generate(graph: ReebGraph, size: float) -> tuple[Array, Array]:

@@ -42,7 +42,7 @@ COMMAND = Command(
     run=run,
     figures=drawn_by("convergence", "in_eps"),
     equation=heading.EVOLUTION,
-    left_out=defaults.of_experiment,
+    left_out=defaults.of_gap,
 )
 
 if __name__ == "__main__":

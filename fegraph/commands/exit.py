@@ -11,7 +11,7 @@ from fegraph.options.option import options_of, some
 from fegraph.output.plots import drawn_by
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
-from fegraph.running.command import Command, always, planes_idle_at_zero
+from fegraph.running.command import Command, always, choose_for_steady_problem, planes_idle_at_zero
 
 if TYPE_CHECKING:
     from fegraph.running.job import Job
@@ -31,14 +31,13 @@ COMMAND = Command(
     name="exit",
     summary="The mean time that a particle takes to leave the domain, for each ε, where 0 is the graph.",
     function="exit_time",
-    options=options_of(
-        Domain, *some(Equation, "diffusivity"), *(GraphMeshes, PlaneMeshes, PROBE, *DIRECT), plane=("aligned",)
-    ),
+    options=options_of(Domain, *some(Equation, "diffusivity"), *(GraphMeshes, PlaneMeshes, PROBE, *DIRECT)),
     run=run,
     figures=drawn_by("steady", "exit_time_figures"),
     idle=planes_idle_at_zero,
     equation="(κΔ {−} ε⁻¹∇⊥H·∇)T = −1 for the mean exit time T, with T = 0 on the boundary",
     asks_about_boundary=always,
+    choose=choose_for_steady_problem,
 )
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from fegraph.options import values
 from fegraph.options.groups import (
     EPS,
     MAX_PATHS,
+    NO_REFINE,
     PROBE,
     STEPPING,
     Accuracy,
@@ -43,16 +44,30 @@ def run(job: "Job") -> "StudyResult":
 
     settings = job.settings
     eps = settings["eps"][0]
-    for name in ("eps", "plane", "spacing") if eps else ("eps", "graph", "degree"):
-        if (count := len(settings[name] or ())) > 1:
-            raise FegraphError(f"`solve` takes one value for --{name}, not {count}. Run it once for each.")
-    if settings["mesh"] and not eps:
-        raise FegraphError("--mesh is for the plane, and --eps 0 solves on the graph. Drop one of them.")
     intervals = job.intervals(_times(settings["save_at"], settings["time"]))
     operator = job.planes()[0][0] if eps else job.graphs()[0]
     equation = DiscreteEquation(job.problem, job.noise_field(), operator)
+    assert job.evolution
+    # A lifting of Dirichlet data is as large ahead of a front as behind it, and so is its rounding.
+    is_local = job.refines and settings["propagator"] == "auto" and not operator.has_constraints
+    keeps_tails = is_local and job.evolution.kinetics.amplifies_rounding
+    system = System(equation, eps, adapts_step=job.is_open("tau"), keeps_tails=keeps_tails)
     samples = min(settings["samples"], settings["paths"])
-    return job.sample(Solution(System(equation, eps), intervals, settings["probe"], samples).experiment())
+    solution = Solution(system, intervals, job.evolution, settings["probe"], samples, job.cut_at)
+    return job.sample(solution.experiment())
+
+
+def choose(job: "Job") -> "Job":
+    from fegraph.running.choosing import for_evolution
+
+    settings = job.settings
+    for name in ("eps", "plane", "spacing") if settings["eps"][0] else ("eps", "graph", "degree"):
+        if (count := len(settings[name] or ())) > 1:
+            raise FegraphError(f"`solve` takes one value for --{name}, not {count}. Run it once for each.")
+    if settings["mesh"] and not settings["eps"][0]:
+        raise FegraphError("--mesh is for the plane, and --eps 0 solves on the graph. Drop one of them.")
+    _times(settings["save_at"], settings["time"])
+    return for_evolution(job)
 
 
 def _times(asked: tuple[float, ...], end: float) -> list[float]:
@@ -90,8 +105,10 @@ COMMAND = Command(
     function="simulate",
     options=options_of(
         *(Domain, Equation, *STEPPING, GraphMeshes, PlaneMeshes, EPS, PROBE, SAVE_AT, SAMPLES),
-        *(Accuracy, Resources, Storage),
-        plane=("aligned",),
+        *(Accuracy, NO_REFINE, Resources, Storage),
+        height=None,
+        tau=None,
+        noise_rank=None,
         eps=(1e-2,),
     ),
     run=run,
@@ -100,7 +117,8 @@ COMMAND = Command(
     idle=idle,
     equation=heading.EVOLUTION,
     left_out=defaults.of_solution,
-    asks_about_boundary=lambda stated: "boundary" in stated,
+    asks_about_boundary=lambda named: "boundary" in named,
+    choose=choose,
 )
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from fegraph.options.option import Option, options_of, some
 from fegraph.output.plots import drawn_by
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import Equation
-from fegraph.running.command import Command, always, planes_idle_at_zero
+from fegraph.running.command import Command, always, choose_for_steady_problem, planes_idle_at_zero
 
 if TYPE_CHECKING:
     from fegraph.output.result import Result
@@ -60,7 +60,6 @@ COMMAND = Command(
         Domain,
         *some(Equation, "diffusivity", "boundary"),
         *(GraphMeshes, PlaneMeshes, MODES, *DIRECT),
-        plane=("aligned",),
     ),
     run=run,
     figures=drawn_by("spectrum"),
@@ -68,6 +67,7 @@ COMMAND = Command(
     idle=planes_idle_at_zero,
     equation="(κΔ {+} ε⁻¹∇⊥H·∇)u = −(rate ± i·frequency) u",
     asks_about_boundary=always,
+    choose=choose_for_steady_problem,
 )
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from fegraph.options.option import options_of, some
 from fegraph.output.plots import drawn_by
 from fegraph.problem.domain import Domain
 from fegraph.problem.equation import PAPER_TERMS, Equation
-from fegraph.running.command import Command, always, planes_idle_at_zero
+from fegraph.running.command import Command, always, choose_for_steady_problem, planes_idle_at_zero
 
 if TYPE_CHECKING:
     from fegraph.running.job import Job
@@ -44,13 +44,13 @@ COMMAND = Command(
         *(GraphMeshes, PlaneMeshes, PROBE, *DIRECT),
         reaction="1",
         initial=PAPER_TERMS["initial"],
-        plane=("aligned",),
     ),
     run=run,
     figures=drawn_by("steady"),
     idle=planes_idle_at_zero,
     equation="(κΔ {+} ε⁻¹∇⊥H·∇)u{source} = 0",
     asks_about_boundary=always,
+    choose=choose_for_steady_problem,
 )
 
 if __name__ == "__main__":

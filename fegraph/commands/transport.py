@@ -45,12 +45,13 @@ COMMAND = Command(
         *DIRECT,
         replace(EPS, default=(1.0, 0.1, 0.01, 0.001)),
         hamiltonian="cellular",
-        plane=("aligned",),
     ),
     run=run,
     figures=drawn_by("transport"),
     equation="(κΔ {+} ε⁻¹∇⊥H·∇)(x_i + χ_i) = 0, D/κ = I + ⟨∇χ_i·∇χ_j⟩",
     asks_about_boundary=always,
+    # No other plane follows the layers on the separatrices.
+    choose=lambda job: replace(job, chosen={"plane": job.settings["plane"] or ("aligned",)}),
 )
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from fegraph.discretization.linalg import Sparse
 from fegraph.discretization.output_points import OutputPoints
 from fegraph.discretization.space import Space
 from fegraph.discretization.system import LinearSystem
+from fegraph.geometry.graph.grading import Grading
 from fegraph.problem.coefficient import Coefficient, Places
 from fegraph.problem.findings import Finding
 from fegraph.problem.kernel import Kernel
@@ -32,6 +33,11 @@ class Discretization(Space):
     #: Whether an option makes the mesh finer and coarser. By default the cells are halved from one level to the next.
     is_refinable = True
     refinement_ratio = 2.0
+    #: Whether the scheme can follow a `grading`, which asks for finer cells at some levels of H.
+    follows_grading: ClassVar[bool] = False
+    grading: Grading | None = None
+    #: Whether fegraph has chosen this mesh, and will refine it if that is needed.
+    is_automatic = False
     #: The most unknowns with which an error estimate costs little beside its run: in steps, and in a steady state.
     cheap_to_step: ClassVar[int]
     cheap_to_solve: ClassVar[int]
@@ -43,12 +49,17 @@ class Discretization(Space):
     #: The same scheme on a mesh that is finer by `refinement_ratio` to the power of a level, and with its default
     #: stabilization: with any other, all levels might be wrong together. The run that has built it sets this.
     refined: Callable[[int], "Discretization"]
+    #: The same scheme and mesh size, on the domain of another problem. The run sets this too.
+    on: Callable[[Problem], "Discretization"]
 
     @classmethod
-    def create(cls, name: str, mesh_data: Mapping[str, Array], *arguments: Any, **options: Any) -> Self:
+    def create(
+        cls, name: str, mesh_data: Mapping[str, Array], *arguments: Any, grading: Grading | None = None, **options: Any
+    ) -> Self:
         """As the constructor does, but on the mesh that an earlier operator's `mesh_data` holds, if that is any."""
         operator = cls.__new__(cls)
         operator.plugin_name = name
+        operator.grading = grading
         operator.mesh_data.update(mesh_data)
         operator.__init__(*arguments, **options)  # type: ignore[misc]
         return operator
@@ -156,6 +167,10 @@ class Discretization(Space):
     @abstractmethod
     def expected_size(self, level: int) -> float:
         """About the unknowns of a refinement level."""
+
+    @abstractmethod
+    def node_distances(self, levels: Array) -> Array:
+        """About how far apart the unknowns lie across the streamlines, at each of these levels of H."""
 
     @abstractmethod
     def cell_ratios(self, other: Self) -> list[float]:

@@ -4,8 +4,10 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
+
+import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
@@ -16,6 +18,7 @@ from fegraph.discretization.plane.request import MeshRequest
 from fegraph.discretization.plane.subdivision import subdivided
 from fegraph.discretization.plane.triangles import TriangleOperator
 from fegraph.errors import FegraphError, warn
+from fegraph.geometry.graph.grading import Grading
 from fegraph.options.groups import MAX_CELLS, GraphMeshes, PlaneMeshes
 from fegraph.problem.problem import Problem
 from fegraph.progress import progress
@@ -39,20 +42,45 @@ class UnservedProblem(FegraphError):
 
 @dataclass(frozen=True)
 class MeshChoice[T: Discretization](ABC):
-    """The plugin of this `name`, with the size of its mesh."""
+    """The plugin of this `name`, with the size of its mesh, and the `grading` that makes it finer at some levels."""
 
     name: str
     plugin: type[T]
     problem: Problem
+    grading: Grading | None = field(default=None, kw_only=True)
+
+    @property
+    def flags(self) -> str:
+        """Those that choose a mesh which has been refined, with its plugin and its grading."""
+        graded = f", graded down to {self.grading.finest:.2g}" if self.grading else ""
+        return f"{self._flags} ({self.name}{graded})"
 
     @property
     @abstractmethod
-    def flags(self) -> str:
-        """Those that choose a mesh which `finer` has made, and its plugin."""
+    def _flags(self) -> str: ...
 
-    @abstractmethod
     def finer(self, factor: float) -> Self:
         """With cells that are smaller by about this factor."""
+        return replace(self._finer(factor), grading=self.grading and self.grading.finer(factor))
+
+    @abstractmethod
+    def _finer(self, factor: float) -> Self: ...
+
+    def graded(self, grading: Grading | None) -> Self:
+        """With this grading too, if the plugin can follow one."""
+        return replace(self, grading=grading & self.grading) if grading and self.plugin.follows_grading else self
+
+    def is_graded_into(self, other: Self) -> bool:
+        """Does another differ from this in its grading alone?"""
+        return self._flags == other._flags
+
+    def with_orbit_points(self, count: int) -> Self:
+        """Only a graph has them."""
+        return self
+
+    @abstractmethod
+    def finer_than(self, other: Self) -> float:
+        """The factor of the uniform refinement that would add about as many unknowns to another."""
 
     def obstacle(self, factor: float) -> str | None:
         """Why no option could ask for that."""
@@ -70,7 +98,7 @@ class MeshChoice[T: Discretization](ABC):
             inspect.signature(self.plugin).bind(self.problem.graph, size, **options)
         except TypeError as error:
             raise UnservedProblem.of(name, f"its constructor {error}") from None
-        operator = self.plugin.create(name, mesh_data or {}, self.problem.graph, size, **options)
+        operator = self.plugin.create(name, mesh_data or {}, self.problem.graph, size, grading=self.grading, **options)
         # Operators on one rank stay within reach of the result; shared ones must be freed together.
         if ranks.group.size > 1:
             ranks.close_later(operator.close)
@@ -80,6 +108,7 @@ class MeshChoice[T: Discretization](ABC):
         ):
             raise UnservedProblem.of(name, "it serves --boundary 0 only, since it gives the boundary no free unknowns")
         operator.refined = lambda level: self._like(operator, operator.refinement_ratio**level).build(ranks)
+        operator.on = lambda problem: replace(self, problem=problem).build(ranks)
         return operator
 
     @abstractmethod
@@ -100,13 +129,20 @@ class GraphChoice(MeshChoice[GraphOperator]):
     orbit_points: int | None
 
     @property
-    def flags(self) -> str:
-        return f"--cells {' '.join(map(str, self.cells or ()))} --orbit-points {self.orbit_points} ({self.name})"
+    def _flags(self) -> str:
+        return f"--cells {' '.join(map(str, self._cells))} --orbit-points {self._points}"
 
-    def finer(self, factor: float) -> Self:
+    def _finer(self, factor: float) -> Self:
         points = self._points
         cells = tuple(math.ceil(count * factor) for count in self._cells)
         return replace(self, cells=cells, orbit_points=2 * points if points < MANY_ORBIT_POINTS else points)
+
+    def with_orbit_points(self, count: int) -> Self:
+        return replace(self, orbit_points=count)
+
+    def finer_than(self, other: Self) -> float:
+        """A grading adds a few cells for each halving."""
+        return max(sum(self._cells) / sum(other._cells), 1.2)
 
     def obstacle(self, factor: float) -> str | None:
         cells = max(self._cells) * factor
@@ -146,16 +182,31 @@ class PlaneChoice(MeshChoice[PlaneOperator]):
     own_arguments: Mapping[str, Any]
 
     @property
-    def flags(self) -> str:
-        return f"--spacing {self.spacing:g} ({self.name})"
+    def _flags(self) -> str:
+        return f"--spacing {self.spacing:g}"
 
-    def finer(self, factor: float) -> Self:
+    def _finer(self, factor: float) -> Self:
         """The cells of a mesh file can only be halved, once or several times."""
         if not self.mesh_file:
             return replace(self, spacing=float(f"{self.spacing / factor:.3g}"))
         if not issubclass(self.plugin, TriangleOperator):
             raise FegraphError(f"The plane `{self.name}` cannot refine a --mesh.")
         return replace(self, plugin=subdivided(self.plugin, round(math.log2(factor))))
+
+    @property
+    def unknowns(self) -> float:
+        """About as many as the mesh will have. One that follows the streamlines is graded across them only."""
+        graph = self.problem.graph
+        count = graph.area / self.spacing / self.spacing
+        for profile in graph.profiles if self.grading else ():
+            assert self.grading
+            levels = np.union1d(profile.level, np.clip(self.grading.levels, *profile.level[[0, -1]]))
+            ratios = np.maximum(self.spacing / self.grading(levels), 1) ** (1 if self.plugin.preserves_limit else 2)
+            count += abs(np.trapezoid(ratios - 1, np.interp(levels, profile.level, profile.area))) / self.spacing**2
+        return count
+
+    def finer_than(self, other: Self) -> float:
+        return math.sqrt(self.unknowns / other.unknowns)
 
     def suited_to(self, request: MeshRequest) -> Self:
         """With the same spacing."""
@@ -164,8 +215,7 @@ class PlaneChoice(MeshChoice[PlaneOperator]):
 
     def _arguments(self, ranks: Ranks) -> tuple[Any, dict[str, Any]]:
         progress(f"meshing {self.name}")
-        unknowns = self.problem.graph.area / self.spacing / self.spacing
-        ranks.require_room(2500 * unknowns, "Raise --spacing, or use more nodes with --ranks-per-path.")
+        ranks.require_room(2500 * self.unknowns, "Raise --spacing, or use more nodes with --ranks-per-path.")
         options = {"degree": self.degree, "damping": self.damping, "mesh_file": self.mesh_file}
         return self.spacing, {**options, **self.own_arguments}
 
@@ -192,7 +242,7 @@ def graph_choices(
 
 def plane_choices(meshes: PlaneMeshes, problem: Problem, request: MeshRequest) -> list[PlaneChoice]:
     """Each plugin at each spacing."""
-    plugins = {name: plane_plugin(name) for name in meshes.plane}
+    plugins = {name: plane_plugin(name) for name in meshes.plane or ()}
     if meshes.mesh and not any(plugin.reads_meshes for plugin in plugins.values()):
         raise FegraphError("None of these planes can read --mesh. Add --plane fe.")
     choices = []

@@ -46,6 +46,11 @@ class OutputPoints:
         edges, levels = self.graph.locate_nearest(self.in_plane)
         return np.r_[edges, self.arrays.get("edge", edges[:0])], np.r_[levels, self.arrays.get("level", levels[:0])]
 
+    @property
+    def levels(self) -> Array:
+        """H at all of them."""
+        return np.r_[self.graph.hamiltonian(self.in_plane), self.arrays.get("level", ())]
+
     def split(self, values: Array) -> list[Array]:
         """Values (…, n) at the probes, at the points and along the graph. Those of a plane are NaN along the graph."""
         missing = len(self.in_plane) + len(self.arrays.get("edge", ())) - values.shape[-1]

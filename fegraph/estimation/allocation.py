@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from fegraph.estimation.budget import MONTE_CARLO, ErrorTerm, total
 
-#: By parameter, how many times finer to go. A parameter is `tau`, `paths`, `noise_rank` or a mesh's name.
+#: By parameter, how many times finer to go. A parameter is `tau`, `paths`, `noise_rank`, `height` or a mesh's name.
 type Factors = Mapping[str, float]
 
 #: Refinement aims at this share of the tolerance, so that one round seldom falls just short.
@@ -32,9 +32,10 @@ class Parameter:
 
 _PARAMETERS = {
     "plane": Parameter(weight=3, least=1.25, most=2, power=3),
-    "graph": Parameter(weight=0.5, least=1.5, most=4, power=1),
+    "graph": Parameter(weight=0.5, least=1.5, most=8, power=1),
     "tau": Parameter(weight=1, least=2, most=16, power=1),
     "noise_rank": Parameter(weight=1, least=1.5, most=4, power=0.5),
+    "height": Parameter(weight=0.5, least=1.4, most=2, power=2),
     "paths": Parameter(weight=4, least=1.2, most=math.inf, power=1),
 }
 
@@ -91,12 +92,13 @@ def next_round(factors: Factors) -> dict[str, float]:
     return step
 
 
-def growth(factors: Factors, has_plane: bool) -> tuple[float, float]:
-    """By how much the factors multiply the time of the steps, and the unknowns. Beside a plane a graph is cheap."""
+def growth(factors: Factors, has_plane: bool, has_steps: bool) -> tuple[float, float]:
+    """By how much the factors multiply the time of a round, and the unknowns. Beside a plane a graph is cheap."""
     largest = dict.fromkeys(_PARAMETERS, 1.0)
     for name, factor in factors.items():
         largest[kind_of(name)] = max(largest[kind_of(name)], min(factor, 1e30))
     if has_plane:
         largest["graph"] = 1.0
     seconds = math.prod(factor ** _PARAMETERS[kind].power for kind, factor in largest.items())
-    return seconds, largest["plane"] ** 2 * largest["graph"]
+    # Without steps, the time is mostly that of meshing and assembly, and grows like the unknowns.
+    return seconds if has_steps else seconds / largest["plane"], largest["plane"] ** 2 * largest["graph"]

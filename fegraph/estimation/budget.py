@@ -10,14 +10,16 @@ from fegraph.arrays import Array
 from fegraph.errors import warn
 
 type Rows = Sequence[Mapping[str, Any]]
+#: The columns that hold the value of a row, in any command.
+VALUES = ("mean", "value", "rate", "frequency", "xx", "xy", "yy")
 
 
 @dataclass(frozen=True)
 class Source:
     """Where an error comes from, and what lowers it, in the words of a message.
 
-    The error falls with this `order` as `--tolerance` refines the `parameter`, which is empty if there is none to
-    refine. One that is not converging needs it refined by the `least_factor`.
+    The error falls with this `order` as the rounds refine the `parameter`, which is empty if no option would
+    lower it. One that is not converging needs it refined by the `least_factor`.
     """
 
     about: str
@@ -29,6 +31,9 @@ class Source:
 
 MONTE_CARLO = Source("the sampling", "more --paths", "paths", 0.5)
 ROUNDING = Source("rounding", "a larger --eps")
+AMPLIFIED_ROUNDING = Source("rounding, amplified by an unstable state of --reaction", "a shorter --time")
+#: One quadrature serves all meshes.
+BOUNDARY_QUADRATURE = Source("the rule for the average of --boundary", "a smoother --boundary")
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,8 @@ class ErrorTerm:
     """The absolute `errors` that one source gives to some means. They are infinite for this `reason`.
 
     So much of them may be `noise`, which comes from the few paths of the estimate and falls with more. The variances
-    have the errors `of_variance`.
+    have the errors `of_variance`. Those of a mesh may be known `by_level` (2, n): levels of H, and the errors there as
+    shares of those at the probes.
     """
 
     source: Source
@@ -44,10 +50,15 @@ class ErrorTerm:
     reason: str = ""
     noise: Any = 0.0
     of_variance: Any = 0.0
+    by_level: Array | None = None
 
     @classmethod
     def unknown(cls, source: Source, reason: str) -> "ErrorTerm":
         return cls(source, np.inf, reason, of_variance=np.inf)
+
+    def fixed(self) -> "ErrorTerm":
+        """As one that no refinement lowers."""
+        return replace(self, source=replace(self.source, parameter=""))
 
     def map(self, function: Callable[[Array], Array]) -> "ErrorTerm":
         """With each of its arrays rearranged alike."""
@@ -97,13 +108,20 @@ def facts_of(terms: Sequence[ErrorTerm], noisy: bool) -> dict[str, Any]:
     return {"largest_error": line, "errors": errors}
 
 
-def warn_unconverged(terms: Sequence[ErrorTerm], name: str, values: Sequence[float], numbers: str = "rows") -> None:
-    """One warning for each source and reason, with the `values` that the variable of this `name` has in its rows."""
-    affected: dict[tuple[str, str, str], dict[str, None]] = {}
+def warn_unconverged(terms: Sequence[ErrorTerm], rows: Rows) -> None:
+    """One warning for each source and reason. Values that are withheld have had theirs."""
+    unknown = np.isinf(total(terms))
+    affected: dict[tuple[str, str, str, str, str], dict[str, None]] = {}
     for term in terms:
-        for row in np.flatnonzero(np.isinf(term.errors)).tolist():
-            affected.setdefault((term.source.about, term.reason, term.source.remedy), {})[f"{values[row]:g}"] = None
-    for (about, reason, remedy), where in affected.items():
+        for index, row in enumerate(rows):
+            in_variance = np.isinf(term.of_variance[index]) and np.isfinite(row.get("variance", np.nan))
+            numbers = "rows" if np.isinf(term.errors[index]) else "variances" * bool(in_variance and not unknown[index])
+            if numbers and not any(np.isnan(row.get(column, 0)) for column in VALUES):
+                name, column = ("t", "time") if "time" in row else ("ε", "eps")
+                name, column = ("index", "index") if "index" in row and not row["eps"] else (name, column)
+                key = name, term.source.about, term.reason, numbers, term.source.remedy
+                affected.setdefault(key, {})[f"{row[column]:g}"] = None
+    for (name, about, reason, numbers, remedy), where in affected.items():
         listed = ", ".join(list(where)[:5]) + ", …" * (len(where) > 5)
         finding = f"For {name} = {listed}, {about} is not converging: {reason}."
         warn(f"{finding} Those {numbers} are unconverged. Try {remedy}.")

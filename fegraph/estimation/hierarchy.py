@@ -19,7 +19,8 @@ class Level:
     """How a run differs from the reported one, on the same Brownian motions.
 
     It has the `mesh` of that level, or the run's own with the `default_damping`. Its steps are halved so many times, or
-    doubled if that is negative. They take the data one step later if it is `delayed`. It may have a poorer `noise`.
+    doubled if that is negative. They take the data one step later if it is `delayed`. It may have a poorer `noise`,
+    or be `noiseless`.
     """
 
     mesh: int = 0
@@ -27,11 +28,12 @@ class Level:
     halvings: int = 0
     delayed: bool = False
     noise: NoiseField | None = None
+    noiseless: bool = False
 
     @property
     def name(self) -> str:
         """That of its checkpoints."""
-        rank = self.noise.rank if self.noise else "all"
+        rank = 0 if self.noiseless else self.noise.rank if self.noise else "all"
         return f"level_{self.mesh}_{self.default_damping:d}_{self.halvings}_{self.delayed:d}_{rank}"
 
 

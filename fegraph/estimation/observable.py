@@ -32,6 +32,9 @@ class Observable(ABC):
     findings: Sequence[Finding] = ()
     #: In a field, the indices (places, k) of the places near each. Any other observable counts as an integral.
     neighbours: Array | None = None
+    #: In a field, H at each place, and how many of the first places are probes.
+    levels: Array = np.zeros(0)
+    probes = 0
     #: The places that alone decide whether it converges.
     typical: Array | slice = np.s_[:]
     #: How large the data would make it, if nothing cancelled.
@@ -42,6 +45,10 @@ class Observable(ABC):
     noise: NoiseField | None = None
     #: The problem and its steps, if the error in time counts.
     evolution: tuple[Problem, Sequence[Interval]] | None = None
+    #: Whether coarser meshes lack so much that they say nothing of the error in time.
+    needs_own_mesh = False
+    #: The times at which its data switch.
+    switches: Array = np.zeros(0)
 
     @abstractmethod
     def evaluate(self, operator: Discretization, level: Level) -> Array | None:

@@ -101,7 +101,7 @@ def richardson_error(
         # The order at one place is much a matter of chance. That over a field is not.
         least: Array | float = max(ASSUMED, order / 2)
         if in_time:
-            firm = changes[0] > FIRM * _stderr(samples[0] - samples[1])
+            firm = changes[0] > FIRM * stderr(samples[0] - samples[1])
             least = np.where(firm, STALLED, least)
         used = np.minimum(np.maximum(_observed_order(sizes, local + floor), least), order)
         if len(values) > 1:
@@ -126,10 +126,10 @@ def richardson_error(
 def distance(first: Array, second: Array) -> Array:
     """How far the means of coupled samples lie apart, plus the standard error of that."""
     differences = first - second
-    return np.abs(differences.mean(axis=-1)) + _stderr(differences)
+    return np.abs(differences.mean(axis=-1)) + stderr(differences)
 
 
-def _stderr(samples: Array) -> Array | float:
+def stderr(samples: Array) -> Array | float:
     """That of the mean over the paths. A single path counts as exact."""
     paths = samples.shape[-1]
     return samples.std(axis=-1, ddof=1) / np.sqrt(paths) if paths > 1 else 0.0

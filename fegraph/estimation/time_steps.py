@@ -26,18 +26,33 @@ _TIMES = 2048
 _STEPS = 512
 
 
-def comparable_halvings(problem: Problem, intervals: Sequence[Interval]) -> list[int]:
+def slowest_rate(problem: Problem) -> float:
+    """About that at which diffusion lowers the slowest mode."""
+    return problem.medium.diffusivity * _SLOWEST_RATE / problem.graph.area
+
+
+def misses_pulse(intervals: Sequence[Interval], switches: Array) -> bool:
+    """Do two of the `switches` lie within one step?"""
+    for interval in intervals:
+        within = switches[(interval.start < switches) & (switches < interval.end)]
+        if (np.diff(within) < interval.tau).any():
+            return True
+    return False
+
+
+def comparable_halvings(problem: Problem, intervals: Sequence[Interval], switches: Array) -> list[int]:
     """How often the steps may be halved to show their error, the cheap doublings first."""
     counts = [len(interval.steps) for interval in intervals if interval.steps]
     choices = [-1, -2] * (min(counts) >= ENOUGH_STEPS) + [1, 2] + [3, 4] * (sum(counts) < FEW_STEPS)
-    return [halvings for halvings in choices if _see_data(problem, halved(intervals, halvings))]
+    return [halvings for halvings in choices if _see_data(problem, halved(intervals, halvings), switches)]
 
 
-def _see_data(problem: Problem, intervals: Sequence[Interval]) -> bool:
+def _see_data(problem: Problem, intervals: Sequence[Interval], switches: Array) -> bool:
     """Steps that do not give results that are all near one another, and far off."""
     longest = max(interval.tau for interval in intervals if interval.steps)
-    forgets = longest * problem.medium.diffusivity * _SLOWEST_RATE / problem.graph.area > FORGOTTEN
-    return not forgets and all(change <= HIDING for _, change in changes_within_steps(problem, intervals))
+    if longest * slowest_rate(problem) > FORGOTTEN or misses_pulse(intervals, switches):
+        return False
+    return all(change <= HIDING for _, change in changes_within_steps(problem, intervals))
 
 
 def changes_within_steps(problem: Problem, intervals: Sequence[Interval]) -> list[tuple[Coefficient, float]]:

@@ -24,6 +24,8 @@ SPARSE_RATE = 11e9
 LATTICE_RATE = 2.8e9
 #: The method of the runs that estimate errors.
 FASTEST = "fastest"
+#: The same, among those whose errors fall off with the distance from the data, as the exponential itself does.
+LOCAL = "local"
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,9 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
 
     FASTEST is `auto`, but without MFN, whose columns come one at a time.
     """
-    by_mfn = method != FASTEST and not generator.frequency
-    method = "auto" if method == FASTEST else method
+    by_mfn = method not in (FASTEST, LOCAL) and not generator.frequency
+    may_compress = method in ("auto", FASTEST)
+    method = "auto" if method in (FASTEST, LOCAL) else method
     if method == "mfn":
         return [Plan("mfn", blocks * width * mfn_seconds(generator, tau))]
     plans = []
@@ -63,7 +66,7 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
         plans.append(Plan("polynomial", lanes * (_polynomial_seconds(generator, tau, generator.comm.size) + copying)))
     if method == "stored" or (method == "auto" and _may_store(generator, tau)):
         plans += _stored_plans(generator, tau, blocks * max(width / generator.comm.size, PATHS), ranks, by_mfn)
-    if method == "auto" and low_rank.applies(generator, tau):
+    if may_compress and low_rank.applies(generator, tau):
         plans.append(_low_rank_plan(generator, blocks * width, ranks))
     return sorted(plans, key=lambda plan: plan.seconds)
 

@@ -171,8 +171,12 @@ def report_slivers(graph: ReebGraph) -> None:
 
 
 def has_constant_period(edge: Edge, profile: Profile) -> bool:
-    body = _body(edge, profile)
-    return bool(edge.length > 1e4 * edge.margin and np.ptp(profile.beta[body]) < 1e-7 * profile.beta.min())
+    return bool(edge.length > 1e4 * edge.margin and spread_of_period(edge, profile) < 1e-7)
+
+
+def spread_of_period(edge: Edge, profile: Profile) -> float:
+    """The share by which β varies along an edge."""
+    return float(np.ptp(profile.beta[_body(edge, profile)]) / profile.beta.min())
 
 
 def _body(edge: Edge, profile: Profile) -> Array:

@@ -77,6 +77,8 @@ class Step:
         for term in (self._equation.noise.term, reaction and reaction.term):
             if term:
                 term.require_defined(u, self._instant)
+        if reaction and reaction.term.coefficient.depends_on("u"):
+            safeguards.require_stable(reaction.term.coefficient, *reaction.term.sites(u), self._instant)
         return safeguards.overflow(total, self._instant)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from fegraph.arrays import Array
+from fegraph.discretization.null_space import NullSpace
 from fegraph.discretization.system import LinearSystem
 from fegraph.exponential.propagator import Propagator
 from fegraph.integrators.equation import DiscreteEquation
@@ -11,13 +12,13 @@ from fegraph.integrators.equation import DiscreteEquation
 class LinearPart:
     """For a homogeneous condition. `propagators` holds exp(τA) for each τ. Collective."""
 
-    def __init__(self, system: LinearSystem, propagators: Mapping[float, Propagator]) -> None:
-        self._system = system
+    def __init__(self, null_space: NullSpace, propagators: Mapping[float, Propagator]) -> None:
+        self._null_space = null_space
         self._propagators = propagators
 
     def __call__(self, block: Array, tau: float, end: float) -> Array:
         """The block, which may be overwritten, after a step of length τ that ends at the time `end`."""
-        return self._system.null_space.propagate(self._propagators[tau], block)
+        return self._null_space.propagate(self._propagators[tau], block)
 
     def close(self) -> None:
         pass
@@ -32,7 +33,8 @@ class LiftedLinearPart(LinearPart):
     def __init__(
         self, system: LinearSystem, propagators: Mapping[float, Propagator], equation: DiscreteEquation
     ) -> None:
-        super().__init__(system, propagators)
+        super().__init__(system.null_space, propagators)
+        self._system = system
         self._equation = equation
         self._solver = system.steady_solver()
         self._fixed = None if equation.problem.boundary.depends_on("t") else self._lifting(0.0)

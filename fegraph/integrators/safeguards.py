@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import BlowUp, FegraphError, warn
+from fegraph.errors import BlowUp, FegraphError, Unresolved
 from fegraph.problem.coefficient import Coefficient, Places
+
+#: A step that is too long is shortened to this fraction of the longest, since an estimate doubles it twice.
+STABLE = 4.0
 
 
 class Instant(NamedTuple):
@@ -26,16 +29,22 @@ def extremes(u: Array) -> Array:
     return np.column_stack([u[:, 0], u.min(axis=1), u.max(axis=1)])
 
 
-def check_slope(coefficient: Coefficient, u: Array, places: Places, instant: Instant, limit: float) -> None:
-    """Warn if the coefficient is steeper in u than `limit`, at these values and places."""
+def slopes(coefficient: Coefficient, u: Array, places: Places, instant: Instant) -> Array:
+    """Those in u, at these values and places. Each is the lesser of two in a row, so that a jump does not count."""
     nudge = 1e-3 * np.abs(u).max(initial=0) or 1e-12
     with np.errstate(all="ignore"):
-        rises = np.abs(np.diff(coefficient(u + nudge * np.arange(3)[:, None, None], instant.time, places), axis=0))
-    # Two slopes in a row must be steep, so that a jump does not count.
-    if (rises.min(axis=0) > limit * nudge).any():
-        warn(
-            f"The step τ = {instant.tau:.4g} is too long for the slope of --{coefficient.name}. "
-            "Check with a smaller --tau."
+        first, second = np.diff(coefficient(u + nudge * np.arange(3)[:, None, None], instant.time, places), axis=0)
+        return np.nan_to_num(np.where(np.abs(first) < np.abs(second), first, second) / nudge, posinf=0, neginf=0)
+
+
+def require_stable(coefficient: Coefficient, u: Array, places: Places, instant: Instant) -> None:
+    """Raise if the reaction is a decay that the steps turn into growth, which is no blow-up of the equation."""
+    if (excess := -instant.tau * slopes(coefficient, u, places, instant).min(initial=0)) > 2:
+        raise Unresolved(
+            f"Steps of {instant.tau:.4g} are unstable for the stiff decay in --reaction, and have overflowed by "
+            f"t = {instant.time:.4g}. Leave --tau out, and fegraph chooses it.",
+            "tau",
+            STABLE * min(excess, 16),
         )
 
 

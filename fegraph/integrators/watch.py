@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import BlowUp, warn
+from fegraph.errors import BlowUp, Unresolved, warn
 from fegraph.integrators import safeguards
 from fegraph.integrators.blowup import Runaway
 from fegraph.integrators.equation import DiscreteEquation
@@ -18,9 +18,10 @@ _CALM = 0.02
 
 
 class Watch:
-    """Collective."""
+    """Collective. Where the run `adapts_step`, a step that is too long ends it. Otherwise it gets a warning."""
 
-    def __init__(self, equation: DiscreteEquation) -> None:
+    def __init__(self, equation: DiscreteEquation, adapts_step: bool) -> None:
+        self._adapts_step = adapts_step
         self._equation = equation
         self._comm = equation.operator.comm
         self._reaction = equation.reaction and equation.reaction.term
@@ -39,12 +40,18 @@ class Watch:
         """b and g are taken explicitly, so their slopes limit the step."""
         noise = self._equation.noise
         spread = np.sqrt(instant.tau * noise.variance.max(initial=0))
-        for term, reach in ((self._reaction, instant.tau), (noise.term, spread)):
+        for term, reach, power in ((self._reaction, instant.tau, 1), (noise.term, spread, 2)):
             if term and term.coefficient.depends_on("u"):
                 values, places = term.sites(safeguards.extremes(u))
                 with in_step(self._comm):
-                    if reach:
-                        safeguards.check_slope(term.coefficient, values, places, instant, 1 / reach)
+                    slopes = reach * safeguards.slopes(term.coefficient, values, places, instant)
+                    if (excess := np.abs(slopes).max(initial=0)) <= 1:
+                        continue
+                    finding = f"The step τ = {instant.tau:.4g} is too long for the slope of --{term.coefficient.name}."
+                    if not self._adapts_step:
+                        warn(f"{finding} Check with a smaller --tau.")
+                    elif term is noise.term or slopes.min() < -1:
+                        raise Unresolved(finding, "tau", safeguards.STABLE * min(excess**power, 1e6))
 
     def check_blowup(self, u: Array, instant: Instant, reported: bool) -> None:
         """Fail if the true solution has blown up by the step's end. If u is to be `reported`, warn shortly before."""
@@ -61,7 +68,7 @@ class Watch:
                         "no finite solution beyond. End the run before that with --time, or let the reaction "
                         "saturate. A smaller --tau finds the time more exactly."
                     )
-                if reported and end - time < 10 * lag:
+                if reported and not self._adapts_step and end - time < 10 * lag:
                     warn(
                         f"At t = {time:g} the solution is close to a blow-up, and steps of {instant.tau:.4g} fall "
                         "behind its growth. Check with a smaller --tau."

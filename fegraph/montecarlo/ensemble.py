@@ -3,11 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
+from fegraph.discretization.linalg import Sparse
+from fegraph.discretization.null_space import NullSpace
 from fegraph.exponential.generator import Generators
 from fegraph.exponential.propagator import Propagator
 from fegraph.integrators.equation import DiscreteEquation
@@ -17,11 +20,17 @@ from fegraph.montecarlo.schedule import Interval
 
 @dataclass(frozen=True)
 class System:
-    """The equation on a plane at one ε, or on a graph. It is stabilized for its own steps, or for `damping_step`."""
+    """The equation on a plane at one ε, or on a graph. It is stabilized for its own steps, or for `damping_step`.
+
+    One that `adapts_step` stops and asks for a shorter step if b or g is too steep. One that `keeps_tails` has
+    rounding errors in proportion to the values nearby, so that none grows ahead of a front.
+    """
 
     equation: DiscreteEquation
     eps: float = 0.0
     damping_step: float | None = None
+    adapts_step: bool = False
+    keeps_tails: bool = False
 
     @property
     def operator(self) -> Discretization:
@@ -36,7 +45,8 @@ class System:
         if self.operator.has_constraints:
             return LiftedLinearPart(generators[0.0].system, propagators, self.equation)
         # The null space is the same with any stabilization.
-        return LinearPart(generators[next(iter(propagators), 0.0)].system, propagators)
+        system = generators[next(iter(propagators), 0.0)].system
+        return LinearPart(NullSpace() if self.keeps_tails else system.null_space, propagators)
 
     def _tau_for(self, step: float) -> float:
         return (self.damping_step or step) if step and self.operator.is_stabilized else 0.0
@@ -93,3 +103,16 @@ class Ensemble:
         values = [[block.copy() for _ in range(self.halvings + 1)] for block in blocks]
         saved = [np.repeat(block[None], len(self.intervals) - 1, axis=0) for block in blocks]
         return Batch(paths, 0, values, saved, np.zeros(len(blocks)))
+
+
+def ensemble_for(system: System, intervals: Sequence[Interval], matrix: Sparse) -> Ensemble:
+    """Its numbers are those that an evaluation `matrix` gives after each reported interval: (places, times, paths)."""
+    operator = system.operator
+    reported = [interval.reported for interval in intervals]
+
+    def measure(batch: Batch) -> Array:
+        states = compress([*batch.saved[0], batch.values[0][0]], reported)
+        return np.stack([matrix @ operator.gather(state) for state in states], axis=1)
+
+    label = f"{operator.plugin_name}, ε = {system.eps:g}"
+    return Ensemble(label, [system], intervals, measure, outputs=matrix.shape[0] * sum(reported))

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.errors import FegraphError
+from fegraph.errors import TooLong
 from fegraph.exponential.check import check_phases
-from fegraph.exponential.plans import DENSE_RATE, Plan, candidates
+from fegraph.exponential.plans import DENSE_RATE, LOCAL, Plan, candidates
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.montecarlo.ensemble import Ensemble
 from fegraph.runtime.collective import exchange
@@ -72,7 +72,8 @@ def forecast(ensemble: Ensemble, paths: int, method: str, ranks: Ranks) -> Forec
         with closing(system.generators({})) as generators:
             for tau, count in steps.items():
                 check_phases(generators[tau], ensemble.intervals[-1].end, system.eps)
-                options = candidates(generators[tau], tau, count * own_paths / width, width, ranks, method)
+                own = LOCAL if system.keeps_tails else method
+                options = candidates(generators[tau], tau, count * own_paths / width, width, ranks, own)
                 ranks.require_memory(memory + min(plan.memory for plan in options), "Use --propagator auto.")
                 plan = next(plan for plan in options if memory + plan.memory <= ranks.memory)
                 plans[-1][tau] = plan
@@ -80,9 +81,10 @@ def forecast(ensemble: Ensemble, paths: int, method: str, ranks: Ranks) -> Forec
                 seconds += plan.seconds
             bounds.append(generators.bounds)
     if seconds > MAX_DAYS * 86400:
-        raise FegraphError(
+        raise TooLong(
             f"{ensemble.label} would take about {seconds / 86400:.2g} days, and the limit is {MAX_DAYS}. Use fewer "
-            "paths or steps, a coarser mesh or more ranks. While the flow mixes, a stored matrix needs its memory."
+            "paths or steps, a coarser mesh or more ranks. While the flow mixes, a stored matrix needs its memory.",
+            seconds,
         )
     return Forecast(bounds, plans, width, memory, seconds)
 

@@ -8,16 +8,22 @@ from fegraph.errors import FegraphError, note
 
 #: At the 30 µs that the cheapest step takes, so many need hours for each path.
 MAX_STEPS = 10**9
+#: The fewest steps on either side of a switch. The estimate of their error doubles them twice.
+STEPS_AT_SWITCH = 32
 
 
 @dataclass(frozen=True)
 class Interval:
-    """The steps numbered `steps`, each of length `tau`, that lead from the time `start` to `end`."""
+    """The steps numbered `steps`, each of length `tau`, that lead from the time `start` to `end`.
+
+    One that ends where the data switch may not be `reported`.
+    """
 
     steps: range
     tau: float
     start: float
     end: float
+    reported: bool = True
 
     def start_of(self, step: int) -> float:
         return self.start + (step - self.steps.start) * self.tau
@@ -30,7 +36,7 @@ def halved(intervals: Sequence[Interval], times: int) -> list[Interval]:
         count = math.ceil(len(interval.steps) * 2.0**times)
         tau = interval.tau * (len(interval.steps) / count if count else 1)
         first = result[-1].steps.stop if result else 0
-        result.append(Interval(range(first, first + count), tau, interval.start, interval.end))
+        result.append(replace(interval, steps=range(first, first + count), tau=tau))
     return result
 
 
@@ -43,25 +49,33 @@ def delayed(intervals: Sequence[Interval]) -> list[Interval]:
     ]
 
 
-def schedule(times: Sequence[float], tau: float) -> list[Interval]:
-    """Steps that land exactly on each of the rising `times`: the fewest equal ones no longer than `tau`."""
+def schedule(times: Sequence[float], tau: float, switches: Sequence[float] = ()) -> list[Interval]:
+    """Steps that land exactly on each of the rising `times` and `switches`: the fewest equal ones no longer than τ."""
     if times[-1] / tau > MAX_STEPS:
         raise FegraphError(f"--time / --tau is {times[-1] / tau:.2g} steps; the limit is {MAX_STEPS:.0e}. Raise --tau.")
     intervals: list[Interval] = []
-    changes = []
-    for start, end in zip([0.0, *times], times, strict=False):
+    lengths = [tau]
+    ends = sorted([*times, *(set(switches) - set(times))])
+    for start, end in zip([0.0, *ends], ends, strict=False):
         count = math.ceil((end - start) / tau * (1 - 1e-12))
+        if start in switches or end in switches:
+            count = max(count, STEPS_AT_SWITCH)
         exact = (end - start) / count if count else tau
         # Equal intervals differ by rounding, and should share one propagator.
-        step = next(
-            (known for known in (tau, *(interval.tau for interval in intervals)) if abs(known / exact - 1) < 1e-12),
-            exact,
-        )
-        if step != tau:
-            changes.append(f"{count} step(s) of {step:.6g} lead from {start:g} to {end:g}")
+        if not (known := [length for length in lengths if abs(length / exact - 1) < 1e-12]):
+            lengths.append(exact)
         first = intervals[-1].steps.stop if intervals else 0
-        intervals.append(Interval(range(first, first + count), step, start, end))
+        intervals.append(Interval(range(first, first + count), [*known, exact][0], start, end, end in times))
+    return intervals
+
+
+def note_changed_steps(intervals: Sequence[Interval], tau: float) -> None:
+    """For a step that the user has given."""
+    changes = [
+        f"{len(each.steps)} step(s) of {each.tau:.6g} lead from {each.start:g} to {each.end:g}"
+        for each in intervals
+        if each.tau != tau
+    ]
     if changes:
         more = ", and so on" if len(changes) > 2 else ""
         note(f"τ = {tau:g} does not divide the time, so {', '.join(changes[:2])}{more}.")
-    return intervals

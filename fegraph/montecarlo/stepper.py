@@ -24,7 +24,7 @@ class Stepper:
         self._linear_parts = linear_parts
         self._integrator = integrator
         self._equations = [system.equation for system in ensemble.systems]
-        self._watches = [Watch(equation) for equation in self._equations]
+        self._watches = [Watch(system.equation, system.adapts_step) for system in ensemble.systems]
         self._increments = Increments(seed, ensemble.feature_count, ensemble.intervals, ensemble.noise_of)
 
     def run(self, batch: Batch, go_on: Callable[[], bool]) -> None:

@@ -9,12 +9,16 @@ from fegraph.options.values import number, positive, several, whole
 MAX_PATHS = 10**9
 MAX_CELLS = 20_000
 MAX_NOISE_RANK = 4000
+#: The default --time-limit, in seconds. Whoever asks for a tolerance is prepared to wait longer.
+TIME_LIMIT = 120.0
+TOLERANCE_TIME_LIMIT = 3600.0
 
 TIME = Option("time", 0.25, number(0), "T", "end time")
 TAU = Option("tau", 2**-10, positive, "DT", "time step")
 NOISE_RANK = Option("noise_rank", 1000, whole(1, MAX_NOISE_RANK), "N", "most features in the noise field")
 WEIGHT = Option("weight", "exp(-sqrt(z+1))", values.formula, "F", "weight γ of the norm, in z")
 EPS = Option("eps", (1.0, 1e-2, 1e-4, 1e-6, 1e-8), several(number(0)), "EPS...", "values of ε")
+NO_REFINE = Option("no_refine", False, values.switch, "", "keep the first meshes and steps, whatever their errors are")
 PROBE = Option(
     "probe", (), values.points, "X Y", "points to report, by default the centres of the flow; the flag is repeatable"
 )
@@ -44,9 +48,11 @@ class GraphMeshes:
 
 @dataclass(frozen=True)
 class PlaneMeshes:
-    plane: tuple[str, ...] = option(several(values.name), "NAME...", "plane plugins", default=("fd", "aligned"))
+    plane: tuple[str, ...] | None = option(
+        several(values.name), "NAME...", "plane plugins; by default the one that suits the problem", default=None
+    )
     spacing: tuple[float, ...] | None = option(
-        several(positive), "H...", "mesh sizes; by default each plane's own, a few thousand unknowns", default=None
+        several(positive), "H...", "mesh sizes; by default fegraph chooses one", default=None
     )
     plane_degree: int | None = option(whole(1, 2), "P", "degree of the plane's elements", default=None)
     damping: float = option(
@@ -63,7 +69,12 @@ class Accuracy:
     tolerance: float | None = option(
         positive, "E", "refine until the estimated errors add up to less than this, absolutely", default=None
     )
-    time_limit: float = option(positive, "SECONDS", "the longest round that --tolerance may start", default=3600.0)
+    time_limit: float | None = option(
+        positive,
+        "SECONDS",
+        f"the longest round of refinement; by default {TIME_LIMIT:g}, or {TOLERANCE_TIME_LIMIT:g} with --tolerance",
+        default=None,
+    )
 
 
 @dataclass(frozen=True)
@@ -102,11 +113,15 @@ FOLDER = some(Storage, "out", "overwrite")
 DIRECT: tuple[type | Option, ...] = (
     replace(EPS, default=(0.0,), help="values of ε; 0 is the graph"),
     Accuracy,
+    NO_REFINE,
     replace(*some(Resources, "ranks_per_path"), help="ranks that share one mesh; with a plane all do, unless told"),
     *some(Resources, "memory"),
     *FOLDER,
     *some(Storage, "resume"),
 )
+#: The options that choose the numerics, with the values that leave the choice to fegraph.
+NUMERICAL = {name: each.default for name, each in options_of(GraphMeshes, PlaneMeshes).items()}
+NUMERICAL |= {"tau": None, "noise_rank": None}
 #: These decide how a run is carried out, and leave its numbers alone.
 EXECUTION = tuple(options_of(Resources, Storage))
 #: A resumed run keeps these, unless it is given others.

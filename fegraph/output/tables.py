@@ -76,6 +76,8 @@ def _exponent(value: float) -> int:
 
 def with_error(value: float, error: float) -> str:
     """For a title. The error may be NaN, if there is no estimate."""
+    if math.isnan(value):
+        return "withheld"
     if not error > 0:
         return f"{value:.6g}"
     return known_digits(value, error) + (", unconverged" if math.isinf(error) else f" ± {error:.1e}")
@@ -85,6 +87,8 @@ def _cell(name: str, row: Mapping[str, Any]) -> str:
     if name in _ESTIMATES and math.isinf(row[name]):
         return "unconverged"
     value = plain(row[name])
+    if value is None and any(math.isinf(row.get(other, 0)) for other in ERRORS.get(name, ())):
+        return "withheld"
     if value is None or (name == "degree" and not value):
         return "-"
     if not isinstance(value, float):

@@ -102,6 +102,31 @@ class Coefficient:
         function = compile_expression(self.expression, self.variables, functions)
         return replace(self, formula=replace(self.formula, function=function))
 
+    def clipped(self, low: float, high: float) -> "Coefficient":
+        """The same between these values of u, and constant beyond them."""
+        if np.isinf([low, high]).all():
+            return self
+        if self.expression is not None:
+            u = symbol("u")
+            within = sympy.Max(low, u if np.isinf(high) else sympy.Min(u, high))
+            return self.from_expression(self.name, self.expression.xreplace({u: within}))
+        return self._changed(lambda function, u: function(np.clip(u, low, high)))
+
+    def disturbed(self, factor: float, size: float) -> "Coefficient":
+        """This function of u, plus factor·(|u| + size)."""
+        if self.expression is not None:
+            return self.from_expression(self.name, self.expression + factor * (abs(symbol("u")) + size))
+        return self._changed(lambda function, u: function(u) + factor * (np.abs(u) + size))
+
+    def _changed(self, change: Callable[[Callable[[Array], Array], Array], Array]) -> "Coefficient":
+        """The callable change(function, u), where the function is this one of u alone."""
+        at = self.variables.index("u")
+
+        def changed(*arguments: Array) -> Array:
+            return change(lambda u: self.formula(*arguments[:at], u, *arguments[at + 1 :]), arguments[at])
+
+        return replace(self, formula=Formula(self.name, changed))
+
     def separated(self) -> tuple[list["Product"], "Coefficient | None"]:
         """The products f(u, t)·h(place) in this sum, and the rest of it."""
         if self.expression is None:

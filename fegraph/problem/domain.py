@@ -122,6 +122,12 @@ class Domain:
         return build_graph(hamiltonian_of(preset.source), extent)
 
 
+def is_whole_plane(settings: Mapping[str, Any], graph: "ReebGraph") -> bool:
+    """Does nothing in the settings of a run end its domain, so that the cut is fegraph's to choose?"""
+    ends = [settings["height"], settings["top"], settings["around"], settings.get("mesh")]
+    return all(end is None for end in ends) and not graph.region.is_bounded
+
+
 def _graph_of_data(source: Any, request: "Request") -> "ReebGraph":
     from fegraph.data.reeb import graph_of
     from fegraph.data.sources import excerpt_of

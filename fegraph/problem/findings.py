@@ -27,7 +27,8 @@ class Finding:
     refinement: float | None = 2.0
 
 
-def report(findings: Iterable[Finding]) -> None:
+def report(findings: Iterable[Finding], is_automatic: bool = False) -> None:
+    """On a mesh that `is_automatic`, the rounds act on whatever a finer one would resolve, and the user need not."""
     for finding in findings:
-        if finding.message:
+        if finding.message and not (is_automatic and finding.refinement):
             warn(finding.message)

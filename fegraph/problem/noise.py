@@ -1,12 +1,15 @@
 """The noise as one field, W(t, x) = Σ φ_j(x) β_j(t), that every discretization samples."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.spatial import KDTree
 
 from fegraph.arrays import Array, norm
 from fegraph.errors import FegraphError, warn
+from fegraph.geometry.graph.distance import LevelDistance
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.kernel import Kernel
 
@@ -14,6 +17,11 @@ from fegraph.problem.kernel import Kernel
 TOLERANCE = 5e-8
 #: The fewest points among which pivots are chosen. They are more than a default mesh has unknowns.
 CANDIDATES = 5000
+#: A field that drops more than this share has been cut off by its rank. One that has met TOLERANCE drops far less.
+TRUNCATED = 1e-5
+
+#: Takes levels of H to the share of the noise's variance there that reaches the answer.
+type Weight = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +29,19 @@ class NoiseField:
     """Features φ(x) = L⁻¹ Λ(pivots, x), where L Lᵀ = Λ(pivots, pivots).
 
     They depend on the domain and on Λ only. `dropped` is the share of the variance that they
-    miss, as a mean over points that took no part in choosing them.
+    miss, as a mean over points that took no part in choosing them. With a `weight`, they serve the levels of H
+    at which that is near 1, and the mean is weighted too.
     """
 
     covariance: Kernel
     pivots: Array
     factor: Array
     dropped: float = 0.0
+    weight: Weight | None = None
+
+    @classmethod
+    def none(cls, covariance: Kernel) -> "NoiseField":
+        return cls(covariance, np.zeros((0, 2)), np.zeros((0, 0)))
 
     @property
     def rank(self) -> int:
@@ -41,8 +55,7 @@ class NoiseField:
         return solve_triangular(self.factor, kernel.T, lower=True, check_finite=False).T
 
     def warn_if_truncated(self) -> None:
-        """A field that has met its TOLERANCE drops far less than this."""
-        if self.dropped > 1e-5:
+        if self.dropped > TRUNCATED:
             share = float(f"{100 * self.dropped:.2g}")
             warn(
                 f"The covariance is rough: the noise is cut off at rank {self.rank}, which drops {share:g}% "
@@ -52,24 +65,40 @@ class NoiseField:
     def first(self, rank: int, graph: ReebGraph) -> "NoiseField":
         """The field of the first so many features, which take the same random numbers."""
         field = replace(self, pivots=self.pivots[:rank], factor=self.factor[:rank, :rank])
-        lost = np.mean(np.sum(self(scatter(graph, 1000))[:, rank:] ** 2, axis=1)) / self.covariance.variance
+        lost = (
+            np.mean(np.sum(self(_weighted_scatter(graph, 1000, self.weight))[:, rank:] ** 2, axis=1))
+            / self.covariance.variance
+        )
         return replace(field, dropped=self.dropped + float(lost))
 
 
-def factorize(covariance: Kernel, graph: ReebGraph, tolerance: float, most: int) -> NoiseField:
-    """Pivoted Cholesky factorization of Λ over the domain, with at most `most` features."""
-    points = scatter(graph, 2 * max(CANDIDATES, 2 * most))
-    candidates = np.vstack([points[: len(points) // 2], *(curve[:-1:2] for curve in graph.boundary)])
+def factorize(
+    covariance: Kernel,
+    graph: ReebGraph,
+    tolerance: float,
+    most: int,
+    weight: Weight | None = None,
+    first: Array | None = None,
+) -> NoiseField:
+    """Pivoted Cholesky factorization of Λ over the domain, with at most `most` features.
+
+    It begins with the `first` pivots (n, 2). The field of a smaller domain is then a part of this one.
+    """
+    first = np.zeros((0, 2)) if first is None else first
+    points = _weighted_scatter(graph, 2 * max(CANDIDATES, 2 * most), weight)
+    candidates = np.vstack([first, points[: len(points) // 2], *(curve[:-1:2] for curve in graph.boundary)])
     test_points = points[len(points) // 2 :][:1000]
     variance = _checked_variance(covariance, test_points[:400])
     # A slight preference settles near-ties, which rounding would settle differently on each machine.
     preference = np.linspace(1.001, 1, len(candidates))
+    if weight:
+        preference *= weight(graph.hamiltonian(candidates))
     residual = np.full(len(candidates), variance)
     rows = np.empty((most, len(candidates)))
     chosen: list[int] = []
-    while len(chosen) < most and residual.max() > tolerance * variance:
+    while len(chosen) < most and (residual * preference if weight else residual).max() > tolerance * variance:
         rank = len(chosen)
-        pivot = int(np.argmax(residual * preference))
+        pivot = rank if rank < len(first) else int(np.argmax(residual * preference))
         column = covariance.between(candidates, candidates[[pivot]])[:, 0] - rows[:rank, pivot] @ rows[:rank]
         rows[rank] = column / np.sqrt(residual[pivot])
         residual -= rows[rank] ** 2
@@ -78,7 +107,7 @@ def factorize(covariance: Kernel, graph: ReebGraph, tolerance: float, most: int)
         chosen.append(pivot)
     field = NoiseField(covariance, candidates[chosen], np.tril(rows[: len(chosen), chosen].T))
     dropped = max(0.0, float(1 - np.mean(np.sum(field(test_points) ** 2, axis=1)) / variance)) if chosen else 0.0
-    return NoiseField(covariance, field.pivots, field.factor, dropped)
+    return NoiseField(covariance, field.pivots, field.factor, dropped, weight)
 
 
 def scatter(graph: ReebGraph, count: int) -> Array:
@@ -88,6 +117,23 @@ def scatter(graph: ReebGraph, count: int) -> Array:
     unit = (0.5 + np.arange(total)[:, None] * (0.7548776662466927, 0.5698402909980532)) % 1
     points = (left, low) + unit * (right - left, high - low)
     return graph.periods.wrap(points[graph.contains(points)])
+
+
+def weight_near(graph: ReebGraph, probes: Array, spread: float) -> Weight:
+    """The square of the heat kernel about the levels of the `probes` (n, 2), at κt = `spread`."""
+    distance = LevelDistance.on(graph)
+    places = KDTree(distance(graph.hamiltonian(probes))[:, None])
+    return lambda levels: np.exp(-(places.query(distance(levels)[:, None])[0] ** 2) / (2 * spread))
+
+
+def _weighted_scatter(graph: ReebGraph, count: int, weight: Weight | None) -> Array:
+    """About so many points, whose density follows the weight. There are fewer if that is very narrow."""
+    if not weight:
+        return scatter(graph, count)
+    points = scatter(graph, 1_000_000)
+    shares = weight(graph.hamiltonian(points))
+    # The golden ratio has nothing in common with the sequence of the points.
+    return points[np.arange(len(points)) * 0.6180339887498949 % 1 < shares / shares.max()][:count]
 
 
 def _checked_variance(covariance: Kernel, points: Array) -> float:

@@ -32,7 +32,7 @@ def guides_of(expression: sympy.Expr) -> list[sympy.Expr]:
 
 
 def extrema(function: Sampler, lattice: Array, values: Array) -> Array:
-    """The local maxima and minima (n, 2) of a function with these `values` on a square `lattice` (rows, columns, 2)."""
+    """The local maxima and minima (n, 2) of a function with these `values` on a `lattice` (rows, columns, 2)."""
     highest = maximum_filter(np.nan_to_num(values, nan=-np.inf), 3)
     lowest = minimum_filter(np.nan_to_num(values, nan=np.inf), 3)
     # Beside a gap in the values, every slope ends in a seeming extremum.
@@ -40,7 +40,7 @@ def extrema(function: Sampler, lattice: Array, values: Array) -> Array:
     clearest = np.argsort(lowest[candidates] / 2 - highest[candidates] / 2, kind="stable")[:MAX_PEAKS]
     points = lattice[candidates][clearest]
     signs = np.where(values == highest, 1.0, -1.0)[candidates][clearest]
-    step = lattice[1, 0, 0] - lattice[0, 0, 0]
+    step = lattice[1, 1] - lattice[0, 0]
     # The last step is 1e-8 of the first: nearer than that to a smooth peak, its values are equal to rounding.
     for _ in range(36 if len(points) else 0):
         step *= 0.6

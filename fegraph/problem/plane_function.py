@@ -28,6 +28,15 @@ class PlaneFunction:
             raise FegraphError(f"The {self.name} is not finite at {place(points[~np.isfinite(values)][0])}. Mend it.")
         return values
 
+    def wherever_finite(self, points: Array, guide: Callable[[Array], Array] | None = None) -> Array:
+        """Its values, or those of a `guide`, at points (..., 2) that may lie outside the domain. The rest are NaN."""
+        try:
+            with np.errstate(all="ignore"):
+                values = (guide or self.function)(self.graph.periods.wrap(points.reshape(-1, 2)))
+        except FegraphError:
+            return np.full(points.shape[:-1], np.nan)
+        return np.where(np.isfinite(values), values, np.nan).reshape(points.shape[:-1])
+
     @cached_property
     def detail(self) -> Detail:
         guides = None if self.guides is None else [sampler(guide, self.graph) for guide in self.guides]

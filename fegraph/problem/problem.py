@@ -103,6 +103,30 @@ class Problem:
         """The same problem under a homogeneous condition."""
         return replace(self, condition=condition, boundary=NO_DATA)
 
+    def with_terms(self, **terms: Coefficient) -> "Problem":
+        """With another `reaction` or `noise`. What is known of χ and of Λ is kept."""
+        other = replace(self, **terms)  # type: ignore[arg-type]
+        vars(other).update({name: vars(self)[name] for name in ("initial_value", "kernel") if name in vars(self)})
+        return other
+
+    def has_affine_reaction(self, end: float) -> bool:
+        """Then the mean solves the equation without noise."""
+        places = places_at(self.graph, scatter(self.graph, 100))
+        return all(self.reaction.is_affine(places, time) for time in _typical_times(self.reaction, end))
+
+    def varies_along_orbits(self, end: float) -> bool:
+        """Can u do so up to the time `end`? A formula in x and y may well be a function of H."""
+        if not self.noise.is_zero or self.boundary_varies:
+            return True
+        terms = [each for each in (self.initial, self.reaction) if each.depends_on("x", "y")]
+        for function in (snapshot for term in terms for snapshot in self.snapshots(term, end)):
+            narrow = function.detail.centres[np.argsort(function.detail.widths)[:20]]
+            places = self.graph.locate_nearest(np.vstack([scatter(self.graph, 20), narrow]))
+            values = function(self.graph.orbits(*places).points(512).reshape(-1, 2)).reshape(-1, 512)
+            if np.ptp(values, axis=1).max() > 1e-6 * np.abs(values).max():
+                return True
+        return False
+
     def boundary_at(self, time: float, points: Array) -> Array:
         """The boundary data at `points` (n, 2)."""
         values = np.broadcast_to(self.boundary(None, time, coordinates_at(self.graph, points)), len(points))
@@ -117,7 +141,7 @@ class Problem:
         """χ as a function of points."""
         return self.snapshot("initial value", self.initial)
 
-    @property
+    @cached_property
     def sources(self) -> list[tuple[Product, PlaneFunction]]:
         """The terms f(t)·h(place) of b, each with its h as a function of points."""
         return [
@@ -131,14 +155,17 @@ class Problem:
         """A unit for u: the mean of |χ|, or else 1."""
         return self.initial_value.detail.mass / self.graph.area or 1.0
 
-    def data_scale(self, end: float) -> float:
-        """How large χ, the source in b and the boundary data would make u by the time `end`, if nothing cancelled."""
-        return max(self.initial_value.detail.mass / self.graph.area, self.forcing_scale(end))
+    def data_scale(self, end: float, memory: float = np.inf) -> float:
+        """How large χ, the source in b and the boundary data would make u by the time `end`, if nothing cancelled.
 
-    def forcing_scale(self, end: float) -> float:
+        What the source adds lasts for the time `memory`.
+        """
+        return max(self.initial_value.detail.mass / self.graph.area, self.forcing_scale(end, memory))
+
+    def forcing_scale(self, end: float, memory: float = np.inf) -> float:
         """The same without χ."""
         points = scatter(self.graph, 100)
-        sizes = [end * np.abs(self.snapshots(self.reaction, end)[-1](points)).mean()]
+        sizes = [min(end, memory) * np.abs(self.snapshots(self.reaction, end)[-1](points)).mean()]
         if not self.boundary.is_zero:
             sizes += [np.abs(values).mean() for values in self.boundary_snapshots(self.graph.boundary[0], end)]
         return float(max(sizes))

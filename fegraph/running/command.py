@@ -33,8 +33,9 @@ class Command:
     nothing has only a `listing` to print. One with an `overview` makes that of data in which no domain is chosen.
 
     The `equation` heads each result, with the placeholders of `running.heading`. `left_out` gives the defaults that
-    depend on other options, or refuses. `asks_about_boundary` tells from the options that are stated whether the
-    boundary is part of the question, so that the user has to place it.
+    depend on other options, or refuses. `asks_about_boundary` tells from the options that are named whether the
+    boundary is part of the question, so that the user has to place it. `choose` gives the first round the numerics
+    that the user has left open.
     """
 
     name: str
@@ -49,15 +50,22 @@ class Command:
     overview: Callable[["Excerpt", Mapping[str, Any]], "StudyResult"] | None = None
     equation: str = ""
     left_out: LeftOut = lambda settings, given, named: {}
-    asks_about_boundary: Callable[[Collection[str]], bool] = lambda stated: False
+    asks_about_boundary: Callable[[Collection[str]], bool] = lambda named: False
+    choose: Callable[["Job"], "Job"] = lambda job: job
 
     @property
     def defaults(self) -> dict[str, Any]:
         return {name: option.default for name, option in self.options.items()}
 
 
-def always(stated: Collection[str]) -> bool:
+def always(named: Collection[str]) -> bool:
     return True
+
+
+def choose_for_steady_problem(job: "Job") -> "Job":
+    from fegraph.running.choosing import for_steady_problem
+
+    return for_steady_problem(job)
 
 
 def planes_idle_at_zero(settings: Mapping[str, Any]) -> Idle:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fegraph.data.kinds import is_data
 from fegraph.errors import FegraphError
 from fegraph.options.option import flag, group_of
-from fegraph.problem.domain import Domain
+from fegraph.problem.domain import HEIGHT, Domain
 from fegraph.problem.preset import named_preset, preset_of
 
 if TYPE_CHECKING:
@@ -30,12 +30,21 @@ def of_solution(settings: Mapping[str, Any], given: Collection[str], named: Coll
             f"The equation has no noise, so it has no use for {', '.join(flags)}. Give the coefficient g with "
             f'--noise (the paper\'s is "cos(u)"), or leave {"those" if flags[1:] else "that"} out.'
         )
-    return {}
+    # A condition on the boundary needs one, and a name brings its own. Without either, the cut is left open.
+    has_boundary = "boundary" in named or settings["boundary"] != "0"
+    return {"height": HEIGHT} if has_boundary and settings["height"] is None and settings["top"] is None else {}
 
 
 def of_experiment(settings: Mapping[str, Any], given: Collection[str], named: Collection[str]) -> dict[str, Any]:
     """The paper's weight tames the unbounded plane. It has the unit of H, and a bounded domain needs none."""
     return {"weight": "1"} if "weight" not in given and group_of(Domain, settings).is_bounded else {}
+
+
+def of_gap(settings: Mapping[str, Any], given: Collection[str], named: Collection[str]) -> dict[str, Any]:
+    """The paper's `fd` stands beside `aligned` on the paper's flow. On others it would only add unconverged rows."""
+    is_paper = named_preset(settings["hamiltonian"]) is named_preset("paper")
+    planes = ("fd", "aligned") if is_paper else ("aligned",)
+    return of_experiment(settings, given, named) | {"plane": settings["plane"] or planes}
 
 
 def require_stated_boundary(graph: "ReebGraph", settings: Mapping[str, Any], stated: Collection[str]) -> None:

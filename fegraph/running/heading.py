@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from fegraph.errors import place, printable
+from fegraph.problem.domain import is_whole_plane
 from fegraph.problem.preset import named_preset
 
 if TYPE_CHECKING:
@@ -71,7 +72,9 @@ def _terms(settings: Mapping[str, Any], problem: "Problem") -> str:
 def _domain(settings: Mapping[str, Any], graph: "ReebGraph") -> str:
     region = graph.region
     parts = [f"{region} around {place(settings['around'])}" if settings["around"] else str(region)]
-    if settings["height"] and not region.is_bounded:
+    if is_whole_plane(settings, graph):
+        parts[0] = f"the whole plane, cut to {region}"
+    elif settings["height"] and not region.is_bounded:
         parts.append(f"cut at --height {settings['height']:g}")
     parts += [
         f"with the period {region.box_periods.lengths[axis]:.7g} in {'xy'[axis]}" for axis in region.box_periods.axes

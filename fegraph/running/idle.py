@@ -34,13 +34,13 @@ def _in_any_command(settings: Mapping[str, Any], problem: Problem, saved: bool) 
     if not saved:
         reason = "a dry run writes nothing" if settings.get("dry_run") else "without --out it writes nothing"
         yield ["out", "overwrite", "checkpoint_every"], reason
-    if not settings.get("tolerance"):
-        yield ["time_limit"], "it has no --tolerance"
+    if not settings.get("tolerance") and (settings.get("no_refine", True) or settings["no_estimate"]):
+        yield ["time_limit"], "it refines nothing"
     if settings.get("dry_run"):
         yield ["tolerance"], "a dry run plans the first round only"
     if "graph" in settings and not any(graph_plugin(name).has_degree for name in settings["graph"]):
         yield ["degree"], f"the graph scheme {' and '.join(settings['graph'])} has no degree"
-    if "plane" in settings and any(settings["eps"]):
+    if settings.get("plane") and any(settings["eps"]):
         planes = [plane_plugin(name) for name in settings["plane"]]
         if not any(plane.stabilization for plane in planes):
             yield ["damping"], f"the plane {' and '.join(settings['plane'])} has no damping"

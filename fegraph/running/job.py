@@ -1,6 +1,7 @@
 """From the settings of a run to the arguments of its stages. Only a command's own module sees this."""
 
 import itertools
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,35 +10,42 @@ from typing import Any
 
 import numpy as np
 
+from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.discretization.choices import GraphChoice, MeshChoice, PlaneChoice, graph_choices, plane_choices
 from fegraph.discretization.graph.operator import GraphOperator
 from fegraph.discretization.plane.operator import PlaneOperator
 from fegraph.discretization.plane.request import MeshRequest
-from fegraph.errors import FegraphError, duration, note
+from fegraph.errors import FegraphError, TooLong, duration, note
 from fegraph.estimation import budget
+from fegraph.estimation.allocation import kind_of
 from fegraph.estimation.auxiliary import AuxiliaryRuns, auxiliary_paths
 from fegraph.exponential.plans import FASTEST
+from fegraph.geometry.graph.grading import Grading
 from fegraph.integrators.lookup import integrator_plugin
 from fegraph.montecarlo.checkpoints import Checkpoints, CheckpointStore
 from fegraph.montecarlo.ensemble import Ensemble
 from fegraph.montecarlo.forecast import Forecast
 from fegraph.montecarlo.moments import Moments
 from fegraph.montecarlo.sampler import Sampler
-from fegraph.montecarlo.schedule import Interval, schedule
-from fegraph.options.groups import GraphMeshes, Paths, PlaneMeshes
+from fegraph.montecarlo.schedule import MAX_STEPS, Interval, halved, note_changed_steps, schedule
+from fegraph.options.groups import NUMERICAL, TIME_LIMIT, TOLERANCE_TIME_LIMIT, GraphMeshes, Paths, PlaneMeshes
 from fegraph.options.option import flag, group_of
 from fegraph.output.files import digest
 from fegraph.problem import noise
+from fegraph.problem.domain import Domain, is_whole_plane
+from fegraph.problem.evolution import Evolution
 from fegraph.problem.kernel import Kernel
+from fegraph.problem.lengths import correlation_length
 from fegraph.problem.preset import preset_of
 from fegraph.problem.problem import Problem
 from fegraph.problem.streamwise import streamwise_spacing
 from fegraph.problem.weight import Weight
-from fegraph.runtime.collective import on_root
+from fegraph.runtime.collective import on_root, together
 from fegraph.runtime.ranks import Ranks
 from fegraph.stationary.rounding import require_digits
 from fegraph.studies.cases import Case
+from fegraph.studies.probes import asked_points
 from fegraph.studies.result import Experiment, StudyResult
 
 #: Adds the estimated errors to a result.
@@ -46,14 +54,19 @@ type Estimate = Callable[[AuxiliaryRuns, StudyResult], StudyResult]
 type Planes = list[tuple[PlaneOperator, Sequence[float]]]
 #: The bytes for each unknown of a plane whose matrices are factored.
 FACTOR_BYTES = 3e4
+#: Unless the user gives a step, a plane is meshed for a solution that is looked at so many times.
+LOOKS = 256
+#: For each kind of parameter, the options by which the user fixes it.
+_FIXED_BY = {"graph": ["cells"], "plane": ["spacing", "mesh"], "tau": ["tau"], "noise_rank": ["noise_rank"]}
 
 
 @dataclass(frozen=True)
 class Job:
-    """One run of a command, or one round of a run with a tolerance. Every method is collective on the working ranks.
+    """One round of a command. Every method is collective on the working ranks.
 
-    `refined` is what the rounds so far have put in place of the settings `tau`, `paths` and `noise_rank`, and of the
-    meshes by name. The other fields gather what has been made.
+    `chosen` is what fegraph has put in place of the settings that were left open, and `refined` what the rounds have
+    changed since: `tau`, `paths`, `noise_rank`, `height`, and the meshes by name. The noise begins with the `pivots`
+    of a round on a smaller domain. The last fields gather what has been made.
     """
 
     command: str
@@ -61,15 +74,62 @@ class Job:
     problem: Problem
     ranks: Ranks
     store: CheckpointStore
+    chosen: Mapping[str, Any] = field(default_factory=dict)
+    grading: Grading | None = None
+    evolution: Evolution | None = None
     refined: Mapping[str, Any] = field(default_factory=dict)
+    pivots: Array | None = None
     meshes: dict[str, MeshChoice] = field(default_factory=dict)
     operators: list[Discretization] = field(default_factory=list)
+    noises: list[noise.NoiseField] = field(default_factory=list)
     forecasts: list[Forecast] = field(default_factory=list)
 
     @property
     def current(self) -> dict[str, Any]:
         """The settings and the meshes of this round."""
-        return {**self.settings, **self.meshes, **self.refined}
+        return {**self.settings, **self.chosen, **self.meshes, **self.refined}
+
+    @property
+    def refines(self) -> bool:
+        """Does fegraph refine unasked? It does not in an experiment, whose meshes and steps are what is studied."""
+        return not self.settings.get("no_refine", True)
+
+    @property
+    def is_whole_plane(self) -> bool:
+        return is_whole_plane(self.settings, self.problem.graph)
+
+    @property
+    def has_numerical_options(self) -> bool:
+        """Has the user chosen any of the numerics?"""
+        return any(self.settings.get(name, default) not in (default, None) for name, default in NUMERICAL.items())
+
+    def is_open(self, parameter: str) -> bool:
+        """Has the user left it to fegraph?"""
+        options = _FIXED_BY.get(kind_of(parameter))
+        if parameter == "height":
+            return self.refines and self.is_whole_plane
+        return self.refines and options is not None and all(self.settings.get(name) is None for name in options)
+
+    def can_refine(self, parameter: str) -> bool:
+        """With a tolerance, the user's own options are only where the rounds start."""
+        if not self.settings["tolerance"]:
+            return self.is_open(parameter)
+        if parameter in self.meshes:
+            return all(each.is_refinable for each in self.operators if each.mesh_name == parameter)
+        return parameter in ("tau", "paths", "noise_rank", "height")
+
+    @property
+    def time_limit(self) -> float:
+        return float(
+            self.settings["time_limit"] or (TOLERANCE_TIME_LIMIT if self.settings["tolerance"] else TIME_LIMIT)
+        )
+
+    def advice_on_time(self, seconds: float) -> str:
+        """For a round that would take so long. The forecast is rough, so the limit that is advised leaves room."""
+        ranks = math.ceil(self.ranks.world.size * seconds / self.time_limit)
+        shares_paths = not self.problem.noise.is_zero and ranks <= self.current.get("paths", 0)
+        limit = f"--time-limit {float(f'{3 * seconds:.1g}'):.0f}"
+        return f"It would take about {duration(seconds)}: give {limit}{f', or use {ranks} ranks' * shares_paths}."
 
     @property
     def refined_flags(self) -> str:
@@ -81,7 +141,23 @@ class Job:
 
     def with_refined(self, refined: Mapping[str, Any]) -> "Job":
         """Another round."""
-        return replace(self, refined={**self.refined, **refined}, meshes={}, operators=[], forecasts=[])
+        return replace(self, refined={**self.refined, **refined}, meshes={}, operators=[], noises=[], forecasts=[])
+
+    def at_height(self, height: float) -> "Job":
+        """With the whole plane cut there."""
+        graph = self.problem.graph
+        usual = graph.top - max(point.level for point in graph.region.points)
+        problem = self.problem
+        if not math.isclose(height, usual, rel_tol=1e-5):
+            with together(self.ranks.world):
+                graph = replace(group_of(Domain, self.settings), height=height).reeb_graph()
+            problem = replace(problem, graph=graph)
+        return replace(self, problem=problem, chosen={**self.chosen, "height": height})
+
+    def cut_at(self, height: float) -> tuple[Problem, Discretization]:
+        """The problem with another cut, and a mesh for it that is like this round's."""
+        problem = self.at_height(height).problem
+        return problem, self.operators[0].on(problem)
 
     def has_begun(self) -> bool:
         """Do the checkpoints hold steps of this round?"""
@@ -92,7 +168,17 @@ class Job:
 
     def intervals(self, times: Sequence[float] = ()) -> list[Interval]:
         """The steps up to each of the times, or to the end."""
-        return schedule(times or [self.settings["time"]], self.current["tau"])
+        times = times or [self.settings["time"]]
+        tau = self.current["tau"]
+        if self.settings["tau"]:
+            intervals = schedule(times, tau)
+            note_changed_steps(intervals, tau)
+            return intervals
+        assert self.evolution
+        first = self.chosen["tau"]
+        if (steps := times[-1] / tau) > MAX_STEPS:
+            raise FegraphError(f"The stiffness of b or g needs {steps:.2g} steps, and the limit is {MAX_STEPS:.0e}.")
+        return halved(schedule(times, first, self.evolution.switches.tolist()), max(0, round(math.log2(first / tau))))
 
     def graph_choices(self) -> list[GraphChoice]:
         """A named Hamiltonian may suggest meshes for this command."""
@@ -109,7 +195,7 @@ class Job:
     def planes(self) -> Planes:
         """For a command that takes steps. Those are costly, so each ε asks for no more than it needs itself."""
         problem = self.problem
-        tau = problem.medium.standard_time(self.settings["tau"])
+        tau = problem.medium.standard_time(self.settings["tau"] or self.settings["time"] / LOOKS or 1.0)
         request = self._request(tau, partial(streamwise_spacing, problem, np.max(self.settings["time"])))
         requests = {eps: replace(request, boundary_layers=self._boundary_layers([eps])) for eps in self.settings["eps"]}
         return self._planes(self._plane_choices(request), requests)
@@ -130,7 +216,7 @@ class Job:
                 separatrix_layers=tuple(map(medium.standard_eps, positive)) if for_cell_problem else (),
             )
             choices = self._plane_choices(request)
-            unknowns = max(graph.area / choice.spacing / choice.spacing for choice in choices.values())
+            unknowns = max(choice.unknowns for choice in choices.values())
             self.ranks.require_room(FACTOR_BYTES * unknowns, "Raise --spacing, or use more nodes.")
             planes = self._planes(choices, dict.fromkeys(positive, request))
             cases += [Case(plane, eps) for plane, values in planes for eps in values]
@@ -150,18 +236,33 @@ class Job:
     def noise_field(self, tolerance: float = noise.TOLERANCE) -> noise.NoiseField:
         """One rank chooses the pivots, so that all sample the same field. A resumed run keeps them."""
         if self.problem.noise.is_zero:
-            return noise.NoiseField(Kernel(self.problem.covariance), np.zeros((0, 2)), np.zeros((0, 0)))
+            self.noises.append(noise.NoiseField.none(Kernel(self.problem.covariance)))
+            return self.noises[-1]
         covariance = self.problem.kernel
+        graph = self.problem.graph
         rank = self.current["noise_rank"]
+        weight = None
+        if self.evolution and self.is_open("noise_rank"):
+            spread = self.problem.medium.diffusivity * self.evolution.kinetics.end
+            spread = max(spread, min(correlation_length(self.problem) ** 2, graph.area))
+            weight = noise.weight_near(graph, asked_points(graph, self.settings["probe"]), spread)
 
         def choose() -> dict[str, Any]:
-            chosen = noise.factorize(covariance, self.problem.graph, tolerance, rank)
-            return {"pivots": chosen.pivots, "factor": chosen.factor, "dropped": chosen.dropped}
+            """A noise that the rank cannot hold everywhere is kept where it reaches the probes."""
+            chosen = noise.factorize(covariance, graph, tolerance, rank, first=self.pivots)
+            if weight and chosen.dropped > noise.TRUNCATED:
+                chosen = noise.factorize(covariance, graph, tolerance, rank, weight, self.pivots)
+            arrays = {"pivots": chosen.pivots, "factor": chosen.factor, "dropped": chosen.dropped}
+            return arrays | {"weighted": bool(chosen.weight)}
 
-        if not (arrays := self.store.recall(f"noise_{rank}")):
-            self.store.remember(f"noise_{rank}", arrays := on_root(self.ranks.world, choose))
-        field = noise.NoiseField(covariance, arrays["pivots"], arrays["factor"], float(arrays["dropped"]))
-        field.warn_if_truncated()
+        name = self._in_round(f"noise_{rank}") if "height" in self.refined else f"noise_{rank}"
+        if not (arrays := self.store.recall(name)):
+            self.store.remember(name, arrays := on_root(self.ranks.world, choose))
+        weight = weight if arrays.get("weighted") else None
+        field = noise.NoiseField(covariance, arrays["pivots"], arrays["factor"], float(arrays["dropped"]), weight)
+        if not self.is_open("noise_rank") or self.settings["no_estimate"]:
+            field.warn_if_truncated()
+        self.noises.append(field)
         return field
 
     def sample(self, experiment: Experiment) -> StudyResult:
@@ -218,11 +319,13 @@ class Job:
         return tuple(map(self.problem.medium.standard_eps, values)) if self.problem.boundary_varies else ()
 
     def _plane_choices(self, request: MeshRequest) -> dict[str, PlaneChoice]:
-        return self._of_this_round("plane", plane_choices(group_of(PlaneMeshes, self.settings), self.problem, request))
+        meshes = group_of(PlaneMeshes, {**self.settings, **self.chosen})
+        return self._of_this_round("plane", plane_choices(meshes, self.problem, request))
 
     def _of_this_round[T: MeshChoice](self, group: str, asked: Sequence[T]) -> dict[str, T]:
         """The choices by the names of their meshes, as the rounds so far have refined them."""
-        named = {f"{group}{k}": self.refined.get(f"{group}{k}", choice) for k, choice in enumerate(asked)}
+        first = [choice.graded(self.grading) for choice in asked] if self.is_open(group) else asked
+        named = {f"{group}{k}": self.refined.get(f"{group}{k}", choice) for k, choice in enumerate(first)}
         self.meshes.update(named)
         return named
 
@@ -242,6 +345,7 @@ class Job:
         stored = self.store.recall(key)
         operator = choice.build(self.ranks, stored)
         operator.mesh_name = name
+        operator.is_automatic = self.is_open(name)
         if not stored:
             self.store.remember(key, operator.mesh_data)
         self.operators.append(operator)
@@ -259,5 +363,5 @@ class Job:
         return f"{digest(self.refined_flags.encode())[:12]}_{name}" if self.refined else name
 
     def _require_time(self, seconds: float) -> None:
-        if self.refined and seconds > self.settings["time_limit"] and not self.has_begun():
-            raise FegraphError(f"It would take about {duration(seconds)}. Raise --time-limit, or use more ranks.")
+        if self.refined and seconds > self.time_limit and not self.has_begun():
+            raise TooLong(f"The run needs {self.refined_flags}. {self.advice_on_time(seconds)}", seconds)

@@ -18,9 +18,6 @@ if TYPE_CHECKING:
     from fegraph.data.excerpt import Excerpt
     from fegraph.problem.problem import Problem
 
-#: On a graph with more edges, the mesh of `aligned` needs several times its usual unknowns.
-_MOST_ALIGNED_EDGES = 9
-
 
 def read_data(domain: Domain, storage: Storage, is_given: bool) -> "Excerpt | None":
     """None if H is no data. A resumed run takes the copy in its folder, unless it is given data that is there."""
@@ -47,17 +44,8 @@ def _covariance(problem: "Problem", settings: Mapping[str, Any]) -> tuple[str, s
     return f"exp(-(r/{length:g})^2)/pi", "r is in km, and that length suits the domain"
 
 
-def _plane(problem: "Problem", settings: Mapping[str, Any]) -> tuple[str, str] | None:
-    if "graph" not in settings:
-        return None  # This is the cell problem, whose layers no other plane follows.
-    edges = len(problem.graph.edges)
-    if edges <= _MOST_ALIGNED_EDGES or settings["plane"] != ("aligned",) or not any(settings["eps"]):
-        return None
-    return "fe", f"with {edges} edges in the graph, `aligned` would take minutes. Ask for it if ε is very small"
-
-
 #: For the options whose defaults depend on data: a better value and its reason, if there is one.
-SUITED = {"covariance": _covariance, "plane": _plane}
+SUITED = {"covariance": _covariance}
 
 
 def labelled(result: StudyResult, excerpt: "Excerpt") -> StudyResult:

@@ -44,6 +44,9 @@ def function_for(command: Command) -> Callable[..., "Result"]:
             domain = hamiltonian
             hamiltonian = None
         objects = [*_source_of("domain", domain), *_source_of("equation", equation)]
+        if domain is not None and command.defaults["height"]:
+            # A domain is the same in every function that cuts the plane at a default height.
+            objects.insert(0, Defaults(height=HEIGHT))
         try:
             return run(command, *objects, {"hamiltonian": hamiltonian, **options}, comm=comm)
         except Interrupted as stop:
@@ -115,5 +118,4 @@ def _source_of(name: str, given: Any) -> list[Source]:
         raise FegraphError(
             f"`{name}` must be a fegraph.{kind.__name__}, not {type(given).__name__}. Give other options by name."
         )
-    # A domain is the same in every function, whatever height that would take by itself.
-    return [Defaults({"height": HEIGHT} if kind is Domain else {}), stated_fields(given)]
+    return [stated_fields(given)]

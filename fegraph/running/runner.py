@@ -50,7 +50,7 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
             share_warnings(comm)
 
             content = {"format": record.FORMAT, "version": record.VERSION}
-            content |= {"problem": on_root(comm, lambda: setup.heading), **task.description}
+            content |= {"problem": on_root(comm, lambda: setup.heading(live.get("graph"))), **task.description}
             content |= {"ranks": comm.size, "working_ranks": workers, "seconds": time.perf_counter() - started}
             content |= {"notes": remarks.notes, "warnings": remarks.warnings, "facts": found.facts}
             shared = on_root(comm, lambda: plain(content | {"versions": record.versions()}))
@@ -103,8 +103,10 @@ def _found(
 
 def _work(setup: Setup, ranks: Ranks, claim: Claim) -> tuple[StudyResult, dict[str, Any]]:
     """What the command finds, and the live objects behind it. Collective on the working ranks."""
+    from fegraph.estimation.budget import warn_unconverged
     from fegraph.montecarlo.checkpoints import CheckpointStore
     from fegraph.output.checkpoint import FileStore
+    from fegraph.running.automatic import refine
     from fegraph.running.idle import warn_of_idle_options
     from fegraph.running.job import Job
     from fegraph.running.tolerance import meet_tolerance
@@ -119,13 +121,19 @@ def _work(setup: Setup, ranks: Ranks, claim: Claim) -> tuple[StudyResult, dict[s
         store = FileStore(claim.folder, settings["checkpoint_every"], ranks.world)
     warn_of_idle_options(command, settings, setup.named, problem, saved=claim.folder is not None)
     job = Job(command.name, settings, problem, ranks, store)
-    assert command.run
     # Set-up runs on one thread, so that its rounding does not depend on the number of ranks.
     with machine.threads(1):
-        if settings.get("tolerance") and not settings.get("dry_run"):
-            job, found = meet_tolerance(command.run, job)
-        else:
+        if "tolerance" not in settings:
+            assert command.run
             found = command.run(job)
+        elif settings["tolerance"] and not settings.get("dry_run"):
+            job, found = meet_tolerance(command, job)
+        else:
+            job, found = refine(command, job)
+    if found.error_terms:
+        found = found.without_rounding()
+        warn_unconverged(found.error_terms, found.rows)
+    problem = job.problem
     live = {"graph": problem.graph, "operators": job.operators if ranks.group.size == 1 else []}
     found = in_degrees(found, problem.graph.chart)
     return replace(found, facts={"top": problem.graph.top} | found.facts), live

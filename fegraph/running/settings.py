@@ -67,6 +67,9 @@ def _equation_of(hamiltonian: Any) -> dict[str, Any]:
 def recorded_options(settings: Source) -> tuple[dict[str, Any], list[str]]:
     """The settings of a record that can be read again, and the keys of those that were the user's Python objects."""
     plain = {key: value for key, value in settings.items() if not isinstance(value, dict)}
+    if "no-refine" not in plain:
+        # Releases without this option refined nothing unasked, and their runs repeat and resume that way.
+        plain["no-refine"] = True
     brought = _equation_of(plain["hamiltonian"]) if "hamiltonian" in plain else {}
     return plain, [key for key in settings if key not in plain and not callable(brought.get(key))]
 

@@ -90,7 +90,7 @@ class Setup:
             problem = Problem.of(domain, group_of(Equation, self.given), self.graph)
             if self.mesh_file and not (self.data or self.named & {"top", "height"}):
                 return replace(problem, graph=graph_for_mesh(self.mesh_file, domain, problem.graph))
-        if self.command.asks_about_boundary(self.stated) and not self.mesh_file:
+        if self.command.asks_about_boundary(self.named) and not self.mesh_file:
             require_stated_boundary(problem.graph, self.settings, self.stated)
         return problem
 
@@ -111,12 +111,12 @@ class Setup:
         kept = self.data.to_arrays() if self.data else {}
         return Task(description, record.recorded_settings(self.command.defaults), kept)
 
-    @property
-    def heading(self) -> dict[str, str]:
+    def heading(self, graph: "ReebGraph | None") -> dict[str, str]:
+        """For a run on this `graph`, which differs from the problem's if fegraph has chosen the cut."""
         label = self.data.label if self.data else None
-        if self.lacks_domain:
+        if graph is None:
             return {"Flow": heading.flow(self.given, label)}
-        return heading.heading(self.command.equation, self.given, self.problem, label)
+        return heading.heading(self.command.equation, self.given, replace(self.problem, graph=graph), label)
 
     def _suited(self) -> "Setup":
         """With defaults that suit the data. They are recorded as settings, so a repeated run chooses nothing anew."""

@@ -7,12 +7,15 @@ import numpy as np
 
 from fegraph.discretization.base import Discretization
 from fegraph.errors import note, place
-from fegraph.estimation.time_steps import changes_within_steps
+from fegraph.estimation.time_steps import changes_within_steps, misses_pulse
+from fegraph.geometry.graph.distance import LevelDistance
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.montecarlo.schedule import Interval
 from fegraph.problem.coefficient import PLACE
 from fegraph.problem.findings import HIDING, TOLERATED, Finding
+from fegraph.problem.kinetics import Kinetics
 from fegraph.problem.problem import SAMPLED_TIME, Problem
+from fegraph.problem.switches import switching_times
 from fegraph.problem.weight import Weight
 from fegraph.runtime.collective import together
 
@@ -37,8 +40,26 @@ class Checks:
         return of_data + self.of_advection(operator, eps) + self.of_boundary_layer(operator, eps)
 
 
+def check_fronts(problem: Problem, kinetics: Kinetics, operator: Discretization) -> Iterator[Finding]:
+    """On a mesh that is coarser than a front, it sticks to the nodes or runs ahead, and so does it on the next."""
+    needed = kinetics.front_resolution(problem.medium.diffusivity)
+    if np.isinf(needed):
+        return
+    distance = LevelDistance.on(problem.graph)
+    widest = operator.node_distances(distance.level_at(np.linspace(0, distance.distances[-1], 200)[1:-1])).max()
+    if widest > needed:
+        yield Finding(
+            f"--reaction makes fronts that need unknowns {needed:.2g} apart, and those of `{operator.plugin_name}` lie "
+            f"up to {widest:.2g} apart. A front may stand still or run too fast there. Use {operator.mesh_remedy}.",
+            cause="it is too coarse for the fronts of --reaction",
+            refinement=1.1 * widest / needed,
+        )
+
+
 def check_time_step(problem: Problem, intervals: Sequence[Interval]) -> Iterator[Finding]:
     """A step takes b, g and the boundary data at one time. Do they change little during it?"""
+    if misses_pulse(intervals, switching_times(problem, intervals[-1].end)):
+        yield Finding("The data have a pulse that is shorter than a step. Leave --tau out, or make it shorter.")
     for coefficient, change in changes_within_steps(problem, intervals):
         if change > TOLERATED:
             tau = next(interval.tau for interval in intervals if interval.steps)
@@ -55,7 +76,7 @@ def check_initial_and_noise(equation: DiscreteEquation, time: float) -> Iterator
     elif problem.initial.expression is None:
         note(vanishes)  # A callable may well be meant to be zero.
     else:
-        yield Finding(vanishes)
+        yield Finding(vanishes, refinement=None)
     if not problem.noise.is_zero:
         yield from equation.operator.check_noise(problem.kernel)
 

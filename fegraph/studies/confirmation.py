@@ -11,10 +11,11 @@ from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.discretization.linalg import Sparse
 from fegraph.discretization.output_points import OutputPoints
-from fegraph.errors import FegraphError, warn
+from fegraph.errors import FegraphError, Unresolved, warn
 from fegraph.estimation.auxiliary import AuxiliaryRuns
 from fegraph.estimation.hierarchy import Hierarchy
 from fegraph.problem.medium import Medium
+from fegraph.stationary.isochronous import Slowing
 from fegraph.stationary.krylov import Modes
 from fegraph.stationary.mode_search import ModeSearch
 from fegraph.studies.cases import Case, listed
@@ -49,9 +50,13 @@ class Spectrum:
 
 
 class ConfirmingMeshes:
-    """Finds the modes of a case again on the meshes of its `hierarchy`. Each search is made once."""
+    """Finds the modes of a case again on the meshes of its `hierarchy`. Each search is made once.
 
-    def __init__(self, runs: AuxiliaryRuns, medium: Medium) -> None:
+    The last of the modes is expected to have about this `rate`.
+    """
+
+    def __init__(self, runs: AuxiliaryRuns, medium: Medium, rate: float) -> None:
+        self._rate = rate
         self._runs = runs
         self._medium = medium
         self.hierarchy = cache(partial(Hierarchy, runs=runs))
@@ -61,15 +66,20 @@ class ConfirmingMeshes:
     def confirmed(self, spectra: Sequence[Spectrum]) -> list[Spectrum]:
         """Without the modes that only their own mesh has, and with warnings where a list may lack some."""
         kept = []
-        shortened = []
-        doubted = []
+        shortened: list[Case] = []
+        doubted: list[Case] = []
         for spectrum in spectra:
             known = self._known(spectrum, spectrum.modes)
-            kept.append(replace(spectrum, modes=spectrum.modes[known]))
-            if not known.all():
-                shortened.append(spectrum.case)
-            elif not (spectrum.complete and self._known(spectrum, spectrum.contenders).all()):
-                doubted.append(spectrum.case)
+            is_complete = known.all() and spectrum.complete and self._known(spectrum, spectrum.contenders).all()
+            kept.append(replace(spectrum, modes=spectrum.modes[known], complete=bool(is_complete)))
+            operator = spectrum.case.operator
+            if operator.is_automatic and known.any():
+                # All modes keep their rows, and a finer mesh has to confirm them.
+                kept[-1] = replace(kept[-1], modes=spectrum.modes)
+            elif operator.is_automatic:
+                raise Unresolved("No other mesh confirms any of the modes.", operator.mesh_name)
+            elif not is_complete:
+                (doubted if known.all() else shortened).append(spectrum.case)
         follows_flow = all(case.operator.preserves_limit for case in shortened + doubted)
         remedy = "a smaller --spacing" if follows_flow else "--plane aligned, or a finer mesh"
         failures = self._runs.failures
@@ -87,6 +97,10 @@ class ConfirmingMeshes:
                 f"has little shear, the mesh's own error mixes those away. Try a larger --eps, or {remedy}."
             )
         return kept
+
+    def slowing(self, case: Case, operator: Discretization) -> Slowing:
+        """That of a case on any of its meshes. A mesh that the user has chosen takes the flow as it is."""
+        return Slowing.of(operator, case.eps, self._rate * case.operator.is_automatic)
 
     def partners(self, case: Case, modes: Modes, other: Discretization | None) -> Array:
         """The eigenvalues of some modes of a case on an `other` mesh. They are NaN where it lacks one."""
@@ -111,11 +125,12 @@ class ConfirmingMeshes:
 
     def _search(self, case: Case, modes: Modes, other: Discretization) -> Array:
         own = case.operator
-        with closing(other.system(case.eps, self._medium)) as system:
+        slowing = self.slowing(case, other)
+        with closing(other.system(slowing.slow_eps, self._medium)) as system:
             search = ModeSearch(system, TOLERANCE)
-            search.find_like(modes.values, (1 + RATE_SHARE) * modes.values.real.max())
+            search.find_like(slowing.slow(modes.values), (1 + RATE_SHARE) * modes.values.real.max())
         sampled = Modes(modes.values, own.gather(modes.vectors)[_sampled(own)])
-        found = Modes(search.modes.values, self._matrix(own, other) @ other.gather(search.modes.vectors))
+        found = Modes(slowing.true(search.modes.values), self._matrix(own, other) @ other.gather(search.modes.vectors))
         return _partners(sampled, found, FREQUENCY_SHARE if own.preserves_limit else 0.0)
 
 

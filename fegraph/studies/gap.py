@@ -13,7 +13,6 @@ from fegraph.discretization.graph.operator import GraphOperator
 from fegraph.discretization.output_points import OutputPoints
 from fegraph.discretization.plane.operator import PlaneOperator
 from fegraph.errors import note
-from fegraph.estimation import budget
 from fegraph.estimation.auxiliary import FEWEST_PATHS, AuxiliaryRuns
 from fegraph.estimation.budget import ErrorTerm
 from fegraph.estimation.estimator import estimate_error
@@ -21,7 +20,7 @@ from fegraph.estimation.hierarchy import Hierarchy, Level
 from fegraph.estimation.observable import Observable
 from fegraph.estimation.richardson import SLOWEST, Approximation
 from fegraph.integrators.equation import DiscreteEquation
-from fegraph.montecarlo.ensemble import Batch, Ensemble, System
+from fegraph.montecarlo.ensemble import Batch, Ensemble, System, ensemble_for
 from fegraph.montecarlo.moments import Moments
 from fegraph.montecarlo.schedule import Interval
 from fegraph.problem.findings import Finding, report
@@ -31,7 +30,6 @@ from fegraph.problem.weight import Weight
 from fegraph.runtime.collective import together
 from fegraph.studies.checks import Checks, check_initial_and_noise, check_time_step, check_weight
 from fegraph.studies.result import Experiment, StudyResult
-from fegraph.studies.solution import ensemble_for
 
 #: Values of ε share one sample of the noise while their stored propagators would fit in this.
 SHARED_BYTES = 5e8
@@ -178,7 +176,6 @@ class GapStudy:
         for graph, system, rows in zip(self.setting.graphs, self.on_graphs, table, strict=True):
             for term in estimate_error(GraphPaths(self, graph, system, few), Hierarchy(graph, few)):
                 terms.append(term.map(np.linalg.norm).in_rows(rows, table.size))
-        budget.warn_unconverged(terms, "ε", [row["eps"] for row in result.rows])
         return result.with_errors(terms)
 
     def _alike(self, plane: PlaneOperator) -> Iterator[tuple[list[int], list[Finding]]]:

@@ -11,12 +11,17 @@ from fegraph.geometry.boxes import box_around
 from fegraph.geometry.reeb import ReebGraph
 
 
+def asked_points(graph: ReebGraph, probes: Sequence[tuple[float, float]]) -> Array:
+    """The user's probes as points (n, 2) of the plane, or else the centres of the flow."""
+    return graph.chart.to_plane(np.array(probes)) if probes else np.array(_centres(graph))
+
+
 def probe_points(operator: Discretization, probes: Sequence[tuple[float, float]]) -> Array:
-    """The user's probes as points (n, 2) of the plane, or else the centres of the flow. Collective."""
+    """The same, once they are found to lie in the domain. Collective."""
     graph = operator.graph
+    given = asked_points(graph, probes)
     if not probes:
-        return np.array(_centres(graph))
-    given = graph.chart.to_plane(np.array(probes))
+        return given
     points = graph.region.images_inside(given)
     for probe, image in zip(given, points, strict=True):
         if (probe != image).any():

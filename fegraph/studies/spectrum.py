@@ -9,7 +9,7 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.discretization.linalg import owned_rows
-from fegraph.errors import FegraphError, warn
+from fegraph.errors import FegraphError, Unresolved, warn
 from fegraph.estimation import budget
 from fegraph.estimation.auxiliary import AuxiliaryRuns
 from fegraph.estimation.budget import ROUNDING, ErrorTerm
@@ -17,7 +17,8 @@ from fegraph.estimation.estimator import estimate_error
 from fegraph.estimation.hierarchy import Hierarchy, Level
 from fegraph.estimation.observable import Observable
 from fegraph.estimation.richardson import Approximation
-from fegraph.problem.findings import report
+from fegraph.estimation.time_steps import slowest_rate
+from fegraph.problem.findings import Finding, report
 from fegraph.problem.medium import Medium
 from fegraph.problem.problem import Problem
 from fegraph.progress import progress
@@ -28,7 +29,7 @@ from fegraph.stationary.symmetric_modes import eigenpairs
 from fegraph.studies.cases import Case, common_points
 from fegraph.studies.checks import Checks
 from fegraph.studies.confirmation import ConfirmingMeshes, Spectrum
-from fegraph.studies.result import StudyResult
+from fegraph.studies.result import Goals, StudyResult
 
 #: On a plane, the search takes a shift for almost every mode, and each shift grows with the list.
 MOST_PLANE_MODES = 50
@@ -46,17 +47,24 @@ class SlowestModes:
 
     def __init__(self, problem: Problem, cases: Sequence[Case], count: int, runs: AuxiliaryRuns) -> None:
         self._medium = problem.medium
+        self._problem = problem
         self._count = count
         self.checks = Checks(problem)
-        self.meshes = ConfirmingMeshes(runs, problem.medium)
+        # By Weyl's law, for so many pairs of modes.
+        self.meshes = ConfirmingMeshes(
+            runs, problem.medium, 8 * np.pi * count * problem.medium.diffusivity / problem.graph.area
+        )
         self.spectra = self.meshes.confirmed([self.of_mesh(case) for case in cases])
 
     def of_mesh(self, case: Case) -> Spectrum:
         progress(case.label)
         count = self._count
         size = case.operator.size
-        with closing(case.operator.system(case.eps, self._medium)) as system:
+        slowing = self.meshes.slowing(case, case.operator)
+        with closing(case.operator.system(slowing.slow_eps, self._medium)) as system:
             if system.is_symmetric:
+                if 4 * count > size and case.operator.is_automatic:
+                    raise Unresolved("The mesh is too coarse for --modes.", case.operator.mesh_name, 4 * count / size)
                 rates, vectors = eigenpairs(system, count)
                 if 4 * count > size:
                     warn(f"{size} unknowns resolve only about {size // 4} of the {count} modes. Raise --cells.")
@@ -67,13 +75,13 @@ class SlowestModes:
                     f"The {size} unknowns of `{case.operator.plugin_name}` are too few for {count} mode(s). "
                     "Lower --spacing or --modes."
                 )
-            report(findings := self.checks.of_mesh(case.operator, case.eps))
+            report(findings := self.checks.of_mesh(case.operator, case.eps), case.operator.is_automatic)
             rounding = rounding_share(system)
             search = ModeSearch(system)
             search.find_slowest(count)
             fast, complete = search.fast_contenders(count)
-        contenders = search.modes[fast[fast >= count]]
-        return Spectrum(case, search.modes[:count], contenders, False, complete and not findings, rounding)
+        modes = Modes(slowing.true(search.modes.values), search.modes.vectors)
+        return Spectrum(case, modes[:count], modes[fast[fast >= count]], False, complete and not findings, rounding)
 
     def tabulate(self) -> StudyResult:
         """A row for each mode, and its values. Each has the norm one, and is real and positive where it is largest."""
@@ -111,10 +119,10 @@ class SlowestModes:
                     for term in estimate_error(Eigenvalue(self, spectrum, index), hierarchy):
                         own.append(term.map(lambda errors: errors[0, 0]).in_rows(row, count))
                         of_frequencies.append(term.map(lambda errors: errors[0, 1]).in_rows(row, count))
-            name, column = ("index", "index") if spectrum.is_symmetric else ("ε", "eps")
-            budget.warn_unconverged(own, name, [row[column] for row in result.rows])
             of_rates += own
-        return result.with_errors(of_rates, frequency_error=budget.total(of_frequencies))
+        rates = np.array([row["rate"] for row in result.rows])
+        goals = Goals.of(rates, slowest_rate(self._problem))
+        return result.with_errors(of_rates, goals, frequency_error=budget.total(of_frequencies))
 
 
 class Rates(Observable):
@@ -146,6 +154,8 @@ class Eigenvalue(Observable):
         self._value = spectrum.modes.values[index]
         self.reported = self._samples(self._value)
         self.findings = study.checks.of_mesh(spectrum.case.operator, spectrum.case.eps)
+        if spectrum.case.operator.is_automatic and not spectrum.complete:
+            self.findings = [*self.findings, Finding("", "it may mix away slow modes that turn fast", refinement=1.6)]
 
     def evaluate(self, operator: Discretization, level: Level) -> Array | None:
         value = self._meshes.partners(self._spectrum.case, self._spectrum.modes, operator)[self._index]

@@ -15,7 +15,7 @@ from fegraph.discretization.system import LinearSystem
 from fegraph.errors import FegraphError, note, warn
 from fegraph.estimation import budget
 from fegraph.estimation.auxiliary import AuxiliaryRuns
-from fegraph.estimation.budget import ROUNDING, ErrorTerm
+from fegraph.estimation.budget import BOUNDARY_QUADRATURE, ROUNDING, ErrorTerm
 from fegraph.estimation.estimator import estimate_error
 from fegraph.estimation.hierarchy import Hierarchy, Level
 from fegraph.estimation.observable import Observable
@@ -31,8 +31,7 @@ from fegraph.stationary.steady import SteadyEquation
 from fegraph.studies.cases import Case, common_points, most_detailed
 from fegraph.studies.checks import Checks
 from fegraph.studies.probes import probe_points
-from fegraph.studies.result import StudyResult
-from fegraph.studies.solution import BOUNDARY_QUADRATURE
+from fegraph.studies.result import Goals, StudyResult
 
 #: The longest streamwise spacing, over √area. At moderate ε, u varies along the orbits even where the data do not.
 LONGEST_SPACING = 0.06
@@ -91,7 +90,7 @@ class SteadyStates:
     def checked(self, case: Case) -> State:
         """With warnings of what the mesh misses, and of a state that is unstable."""
         progress(case.label)
-        report(self.checks.of_mesh(case.operator, case.eps))
+        report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_automatic)
         with closing(self._system(case)) as system:
             rounding = rounding_share(system)
             u = self._solve(case, system, rounding)
@@ -129,12 +128,14 @@ class SteadyStates:
         terms = []
         fields = []
         for state, rows in zip(states, table, strict=True):
-            own = estimate_error(SteadyField(self, state), hierarchy(state.case.operator))
+            field = SteadyField(self, state)
+            own = estimate_error(field, hierarchy(state.case.operator))
             fields.append(budget.total(own)[:-1, 0])
             at_probes = (term.map(lambda errors: np.maximum(errors[: table.shape[1]], errors[-1])) for term in own)
             terms += [term.in_rows(rows, table.size) for term in at_probes]
-        budget.warn_unconverged(terms, "ε", [row["eps"] for row in result.rows])
-        return result.with_arrays(**self._fields("field_error", fields)).with_errors(terms)
+        sizes = np.repeat([np.abs(state.values).max() for state in states], table.shape[1])
+        goals = Goals.of(sizes, field.scale or self.problem.typical_size * self.problem.reaction.depends_on("u"))
+        return result.with_arrays(**self._fields("field_error", fields)).with_errors(terms, goals)
 
     def _fields(self, name: str, values: Sequence[Array]) -> dict[str, Array]:
         _, at_points, along = zip(*map(self.points.split, values), strict=True)
@@ -168,6 +169,9 @@ class SteadyField(Observable):
         self._compared, neighbours = state.case.operator.neighbourhoods(solver.points)
         self.neighbours = np.vstack([neighbours, np.full(neighbours.shape[1], len(neighbours))])
         self.shape = len(self.neighbours), 1
+        # The mean has no level. It stands at that of the first probe.
+        self.levels = solver.points.levels[np.r_[: len(neighbours), 0]]
+        self.probes = len(solver.points.probes)
         self.reported = self._samples(state)
         self.findings = solver.checks.of_mesh(state.case.operator, state.case.eps)
         self.typical = _inner_half(solver.points)

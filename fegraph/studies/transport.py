@@ -9,7 +9,6 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.errors import FegraphError, note
-from fegraph.estimation import budget
 from fegraph.estimation.auxiliary import AuxiliaryRuns
 from fegraph.estimation.budget import ROUNDING, ErrorTerm
 from fegraph.estimation.estimator import estimate_error
@@ -23,7 +22,7 @@ from fegraph.stationary.cell_problem import CellProblem, Solution
 from fegraph.studies.cases import Case, common_points, most_detailed
 from fegraph.studies.checks import Checks
 from fegraph.studies.orders import fitted_slope
-from fegraph.studies.result import StudyResult
+from fegraph.studies.result import Goals, StudyResult
 
 #: The columns of the tensor, with their indices.
 COMPONENTS = {"xx": (0, 0), "xy": (0, 1), "yy": (1, 1)}
@@ -60,7 +59,7 @@ class Transport:
         self.solutions: dict[Case, Solution] = {}
         for case in cases:
             progress(case.label)
-            report(self.checks.of_mesh(case.operator, case.eps))
+            report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_automatic)
             self.solutions[case] = self.cell_problem(case.operator).solve(case.eps)
 
     def tabulate(self) -> StudyResult:
@@ -87,8 +86,9 @@ class Transport:
             progress(f"error estimate: {case.label}")
             own = estimate_error(EffectiveDiffusivity(self, case), hierarchy(case.operator))
             terms += [term.map(np.max).in_rows(row, len(result.rows)) for term in own]
-        budget.warn_unconverged(terms, "ε", [case.eps for case in self.solutions])
-        return result.with_errors(terms)
+        return result.with_errors(
+            terms, Goals.of(np.array([each.tensor.max() for each in self.solutions.values()]), 1.0)
+        )
 
 
 class EffectiveDiffusivity(Observable):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fegraph.toolkit import Array, FegraphError, ReebGraph, jacobians, norm, place, with_tied_levels
+from fegraph.toolkit import Array, FegraphError, Grading, ReebGraph, jacobians, norm, place, with_tied_levels
 
 from .boundary_layers import layer_levels
 from .rings import Band, bands_of
@@ -35,9 +35,9 @@ def without_slivers(graph: ReebGraph, limit: float) -> ReebGraph:
 
 
 def aligned_mesh(
-    sizing: Sizing, span: tuple[float, float] | None, thicker: float | None
+    sizing: Sizing, span: tuple[float, float] | None, thicker: float | None, grading: Grading | None
 ) -> tuple[AlignedMesh, list[Band], float]:
-    """A mesh with about area/spacing² nodes, and more for the curves, or for boundary layers at a `span` of ε.
+    """A mesh with about area/spacing² nodes, and more for curves, a `grading`, or boundary layers at a `span` of ε.
 
     It comes with its bands, and the factor by which those are `thicker` than the sizing's. That saves a search.
     """
@@ -55,6 +55,9 @@ def aligned_mesh(
         if thicker or 0.96 < unknowns / target < 1.04 or attempt == 4:
             break
         sizing = sizing.thicker(unknowns / target)
+    if grading:
+        sizing = replace(sizing, grading=grading)
+        bands, unknowns = _layout(sizing, extra, layers)
     most = 4 * max(target, unknowns) + 10_000
     for attempt in range(2 * _ROUNDS):
         stitcher = Stitcher(graph, bands)

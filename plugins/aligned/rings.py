@@ -103,7 +103,10 @@ def _levels(sizing: Sizing, index: int, extra: Sequence[tuple[int, float]], laye
     distance = cumulative_trapezoid(slope, s, initial=0)
     vertices = [graph.vertices[end] for end in edge.ends]
     kinds = ["wall" if vertex.kind == "boundary" and edge.approach else str(vertex.kind) for vertex in vertices]
-    measure = cumulative_trapezoid(1 / sizing.band_widths(kinds, distance), distance, initial=0)
+    widths = sizing.band_widths(kinds, distance)
+    if sizing.grading:
+        widths = np.minimum(widths, sizing.degree * sizing.grading(edge.lower + edge.length * expit(s)))
+    measure = cumulative_trapezoid(1 / widths, distance, initial=0)
     count = max(2, round(measure[-1]))
     rings = np.interp(np.linspace(0, measure[-1], count + 1), measure, distance)
     if layer is not None and edge.approach:

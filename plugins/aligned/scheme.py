@@ -62,6 +62,7 @@ class Aligned(TriangleOperator):
     degrees = (2, 1)
     preserves_limit = True
     joins_seams = True
+    follows_grading = True
 
     def __init__(
         self,
@@ -105,6 +106,9 @@ class Aligned(TriangleOperator):
             return self.spacing
         return float(self._sizing(self.graph).cell_length(np.sqrt(self.graph.area / np.pi)))
 
+    def node_distances(self, levels: Array) -> Array:
+        return np.minimum(super().node_distances(levels), max(flow.width for flow in self._flows) / self.degree)
+
     @property
     def thinnest_layer(self) -> float:
         return 0.0 if self.boundary_layers else super().thinnest_layer
@@ -119,7 +123,9 @@ class Aligned(TriangleOperator):
     def triangulate(self) -> tuple[Array, Array]:
         """All else that the other methods need of the mesher goes into `mesh_data`, and so into checkpoints."""
         graph = self._meshed_graph()
-        mesh, bands, thickening = aligned_mesh(self._sizing(graph), self.boundary_layers, self._thickening)
+        mesh, bands, thickening = aligned_mesh(
+            self._sizing(graph), self.boundary_layers, self._thickening, self.grading
+        )
         line_levels = (matched_levels if self._carries_angular_modes else interpolated_levels)(mesh, bands, graph)
         self.mesh_data.update(mesh.arrays(), line_levels=line_levels, thickening=thickening)
         for name in (each.name for each in fields(Flow)):
@@ -158,13 +164,6 @@ class Aligned(TriangleOperator):
     def stabilization(self, eps: float, tau: float) -> Sparse:
         """Streamline diffusion, which does the mixing that the mesh is too coarse to do."""
         mixing = Mixing(self._flows, self.degree, eps)
-        spread = np.array([np.ptp(flow.frequencies) for flow in self._flows])
-        # Orbits that turn by this many radians while diffusion crosses the domain lose their phase.
-        if tau and np.any((spread < 1e-7 * mixing.frequency) & (mixing.frequency * self.graph.area > 2500 * eps)):
-            warn(
-                f"Where β is constant the solution turns without mixing. At ε = {eps:g} those modes are "
-                "unresolved: the mesh gets their phase wrong and may blur them. Only orbit averages are reliable there."
-            )
         # The cells of a boundary layer are so thin that diffusion does all their mixing. Some have the band −1.
         by_band = np.r_[self._rates(mixing, tau) / mixing.frequency**2 * self._outside_layers, 0]
         strength = dolfinx.fem.Function(self._by_cell)
@@ -175,10 +174,9 @@ class Aligned(TriangleOperator):
 
     def check_advection(self, problem: Problem, eps: float, end: float) -> Iterator[Finding]:
         """Does any mesh of this scheme mix away, by the time `end`, what the flow leaves unmixed?"""
-        has_angular_modes = not problem.noise.is_zero or problem.boundary_varies
-        has_angular_modes |= problem.initial.depends_on("x", "y") or problem.reaction.depends_on("x", "y")
         mixing = Mixing(self._flows, self.degree, problem.medium.standard_eps(eps))
-        if has_angular_modes and np.isfinite(end) and mixes_falsely(mixing, problem.medium.standard_time(end)):
+        is_false = np.isfinite(end) and mixes_falsely(mixing, problem.medium.standard_time(end))
+        if is_false and problem.varies_along_orbits(end):
             yield Finding("", "it mixes where the flow hardly does", "a larger --eps", refinement=None)
 
     def check_solution(self, problem: Problem, eps: float, arrays: Mapping[str, Array]) -> Iterator[Finding]:

@@ -4,12 +4,12 @@ The numbers are empirical. `mpi_runs/shear_sweep.py` and `gyre_sweep.py` measure
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from fegraph.toolkit import Array, ReebGraph
+from fegraph.toolkit import Array, Grading, ReebGraph
 
 from .separatrix import LONGEST_SHARE, Arc
 
@@ -34,6 +34,7 @@ class Sizing:
     degree: int
     longest: float
     thickness: float
+    grading: Grading | None = field(default=None, kw_only=True)
 
     @classmethod
     def guess(cls, graph: ReebGraph, spacing: float, degree: int, longest: float) -> Self:

@@ -19,7 +19,9 @@ from fegraph.discretization.output_points import OutputPoints, graph_points, nea
 from fegraph.discretization.space import Quadrature
 from fegraph.discretization.system import LinearSystem
 from fegraph.errors import FegraphError, warn
+from fegraph.geometry.graph.distance import LevelDistance
 from fegraph.geometry.reeb import ReebGraph
+from fegraph.options.groups import MAX_CELLS
 from fegraph.problem.averages import OrbitAverages
 from fegraph.problem.boundary import CONDITIONS
 from fegraph.problem.coefficient import Coefficient, Places, places_on
@@ -83,11 +85,11 @@ class GraphOperator(Discretization):
         self.mesh_title = f"the graph mesh of `{self.plugin_name}`"
         mesh = self.mesh_data
         self.orbit_points = int(mesh.setdefault("orbit_points", orbit_points or self.default_orbit_points))
-        self.cells = tuple(map(int, mesh.setdefault("cells", self.share_out(graph, cells))))
         self.edges = [
-            EdgeMesh(graph, k, mesh.setdefault(f"edge_{k}", self.nodes(k, count)), comm)
-            for k, count in enumerate(self.cells)
+            EdgeMesh(graph, k, mesh.setdefault(f"edge_{k}", self._graded(k, self.nodes(k, int(count)))), comm)
+            for k, count in enumerate(mesh.setdefault("cells", self.share_out(graph, cells)))
         ]
+        self.cells = tuple(edge.count for edge in self.edges)
         schemes = [self.discretize(edge) for edge in self.edges]
         self.kirchhoff = Kirchhoff(comm, self.edges, schemes, self.boundary_condition)
         self.nest = self.kirchhoff.stiffness_of_unknowns()
@@ -221,7 +223,15 @@ class GraphOperator(Discretization):
         return self.at(*points.on_graph)
 
     def output_points(self) -> OutputPoints:
-        return OutputPoints(self.graph, graph_points(self.graph))
+        """Along a mesh that fegraph has refined, they lie close enough to show what that resolves."""
+        arrays = graph_points(self.graph)
+        if self.is_automatic and (self.grading or sum(self.cells) > sum(self.share_out(self.graph, None))):
+            levels = [
+                edge.level_at(np.interp(np.arange(0, mesh.count + 0.1, 1 / 4), np.arange(mesh.count + 1), mesh.nodes))
+                for edge, mesh in zip(self.graph.edges, self.edges, strict=True)
+            ]
+            arrays |= {"edge": np.repeat(np.arange(len(levels)), list(map(len, levels))), "level": np.hstack(levels)}
+        return OutputPoints(self.graph, arrays)
 
     def interpolant(self, other: Self, coefficients: Array) -> Array:
         return self.project_samples(other.at(*self.places) @ coefficients)
@@ -248,6 +258,15 @@ class GraphOperator(Discretization):
     def expected_size(self, level: int) -> float:
         return self.size * self.refinement_ratio**level
 
+    def node_distances(self, levels: Array) -> Array:
+        distances = np.zeros(len(levels))
+        for edge, mesh in zip(self.graph.edges, self.edges, strict=True):
+            nodes = edge.level_at(mesh.nodes)
+            widths = np.diff(LevelDistance.on(self.graph, [mesh.index])(nodes)) / max(self.degree, 1)
+            own = widths[np.clip(np.searchsorted(nodes, levels) - 1, 0, mesh.count - 1)]
+            distances = np.maximum(distances, own * ((edge.lower <= levels) & (levels <= edge.upper)))
+        return np.where(distances > 0, distances, distances.max(initial=0))
+
     def cell_ratios(self, other: Self) -> list[float]:
         return [own / theirs for own, theirs in zip(self.cells, other.cells, strict=True)]
 
@@ -262,6 +281,22 @@ class GraphOperator(Discretization):
     def close(self) -> None:
         super().close()
         self.kirchhoff.close()
+
+    def _graded(self, index: int, nodes: Array) -> Array:
+        """Those of an edge, with more cells wherever the grading asks for shorter ones."""
+        if not self.grading:
+            return nodes
+        edge = self.graph.edges[index]
+        distance = LevelDistance.on(self.graph, [index])
+        inner = np.r_[self.grading.levels, distance.levels]
+        heights = np.unique(np.r_[nodes, edge.height_of(inner[(edge.lower < inner) & (inner < edge.upper)])])
+        levels = edge.level_at(heights)
+        asked = np.diff(distance(levels)) / self.grading(levels[:-1], levels[1:]) / max(self.degree, 1)
+        own = np.diff(np.interp(heights, nodes, np.arange(len(nodes))))
+        cells = np.r_[0, np.cumsum(np.maximum(asked, own))]
+        if cells[-1] > MAX_CELLS:
+            raise FegraphError(f"It needs about {cells[-1]:.2g} cells on an edge, and the limit is {MAX_CELLS:,}.")
+        return np.interp(np.linspace(0, cells[-1], round(cells[-1]) + 1), cells, heights)
 
     def _refined_load(self, function: PlaneFunction) -> Array | None:
         values = self._sampled(function, self.quadrature.points)

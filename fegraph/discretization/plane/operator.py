@@ -284,7 +284,11 @@ class PlaneOperator(Discretization):
         return self.preserves_limit
 
     def expected_size(self, level: int) -> float:
-        return self.graph.area * (self.refinement_ratio**level / self.spacing) ** 2
+        own = self.size if self.grading else self.graph.area / self.spacing**2
+        return own * self.refinement_ratio ** (2 * level)
+
+    def node_distances(self, levels: Array) -> Array:
+        return np.minimum(self.grading(levels), self.spacing) if self.grading else np.full(len(levels), self.spacing)
 
     def cell_ratios(self, other: Self) -> list[float]:
         return [(self.size / other.size) ** 0.5]
@@ -306,7 +310,9 @@ class PlaneOperator(Discretization):
 
     def check_advection(self, problem: Problem, eps: float, end: float) -> Iterator[Finding]:
         if not self.preserves_limit:
-            yield from resolution.check_peclet(self, self.spacing, problem, eps, end)
+            yield from resolution.check_peclet(
+                self, min(self.spacing, 2 * self.grading.finest if self.grading else np.inf), problem, eps, end
+            )
 
     def check_boundary_layer(self, problem: Problem, eps: float, end: float) -> Iterator[Finding]:
         if problem.boundary_varies:

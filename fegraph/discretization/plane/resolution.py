@@ -7,6 +7,7 @@ from scipy.linalg.blas import dnrm2
 
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
+from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.findings import TOLERATED, Finding
 from fegraph.problem.noise import scatter
 from fegraph.problem.plane_function import PlaneFunction
@@ -37,10 +38,14 @@ def relative_miss(plane: Discretization, spacing: float, exact: PlaneFunction, c
     return float(miss / size) if size else 0.0
 
 
+def mean_speed(graph: ReebGraph) -> float:
+    """The root mean square of |∇H|."""
+    return float(np.sqrt(sum(np.trapezoid(profile.alpha, profile.level) for profile in graph.profiles) / graph.area))
+
+
 def check_peclet(plane: Discretization, spacing: float, problem: Problem, eps: float, end: float) -> Iterator[Finding]:
     """At the root mean square speed of the flow, if that crosses a cell by the time `end`."""
-    graph = plane.graph
-    speed = np.sqrt(sum(np.trapezoid(profile.alpha, profile.level) for profile in graph.profiles) / graph.area)
+    speed = mean_speed(plane.graph)
     peclet = float(speed * spacing / problem.medium.standard_eps(eps))
     if peclet > MOST_PECLET and speed * end / eps > spacing:
         yield Finding(

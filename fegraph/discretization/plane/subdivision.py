@@ -6,7 +6,7 @@ from fegraph.arrays import Array
 from fegraph.discretization.plane.cells import QUARTERS
 from fegraph.discretization.plane.triangles import TriangleOperator
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.meshing.mesh_files import signed_areas
+from fegraph.meshing.bisection import onto_boundary
 
 
 def subdivided(plugin: type[TriangleOperator], times: int) -> type[TriangleOperator]:
@@ -22,14 +22,9 @@ def subdivided(plugin: type[TriangleOperator], times: int) -> type[TriangleOpera
 
 
 def _quartered(nodes: Array, cells: Array, graph: ReebGraph) -> tuple[Array, Array]:
-    """Nodes of a curved boundary move onto H = top, unless that would turn a triangle over."""
     opposite = np.sort(cells[:, [(1, 2), (0, 2), (0, 1)]], axis=-1).reshape(-1, 2)
     sides, numbers, counts = np.unique(opposite, axis=0, return_inverse=True, return_counts=True)
     on_boundary = np.union1d(sides[counts == 1], len(nodes) + np.flatnonzero(counts == 1))
     cells = np.hstack([cells, len(nodes) + numbers.reshape(-1, 3)])[:, QUARTERS].reshape(-1, 3)
     nodes = np.vstack([nodes, nodes[sides].mean(axis=1)])
-    moved = nodes.copy()
-    moved[on_boundary] = graph.region.onto_boundary(nodes[on_boundary])
-    while (flipped := ~(signed_areas(moved[cells]) / signed_areas(nodes[cells]) > 0.1)).any():
-        moved[cells[flipped]] = nodes[cells[flipped]]
-    return moved, cells
+    return onto_boundary(nodes, cells, on_boundary, graph), cells

@@ -1,0 +1,142 @@
+"""The default: rounds until the errors are a small share of the solution. All of it is collective.
+
+They refine only what the user has left open. An *entry* is the value of a row, or its variance.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.errors import TooLong, note, warn
+from fegraph.estimation import allocation, budget
+from fegraph.estimation.allocation import Factors
+from fegraph.estimation.budget import ErrorTerm
+from fegraph.running.command import Command
+from fegraph.running.job import Job
+from fegraph.running.rounds import Round, Rounds, described, hard_limit, is_stalled, seconds
+from fegraph.runtime.collective import exchange
+from fegraph.studies.result import ACCURACY, StudyResult
+
+#: A forecast from the order of an error is rough. An entry is given up unseen only at this multiple of the time limit.
+HOPELESS = 10.0
+#: An entry that is zero on the scale of the data is refined only on a graph, and in rounds of at most so many seconds.
+CHEAP = 3.0
+MOST_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class _Assessment:
+    """How far the entries of a round are from their goals."""
+
+    round: Round
+
+    @cached_property
+    def terms(self) -> list[ErrorTerm]:
+        """The errors that are fegraph's to lower, as shares of the goals.
+
+        No error needs to be below those of the user's own options. Sampling noise in an estimate is no error.
+        """
+        job, result = self.round.job, self.round.result
+        assert result.goals
+        ours = []
+        given = np.zeros(len(result.goals.errors))
+        for term in result.error_terms:
+            errors = np.r_[term.errors - term.noise, term.of_variance][: len(given)]
+            if job.can_refine(term.source.parameter) or not term.source.parameter:
+                ours.append(replace(term, errors=errors, noise=0 * given))
+            else:
+                given += np.where(np.isfinite(errors), errors, 0)
+        goals = np.maximum(result.goals.errors, given)
+        return [replace(term, errors=term.errors / goals) for term in ours]
+
+    @cached_property
+    def shares(self) -> Array:
+        return budget.total(self.terms) if self.terms else np.zeros(0)
+
+    @cached_property
+    def missed(self) -> list[int]:
+        """The entries that have not met their goals."""
+        return np.flatnonzero(self.shares > 1).tolist()
+
+    def is_negligible(self, entry: int) -> bool:
+        goals = self.round.result.goals
+        assert goals
+        return bool(self.shares[entry] * goals.errors[entry] < goals.negligible[entry])
+
+    def needed(self, entry: int, hopeful: bool = False) -> Factors:
+        own = [replace(term, errors=term.errors[[entry]], noise=np.zeros(1)) for term in self.terms]
+        return allocation.needed(own, 1.0, hopeful)
+
+    def cause(self, entry: int) -> str:
+        """What keeps an entry from its goal."""
+        term = max(self.terms, key=lambda term: term.errors[entry])
+        if np.isinf(term.errors[entry]):
+            return f"{term.source.about} is not converging ({term.reason})"
+        return f"the error of {term.source.about} is {self.shares[entry]:.2g} times what {ACCURACY:.0%} allow"
+
+
+def refine(command: Command, job: Job) -> tuple[Job, StudyResult]:
+    """The best round. If the user has chosen none of its numerics, the values that miss their goals are withheld."""
+    rounds = Rounds(command, job)
+    if not (job.refines and rounds[0].result.goals):
+        return rounds[0].job, rounds.conclude(rounds[0])
+    assessed = [_Assessment(rounds[0])]
+    obstacles: dict[int, str] = {}
+    while factors := exchange(job.ranks.world, _pursued(assessed, obstacles))[0]:
+        last = assessed[-1]
+        following, costs = rounds.plan(allocation.next_round(factors))
+        expected = seconds(last.round.job, costs)
+        refusal = TooLong("", expected) if expected > following.time_limit and not following.has_begun() else None
+        if refusal := refusal or rounds.add(following, costs):  # type: ignore[assignment]
+            reason = f"A round{described(following)} was refused: {refusal}"
+            if isinstance(refusal, TooLong):
+                reason = following.advice_on_time(max(refusal.seconds, seconds(last.round.job, factors)))
+            obstacles = dict.fromkeys(last.missed, reason) | obstacles
+            break
+        assessed.append(_Assessment(rounds[-1]))
+
+    best = min(reversed(assessed), key=lambda each: len(each.missed))
+    result = rounds.conclude(best.round)
+    if best.round.job.refined:
+        note(f"To bring the errors below {ACCURACY:.0%}, fegraph has refined to {best.round.job.refined_flags}.")
+    if not (missed := [entry for entry in best.missed if not best.is_negligible(entry)]):
+        return best.round.job, result
+    worst = max(missed, key=lambda entry: best.shares[entry])
+    obstacle = exchange(job.ranks.world, obstacles.get(worst, "Refining does not lower it."))[0]
+    if job.has_numerical_options:
+        warn(f"Not all values are right to {ACCURACY:.0%}: {best.cause(worst)}. {obstacle}")
+        return best.round.job, result
+    return best.round.job, result.withholding(missed, f"{best.cause(worst)}. {obstacle}")
+
+
+def _pursued(assessed: list[_Assessment], obstacles: dict[int, str]) -> Factors:
+    """What the entries need that are still worth pursuing. The others get their `obstacles`."""
+    last = assessed[-1]
+    job = last.round.job
+    factors: dict[str, float] = {}
+    for entry in last.missed:
+        needed = last.needed(entry)
+        hoped = last.needed(entry, hopeful=True)
+        history = [each.shares[entry] for each in assessed if len(each.shares) == len(last.shares)]
+        if "" in needed:
+            fixed = max((term for term in last.terms if not term.source.parameter), key=lambda term: term.errors[entry])
+            obstacles[entry] = f"No mesh or step would help. Try {fixed.source.remedy}."
+        elif is_stalled(history) or len(assessed) == MOST_ROUNDS:
+            obstacles[entry] = "Refining does not lower it. --no-refine shows what the first round finds."
+        elif last.is_negligible(entry) and (any(job.settings["eps"]) or seconds(job, needed) > CHEAP):
+            obstacles[entry] = ""
+        elif limit := hard_limit(job, _foreseen(hoped)):
+            obstacles[entry] = limit
+        elif seconds(job, hoped) > HOPELESS * job.time_limit:
+            obstacles[entry] = job.advice_on_time(seconds(job, hoped))
+        else:
+            obstacles.pop(entry, None)
+            factors |= {name: max(factor, factors.get(name, 1)) for name, factor in needed.items()}
+    return factors
+
+
+def _foreseen(factors: Factors) -> Factors:
+    """Those that a round cannot lower by refining locally, or by finding a higher order than was assumed."""
+    return {name: factor if name == "tau" else 1.01 for name, factor in factors.items()}

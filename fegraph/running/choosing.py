@@ -1,0 +1,148 @@
+"""What fegraph chooses before the first round, where the user has left the choice open. All of it is collective."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fegraph.arrays import Array
+from fegraph.discretization.output_points import usual_spacing
+from fegraph.discretization.plane.resolution import mean_speed
+from fegraph.errors import FegraphError, holding_remarks, note
+from fegraph.estimation.time_steps import slowest_rate
+from fegraph.options.groups import NOISE_RANK
+from fegraph.problem.cut import WholePlane
+from fegraph.problem.evolution import Evolution
+from fegraph.problem.kinetics import Kinetics
+from fegraph.problem.lengths import Lengths, correlation_length
+from fegraph.problem.problem import SAMPLED_TIME, Problem
+from fegraph.problem.switches import switching_times
+from fegraph.running.job import Job
+from fegraph.runtime.collective import on_root
+from fegraph.studies.probes import asked_points
+
+#: The first round takes between so many steps: as many as the paper's, and more the faster u can change.
+FEWEST_STEPS = 256
+MOST_STEPS = 4096
+STEPS_PER_E_FOLD = 256
+#: Where any step is exact and the flow is slow, a few long ones cost least.
+EXACT_STEPS = 8
+#: The share of the solution that the first cut may change: with noise, in the plane, and on the graph. Each is below
+#: the other errors that such a run has.
+CUT_WITH_NOISE = 5e-3
+CUT_IN_PLANE = 1e-5
+CUT_ON_GRAPH = 1e-10
+#: A mesh that ignores the flow is accurate up to this cell Péclet number.
+SLOW_FLOW = 20.0
+#: On a graph with more edges, the mesh of `aligned` needs several times its usual unknowns.
+MOST_ALIGNED_EDGES = 9
+
+
+def for_steady_problem(job: Job) -> Job:
+    """The plane, and the grading of the meshes."""
+    lengths = Lengths()
+    if job.refines and "probe" in job.settings:
+        lengths = on_root(job.ranks.world, lambda: Lengths.of(job.problem, _probes(job)))
+    return replace(job, chosen=_plane(job, lengths, math.inf), grading=lengths.grading)
+
+
+def for_evolution(job: Job) -> Job:
+    """Also the cut of the whole plane, the steps and the rank of the noise."""
+    world = job.ranks.world
+    times = job.settings["save_at"] or [job.settings["time"]]
+    end = max(times)
+    switches = on_root(world, lambda: switching_times(job.problem, end))
+    chosen: dict[str, Any] = {"noise_rank": job.settings["noise_rank"] or NOISE_RANK.default}
+    whole_plane = None
+    if job.is_whole_plane:
+        whole_plane = on_root(world, lambda: _whole_plane(job, end, switches))
+        job = _with_cut(job, whole_plane)
+        chosen |= job.chosen
+    problem = job.problem
+    kinetics = on_root(world, lambda: Kinetics.of(problem, end, is_cut=bool(whole_plane)))
+    lengths = Lengths()
+    if job.refines:
+        first = min((time for time in times if time), default=math.inf)
+        lengths = on_root(world, lambda: Lengths.of(problem, _probes(job), first, kinetics))
+        # Beyond these bounds b is never met by the true u. It would only make an undershoot grow.
+        problem = problem.with_terms(reaction=problem.reaction.clipped(*kinetics.bounds))
+    chosen |= _plane(job, lengths, end)
+    chosen["tau"] = job.settings["tau"] or _step(problem, kinetics, chosen.get("plane") == ("fe",))
+    return replace(
+        job,
+        problem=problem,
+        chosen=chosen,
+        grading=lengths.grading,
+        evolution=Evolution(kinetics, switches, whole_plane),
+    )
+
+
+def _probes(job: Job) -> Array:
+    return asked_points(job.problem.graph, job.settings["probe"])
+
+
+def _step(problem: Problem, kinetics: Kinetics, is_slow_flow: bool) -> float:
+    """The exponential is exact for the transport. But it damps what a step has added as if that were a step old."""
+    if problem.is_linear_and_autonomous:
+        return float(kinetics.end or 1.0) / (EXACT_STEPS if is_slow_flow else FEWEST_STEPS)
+    rate = kinetics.rate + kinetics.noise_rate + slowest_rate(problem)
+    steps = np.clip(STEPS_PER_E_FOLD * rate * kinetics.end, FEWEST_STEPS, MOST_STEPS)
+    return float(kinetics.end or 1.0) / 2 ** round(math.log2(steps))
+
+
+def _plane(job: Job, lengths: Lengths, end: float) -> dict[str, Any]:
+    """`aligned` serves any flow. In a slow one, `fe` costs less for many vortices, and refines narrow data better."""
+    settings = job.settings
+    problem = job.problem
+    if settings["plane"] or not any(settings["eps"]):
+        return {}
+    graph = problem.graph
+    eps = min(eps for eps in settings["eps"] if eps)
+    spacing = min(usual_spacing(graph), 2 * lengths.data.finest if lengths.data else math.inf)
+    speed = mean_speed(graph) / eps
+    peclet = min(speed * spacing / problem.medium.scale, speed * end / spacing)
+    gains = lengths.data or len(graph.edges) > MOST_ALIGNED_EDGES
+    if peclet > SLOW_FLOW or not gains or settings["damping"] != 1 or problem.boundary_varies:
+        return {"plane": ("aligned",)}
+    note(f"This run takes --plane fe: its cell Péclet number is only {peclet:.2g}.")
+    return {"plane": ("fe",), "plane_degree": settings["plane_degree"] or 2}
+
+
+def _whole_plane(job: Job, end: float, switches: Array) -> WholePlane:
+    problem = job.problem
+    ends = np.r_[0, switches, end]
+    times = np.r_[(ends[:-1] + ends[1:])[:20] / 2, end * np.array([0, 0.19, SAMPLED_TIME, 0.85, 1])]
+    return WholePlane.around(
+        problem, Kinetics.of(problem, end, is_cut=True), job.settings["eps"][0], _probes(job), times.tolist()
+    )
+
+
+def _with_cut(job: Job, whole_plane: WholePlane) -> Job:
+    """A resumed run keeps the cut that it began with. If H gives out before a cut, the default one has to do."""
+    if "height" in job.refined:
+        return job.at_height(job.refined["height"])
+    if not (stored := job.store.recall("cut")):
+        stored = {"height": np.array(on_root(job.ranks.world, lambda: _height(job, whole_plane)))}
+        job.store.remember("cut", stored)
+    try:
+        return job.at_height(float(stored["height"]))
+    except FegraphError:
+        return job.at_height(job.problem.graph.top - whole_plane.critical)
+
+
+def _height(job: Job, whole_plane: WholePlane) -> float:
+    """The default one, unless it is too near the probes, or so far out that the data are lost in the domain."""
+    problem = job.problem
+    graph = problem.graph
+    usual = float(f"{graph.top - whole_plane.critical:.6g}")
+    share = CUT_IN_PLANE if any(job.settings["eps"]) else CUT_ON_GRAPH
+    needed = whole_plane.height_for(graph.hamiltonian(_probes(job)), share if problem.noise.is_zero else CUT_WITH_NOISE)
+    with holding_remarks():
+        details = [problem.initial_value.detail, *(shape.detail for _, shape in problem.sources)]
+    # A domain has no detail if it is 24 patches wide, and the usual rank holds a noise of some ten lengths across.
+    radius = min(
+        6 * correlation_length(problem), *(12 * np.median(each.widths) for each in details if len(each)), np.inf
+    )
+    radius = max(radius, whole_plane.extent_of_data)
+    return max(needed, whole_plane.height_at(radius) if radius < whole_plane.distance(graph.top) / 2 else usual)
