@@ -175,13 +175,14 @@ def effective_diffusivity(
     layout: str | None = None,
     decimal: str | None = None,
     diffusivity: float | str | None = 0.5,
-    plane: str | Iterable[str] | None = ('aligned',),
+    plane: str | Iterable[str] | None = None,
     spacing: float | str | Iterable[float | str] | None = None,
     plane_degree: int | None = None,
     eps: float | str | Iterable[float | str] | None = (1.0, 0.1, 0.01, 0.001),
     no_estimate: bool | None = False,
     tolerance: float | str | None = None,
-    time_limit: float | str | None = 3600.0,
+    time_limit: float | str | None = None,
+    no_refine: bool | None = False,
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
@@ -209,13 +210,14 @@ def effective_diffusivity(
         layout: xy or yx: the order of an array's indices, if its file cannot tell.
         decimal: point or comma: the decimal mark of a table, if its cells cannot tell.
         diffusivity: the diffusivity κ.
-        plane: plane plugins.
-        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane: plane plugins; by default the one that suits the problem.
+        spacing: mesh sizes; by default fegraph chooses one.
         plane_degree: degree of the plane's elements.
         eps: values of ε.
         no_estimate: skip the error estimates.
         tolerance: refine until the estimated errors add up to less than this, absolutely.
-        time_limit: the longest round that --tolerance may start.
+        time_limit: the longest round of refinement; by default 120, or 3600 with --tolerance.
+        no_refine: keep the first meshes and steps, whatever their errors are.
         ranks_per_path: ranks that share one mesh; with a plane all do, unless told.
         memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.
@@ -245,7 +247,7 @@ def exit_time(
     cells: int | Iterable[int] | None = None,
     degree: int | Iterable[int] | None = (4,),
     orbit_points: int | None = None,
-    plane: str | Iterable[str] | None = ('aligned',),
+    plane: str | Iterable[str] | None = None,
     spacing: float | str | Iterable[float | str] | None = None,
     plane_degree: int | None = None,
     damping: float | str | None = 1.0,
@@ -254,7 +256,8 @@ def exit_time(
     eps: float | str | Iterable[float | str] | None = (0.0,),
     no_estimate: bool | None = False,
     tolerance: float | str | None = None,
-    time_limit: float | str | None = 3600.0,
+    time_limit: float | str | None = None,
+    no_refine: bool | None = False,
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
@@ -286,8 +289,8 @@ def exit_time(
         cells: graph cells: one total, or one count per edge.
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
-        plane: plane plugins.
-        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane: plane plugins; by default the one that suits the problem.
+        spacing: mesh sizes; by default fegraph chooses one.
         plane_degree: degree of the plane's elements.
         damping: scales the streamline diffusion of `aligned`; 0 switches it off.
         mesh: a gmsh mesh for the plane `fe`.
@@ -295,7 +298,8 @@ def exit_time(
         eps: values of ε; 0 is the graph.
         no_estimate: skip the error estimates.
         tolerance: refine until the estimated errors add up to less than this, absolutely.
-        time_limit: the longest round that --tolerance may start.
+        time_limit: the longest round of refinement; by default 120, or 3600 with --tolerance.
+        no_refine: keep the first meshes and steps, whatever their errors are.
         ranks_per_path: ranks that share one mesh; with a plane all do, unless told.
         memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.
@@ -337,7 +341,7 @@ def measure_gap(
     cells: int | Iterable[int] | None = None,
     degree: int | Iterable[int] | None = (4,),
     orbit_points: int | None = None,
-    plane: str | Iterable[str] | None = ('fd', 'aligned'),
+    plane: str | Iterable[str] | None = None,
     spacing: float | str | Iterable[float | str] | None = None,
     plane_degree: int | None = None,
     damping: float | str | None = 1.0,
@@ -345,7 +349,7 @@ def measure_gap(
     eps: float | str | Iterable[float | str] | None = (1.0, 0.01, 0.0001, 1e-06, 1e-08),
     no_estimate: bool | None = False,
     tolerance: float | str | None = None,
-    time_limit: float | str | None = 3600.0,
+    time_limit: float | str | None = None,
     propagator: str | None = 'auto',
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
@@ -392,15 +396,15 @@ def measure_gap(
         cells: graph cells: one total, or one count per edge.
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
-        plane: plane plugins.
-        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane: plane plugins; by default the one that suits the problem.
+        spacing: mesh sizes; by default fegraph chooses one.
         plane_degree: degree of the plane's elements.
         damping: scales the streamline diffusion of `aligned`; 0 switches it off.
         mesh: a gmsh mesh for the plane `fe`.
         eps: values of ε.
         no_estimate: skip the error estimates.
         tolerance: refine until the estimated errors add up to less than this, absolutely.
-        time_limit: the longest round that --tolerance may start.
+        time_limit: the longest round of refinement; by default 120, or 3600 with --tolerance.
         propagator: auto, stored, polynomial or mfn.
         ranks_per_path: ranks that share one mesh.
         memory: memory to plan for on each node; by default what is free.
@@ -417,7 +421,7 @@ def simulate(
     equation: Equation | None = None,
     *,
     domain: Domain | None = None,
-    height: float | str | None = 4.0,
+    height: float | str | None = None,
     top: float | str | None = None,
     box: Iterable[float] | None = None,
     around: Iterable[float] | None = None,
@@ -434,9 +438,9 @@ def simulate(
     covariance: str | float | Callable[..., Any] | None = 'exp(-r^2)/pi',
     diffusivity: float | str | None = 0.5,
     boundary: str | float | Callable[..., Any] | None = '0',
-    noise_rank: int | None = 1000,
+    noise_rank: int | None = None,
     time: float | str | None = 0.25,
-    tau: float | str | None = 0.0009765625,
+    tau: float | str | None = None,
     integrator: str | None = 'euler',
     paths: int | None = 100,
     seed: int | None = 0,
@@ -444,7 +448,7 @@ def simulate(
     cells: int | Iterable[int] | None = None,
     degree: int | Iterable[int] | None = (4,),
     orbit_points: int | None = None,
-    plane: str | Iterable[str] | None = ('aligned',),
+    plane: str | Iterable[str] | None = None,
     spacing: float | str | Iterable[float | str] | None = None,
     plane_degree: int | None = None,
     damping: float | str | None = 1.0,
@@ -455,7 +459,8 @@ def simulate(
     samples: int | None = 3,
     no_estimate: bool | None = False,
     tolerance: float | str | None = None,
-    time_limit: float | str | None = 3600.0,
+    time_limit: float | str | None = None,
+    no_refine: bool | None = False,
     propagator: str | None = 'auto',
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
@@ -501,8 +506,8 @@ def simulate(
         cells: graph cells: one total, or one count per edge.
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
-        plane: plane plugins.
-        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane: plane plugins; by default the one that suits the problem.
+        spacing: mesh sizes; by default fegraph chooses one.
         plane_degree: degree of the plane's elements.
         damping: scales the streamline diffusion of `aligned`; 0 switches it off.
         mesh: a gmsh mesh for the plane `fe`.
@@ -512,7 +517,8 @@ def simulate(
         samples: how many sample paths to keep.
         no_estimate: skip the error estimates.
         tolerance: refine until the estimated errors add up to less than this, absolutely.
-        time_limit: the longest round that --tolerance may start.
+        time_limit: the longest round of refinement; by default 120, or 3600 with --tolerance.
+        no_refine: keep the first meshes and steps, whatever their errors are.
         propagator: auto, stored, polynomial or mfn.
         ranks_per_path: ranks that share one mesh.
         memory: memory to plan for on each node; by default what is free.
@@ -546,7 +552,7 @@ def slowest_modes(
     cells: int | Iterable[int] | None = None,
     degree: int | Iterable[int] | None = (4,),
     orbit_points: int | None = None,
-    plane: str | Iterable[str] | None = ('aligned',),
+    plane: str | Iterable[str] | None = None,
     spacing: float | str | Iterable[float | str] | None = None,
     plane_degree: int | None = None,
     damping: float | str | None = 1.0,
@@ -555,7 +561,8 @@ def slowest_modes(
     eps: float | str | Iterable[float | str] | None = (0.0,),
     no_estimate: bool | None = False,
     tolerance: float | str | None = None,
-    time_limit: float | str | None = 3600.0,
+    time_limit: float | str | None = None,
+    no_refine: bool | None = False,
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
@@ -588,8 +595,8 @@ def slowest_modes(
         cells: graph cells: one total, or one count per edge.
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
-        plane: plane plugins.
-        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane: plane plugins; by default the one that suits the problem.
+        spacing: mesh sizes; by default fegraph chooses one.
         plane_degree: degree of the plane's elements.
         damping: scales the streamline diffusion of `aligned`; 0 switches it off.
         mesh: a gmsh mesh for the plane `fe`.
@@ -597,7 +604,8 @@ def slowest_modes(
         eps: values of ε; 0 is the graph.
         no_estimate: skip the error estimates.
         tolerance: refine until the estimated errors add up to less than this, absolutely.
-        time_limit: the longest round that --tolerance may start.
+        time_limit: the longest round of refinement; by default 120, or 3600 with --tolerance.
+        no_refine: keep the first meshes and steps, whatever their errors are.
         ranks_per_path: ranks that share one mesh; with a plane all do, unless told.
         memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.
@@ -630,7 +638,7 @@ def steady_state(
     cells: int | Iterable[int] | None = None,
     degree: int | Iterable[int] | None = (4,),
     orbit_points: int | None = None,
-    plane: str | Iterable[str] | None = ('aligned',),
+    plane: str | Iterable[str] | None = None,
     spacing: float | str | Iterable[float | str] | None = None,
     plane_degree: int | None = None,
     damping: float | str | None = 1.0,
@@ -639,7 +647,8 @@ def steady_state(
     eps: float | str | Iterable[float | str] | None = (0.0,),
     no_estimate: bool | None = False,
     tolerance: float | str | None = None,
-    time_limit: float | str | None = 3600.0,
+    time_limit: float | str | None = None,
+    no_refine: bool | None = False,
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
@@ -674,8 +683,8 @@ def steady_state(
         cells: graph cells: one total, or one count per edge.
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
-        plane: plane plugins.
-        spacing: mesh sizes; by default each plane's own, a few thousand unknowns.
+        plane: plane plugins; by default the one that suits the problem.
+        spacing: mesh sizes; by default fegraph chooses one.
         plane_degree: degree of the plane's elements.
         damping: scales the streamline diffusion of `aligned`; 0 switches it off.
         mesh: a gmsh mesh for the plane `fe`.
@@ -683,7 +692,8 @@ def steady_state(
         eps: values of ε; 0 is the graph.
         no_estimate: skip the error estimates.
         tolerance: refine until the estimated errors add up to less than this, absolutely.
-        time_limit: the longest round that --tolerance may start.
+        time_limit: the longest round of refinement; by default 120, or 3600 with --tolerance.
+        no_refine: keep the first meshes and steps, whatever their errors are.
         ranks_per_path: ranks that share one mesh; with a plane all do, unless told.
         memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.

@@ -112,6 +112,8 @@ def richardson_error(
         beyond = SINGLE_SAFETY * constants.max(axis=0)
     else:
         safety = SAFETY if finest[0] is own else FINER_SAFETY
+        # Errors oscillate within a cell. The largest among the neighbours has its own margin, and needs no other.
+        constants = np.maximum(constants / SAFETY, changes / np.diff(sizes[:, None, None] ** used, axis=0))
         beyond = safety * np.minimum(constants.mean(axis=0), OUTLIER * constants[0])
     if mixed and len(finest) == 3:
         limit = np.tensordot(np.linalg.inv(np.vander(sizes))[-1], samples, axes=1)

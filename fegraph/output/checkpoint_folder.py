@@ -16,7 +16,7 @@ from fegraph.output.ownership import free_name, not_ours
 
 FORMAT = "fegraph-checkpoint"
 #: `migration.py` says which older versions cannot go on.
-VERSION = 5
+VERSION = 6
 _SETTINGS = "settings.json"
 _STATE = re.compile(r"case-([\w.-]+_)?\d+(-paths-\d+-\d+)?\.npz")
 _SETUP = re.compile(r"setup-\w+\.npz")

@@ -29,6 +29,10 @@ def _is_aligned(equation: DiscreteEquation) -> bool:
     return plane.plugin_name == "aligned" and (plane.degree == 2 or has_sliver)
 
 
+def _has_boundary_layer(equation: DiscreteEquation) -> bool:
+    return equation.operator.plugin_name == "aligned" and equation.problem.boundary_varies
+
+
 def _has_peak_of_beta(equation: DiscreteEquation) -> bool:
     """Would one Gauss rule on each regular cell miss a part of β?"""
     line: Any = equation.operator
@@ -41,6 +45,7 @@ def _has_peak_of_beta(equation: DiscreteEquation) -> bool:
 
 
 CORRECTIONS = (
+    Correction(6, "the boundary layer of `aligned`", _has_boundary_layer),
     Correction(4, "the quadrature of `fe` on a peak of β", _has_peak_of_beta),
     Correction(3, "the plane `aligned`", _is_aligned),
     Correction(2, "the projection of a narrow initial value", _has_narrow_initial_value),

@@ -45,8 +45,8 @@ def aligned_mesh(
     degree = sizing.degree
     target = graph.area / sizing.spacing**2
     extra: list[tuple[int, float]] = []
-    # A layer has six rings of nodes on the default mesh, and more on a finer one.
-    layer_bands = round(max(6, np.sqrt(target) / 8) / degree)
+    # A layer has some sixteen rings of nodes on the finest default mesh. They grow with the others, as estimates assume.
+    layer_bands = round(max(4, np.sqrt(target) / 4) / degree)
     layers = layer_levels(graph, span, sizing.thickest_layer, layer_bands) if span else {}
     guessed = sizing.thickness
     sizing = replace(sizing, thickness=guessed * (thicker or 1))

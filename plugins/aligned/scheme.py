@@ -21,6 +21,7 @@ from fegraph.toolkit import (
     Sparse,
     TriangleOperator,
     forms,
+    norm,
     note,
     warn,
 )
@@ -160,6 +161,28 @@ class Aligned(TriangleOperator):
         on_lines = data["line_levels"][cells] - self.graph.bottom
         stream.x.array[space.dofmap.list] = np.einsum("cdl,cl->cd", weights, on_lines)
         return stream
+
+    def interpolate(self, points: Array) -> Sparse:
+        """Cells stray from a curved boundary by more than a thin layer is wide. So a point there goes by its level."""
+        graph = self.graph
+        curved = (
+            [graph.rims[edge] for edge in graph.rims.keys() - graph.stretches.keys()] if self.boundary_layers else []
+        )
+        if not (self.boundary_layers and curved):
+            return super().interpolate(points)
+        is_thin = min(curve.layer_width(self.boundary_layers[0]) for curve in curved) < self.spacing / 10
+        near = is_thin & (graph.region.distance(points) < self.spacing / 10) & graph.contains(points)
+        moved = points.copy()
+        if near.any():
+            on_nodes = self.gather(graph.hamiltonian.excess(self.nodes, graph.top))
+            levels = graph.hamiltonian.excess(points[near], graph.top)
+            gradients = graph.hamiltonian.gradient(points[near])
+            slopes = norm(gradients)[:, None]
+            moved[near] += np.sign(levels)[:, None] * gradients / slopes * self.spacing / 50
+            for _ in range(4):
+                misses = levels - self.comm.allreduce(super().interpolate(moved[near]) @ on_nodes)
+                moved[near] += misses[:, None] * gradients / slopes**2
+        return super().interpolate(moved)
 
     def stabilization(self, eps: float, tau: float) -> Sparse:
         """Streamline diffusion, which does the mixing that the mesh is too coarse to do."""

@@ -75,6 +75,10 @@ def _wide_boxes(corners: Array) -> Array:
 def _nearest(corners: Array, points: Array, indices: Array, cells: Array, comm: MPI.Comm) -> Located:
     """The best of the pairs (`indices` of points, `cells`) that the ranks propose."""
     reference, distance = _pull_back(corners[cells], points[indices], indices)
+    again = np.flatnonzero(~np.isin(indices, indices[distance < WITHIN]))
+    freely, is_inside = _pull_back_freely(corners[cells[again]], points[indices[again]], reference[again])
+    reference[again[is_inside]] = freely[is_inside]
+    distance[again[is_inside]] = 0
     order = np.lexsort((distance, indices))
     best = order[np.unique(indices[order], return_index=True)[1]]
     nearness = np.full(len(points), np.inf)
@@ -115,3 +119,18 @@ def _pull_back(corners: Array, points: Array, owners: Array) -> tuple[Array, Arr
         moving = moving[moved]
         reference = reference[moved]
     return found, distance / norm(corners).max(axis=1)
+
+
+def _pull_back_freely(corners: Array, points: Array, reference: Array) -> tuple[Array, Array]:
+    """The same from these `reference` coordinates, and which end within their cells.
+
+    In a cell that is far thinner than it is bent, Newton's method has to pass outside on its way.
+    """
+    points = points - corners[:, 0]
+    corners = corners - corners[:, :1]
+    with np.errstate(all="ignore"):
+        for _ in range(10):
+            image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(corners.shape[1], reference), corners)
+            step = np.stack([cross(points - image, dt), cross(ds, points - image)], axis=-1) / cross(ds, dt)[:, None]
+            reference = np.nan_to_num(reference + step).clip(-1e9, 1e9)
+        return reference, (norm(step) < 1e-6) & (reference.min(axis=1) >= 0) & (reference.sum(axis=1) <= 1)
