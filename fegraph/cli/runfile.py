@@ -11,6 +11,7 @@ from fegraph.data.kinds import KEPT_NAME, is_name_or_formula
 from fegraph.errors import FegraphError, holding_remarks, note
 from fegraph.options.option import flag, options_of
 from fegraph.output import files, record
+from fegraph.output.upgrade import with_former_numerics
 from fegraph.problem.domain import Domain
 from fegraph.running.command import Command, command_named
 from fegraph.running.settings import named_options, option_name, read_options, recorded_options
@@ -109,7 +110,7 @@ def _recorded_settings(content: dict[str, Any], path: Path, command: Command) ->
     if not isinstance(content.get("settings"), dict):
         raise FegraphError("It holds no settings. Restore the file.")
     used = {flag(name)[2:] for name in command.options} - set(_NOT_REPEATED)
-    plain, objects = recorded_options(content["settings"])
+    plain, objects = recorded_options(with_former_numerics(content)["settings"])
     if lacking := [key for key in objects if key in used]:
         raise FegraphError(f"'{lacking[0]}' was a Python object, which a file cannot hold. Run that script again.")
     settings = {key: value for key, value in plain.items() if key in used}

@@ -38,6 +38,8 @@ class Discretization(Space):
     grading: Grading | None = None
     #: Whether fegraph has chosen this mesh, and will refine it if that is needed.
     is_automatic = False
+    #: The share of a solution that rounding in very short cells may cost.
+    rounding = 0.0
     #: The most unknowns with which an error estimate costs little beside its run: in steps, and in a steady state.
     cheap_to_step: ClassVar[int]
     cheap_to_solve: ClassVar[int]
@@ -53,13 +55,13 @@ class Discretization(Space):
     on: Callable[[Problem], "Discretization"]
 
     @classmethod
-    def create(
-        cls, name: str, mesh_data: Mapping[str, Array], *arguments: Any, grading: Grading | None = None, **options: Any
-    ) -> Self:
-        """As the constructor does, but on the mesh that an earlier operator's `mesh_data` holds, if that is any."""
+    def create(cls, known: Mapping[str, Any], mesh_data: Mapping[str, Array], *arguments: Any, **options: Any) -> Self:
+        """As the constructor does, but on the mesh that an earlier operator's `mesh_data` holds, if that is any.
+
+        Some attributes are `known` from the start, so that a plugin's constructor need not take them.
+        """
         operator = cls.__new__(cls)
-        operator.plugin_name = name
-        operator.grading = grading
+        vars(operator).update(known)
         operator.mesh_data.update(mesh_data)
         operator.__init__(*arguments, **options)  # type: ignore[misc]
         return operator

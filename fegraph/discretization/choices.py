@@ -48,6 +48,7 @@ class MeshChoice[T: Discretization](ABC):
     plugin: type[T]
     problem: Problem
     grading: Grading | None = field(default=None, kw_only=True)
+    is_automatic: bool = field(default=False, kw_only=True)
 
     @property
     def flags(self) -> str:
@@ -98,7 +99,8 @@ class MeshChoice[T: Discretization](ABC):
             inspect.signature(self.plugin).bind(self.problem.graph, size, **options)
         except TypeError as error:
             raise UnservedProblem.of(name, f"its constructor {error}") from None
-        operator = self.plugin.create(name, mesh_data or {}, self.problem.graph, size, grading=self.grading, **options)
+        known = {"plugin_name": name, "grading": self.grading, "is_automatic": self.is_automatic}
+        operator = self.plugin.create(known, mesh_data or {}, self.problem.graph, size, **options)
         # Operators on one rank stay within reach of the result; shared ones must be freed together.
         if ranks.group.size > 1:
             ranks.close_later(operator.close)

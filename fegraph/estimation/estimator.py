@@ -17,6 +17,7 @@ from fegraph.estimation.richardson import FLOOR, Approximation, distance, refine
 from fegraph.montecarlo.schedule import halved
 
 DAMPING = Source("the damping", "--damping 1", "damping")
+SHORT_CELLS = Source("rounding in very short cells", "fewer --cells")
 NOISE_RANK = Source("the cut-off of the noise", "a higher --noise-rank", "noise_rank")
 #: Means converge with the weak order, which is 1 for steps that take b and g at their start.
 TIME_STEP = Source("the time step", "a smaller --tau", "tau")
@@ -31,6 +32,7 @@ def estimate_error(observable: Observable, hierarchy: Hierarchy) -> list[ErrorTe
     estimator = _Estimator(observable, hierarchy)
     terms = [
         estimator.of_mesh(),
+        *estimator.of_rounding(),
         *estimator.of_damping(),
         *estimator.of_noise_rank(),
         *observable.further_errors(),
@@ -76,6 +78,11 @@ class _Estimator:
         reference = np.where(is_known, changes[: observable.probes].max(axis=0), changes.max(axis=0))
         matters = ~is_known if not is_known.all() else reference >= reference.max() / 10
         return (changes / np.maximum(reference, 1e-300))[:, matters].max(axis=1)
+
+    def of_rounding(self) -> Iterator[ErrorTerm]:
+        """That of very short cells."""
+        if (share := self._hierarchy.own.rounding) and (samples := self._samples(Level())) is not None:
+            yield ErrorTerm(SHORT_CELLS, share * np.abs(samples.mean(axis=-1)).max(axis=0))
 
     def of_damping(self) -> Iterator[ErrorTerm]:
         """The other meshes have the default damping, and so do not show what another does."""

@@ -24,10 +24,8 @@ class Reaction:
                 narrow.append(product)
                 self._sources.append((product.factor, projected[:, None]))
         if narrow:
-            note(
-                f"--reaction has a source with detail between the nodes of `{operator.plugin_name}`. "
-                "A finer rule keeps its total, but the mesh blurs it: values close to it need a finer mesh."
-            )
+            name = operator.plugin_name
+            note(f"--reaction has a source with detail between the nodes of `{name}`. A finer rule keeps its total.")
         rest = problem.reaction.without(narrow)
         self.term = OrbitTerm(rest, operator) if operator.needs_averaging(rest) else NodalTerm(rest, operator)
 

@@ -17,6 +17,7 @@ from fegraph.options.option import flag
 from fegraph.output import files, ownership, record
 from fegraph.output.checkpoint_folder import CheckpointFolder
 from fegraph.output.lock import locked
+from fegraph.output.upgrade import with_former_numerics
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,14 @@ def stored_run(folder: Path) -> dict[str, Any] | None:
     """What the unfinished run in a folder was asked to do, or else the finished one."""
     checkpoint = CheckpointFolder(folder)
     if unfinished := checkpoint.settings():
-        return unfinished
+        return with_former_numerics(unfinished)
     if checkpoint.holds_steps():
         raise FegraphError(
             f"{checkpoint.path} holds saved steps, but not the settings.json that says which run they belong to. "
             "Restore that file, or choose another --out."
         )
     if (folder / "run.json").exists():
-        return files.read_json(folder / "run.json", record.FORMAT, record.VERSION)
+        return with_former_numerics(files.read_json(folder / "run.json", record.FORMAT, record.VERSION))
     return None
 
 

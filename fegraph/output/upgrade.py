@@ -18,6 +18,25 @@ _NEW_COLUMNS: dict[str, dict[str, Any]] = {
     | {"plane": "", "unknowns": np.nan},
 }
 
+#: The commands that refine by default now.
+_REFINING = ("solve", "steady", "exit", "spectrum", "transport")
+#: Values that a record may hold although its user never gave them. Today these options are left open by default.
+FORMER_DEFAULTS: dict[str, list[Any]] = {
+    "height": [4.0],
+    "tau": [2**-10],
+    "noise_rank": [1000],
+    "plane": [("aligned",), ("fd", "aligned")],
+    "time_limit": [3600.0],
+    "no_refine": [True],
+}
+
+
+def with_former_numerics(record: dict[str, Any]) -> dict[str, Any]:
+    """A run from before `--no-refine` was refined only if it asked for that, and repeats and resumes the same way."""
+    if record.get("command") not in _REFINING or not isinstance(record.get("settings"), dict):
+        return record
+    return record | {"settings": _completed(record["settings"], {"no-refine": True})}
+
 
 def upgraded(table: dict[str, Array], arrays: dict[str, Array], record: dict[str, Any]) -> Contents:
     """The table, the arrays and the record, with whatever they lack of today's."""
@@ -33,7 +52,7 @@ def upgraded(table: dict[str, Array], arrays: dict[str, Array], record: dict[str
     if "cases" in record["facts"]:
         # Exponential Euler was the only integrator.
         record = record | {"facts": _completed(record["facts"], {"integrator_order": 0.5})}
-    return table, arrays, _completed(record, {"problem": {}})
+    return table, arrays, _completed(with_former_numerics(record), {"problem": {}})
 
 
 def _completed[T](stored: dict[str, T], defaults: dict[str, T]) -> dict[str, T]:

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.special import i0e
 
 from fegraph.arrays import Array, dot, norm
-from fegraph.formula.evaluate import Formula
 from fegraph.geometry.boxes import box_around, lattice
 from fegraph.geometry.graph.distance import LevelDistance
 from fegraph.geometry.reeb import ReebGraph
@@ -42,12 +41,12 @@ class WholePlane:
     """A problem's data inside and outside of its domain, by their `distance` across the streamlines.
 
     At the distances `places`, |χ| is at most `initial`, and |b| at u = 0 at most `source`. χ has the `masses` there.
-    `critical` is the highest critical level.
+    `critical` is the highest critical level, and `correlation` (2, n) has distances r with |Λ(r)|/Λ(0).
     """
 
     kinetics: Kinetics
     diffusivity: float
-    covariance: Formula
+    correlation: Array
     distance: LevelDistance
     critical: float
     places: Array
@@ -88,17 +87,11 @@ class WholePlane:
         times = times if problem.reaction.depends_on("t") else times[:1]
         sources = [binned(problem.snapshot("--reaction", problem.reaction, 0.0, time))[0] for time in times]
         critical = max(point.level for point in graph.region.points)
-        return cls(
-            kinetics,
-            problem.medium.diffusivity,
-            problem.covariance,
-            distance,
-            critical,
-            places,
-            initial,
-            np.max(sources, 0),
-            masses,
-        )
+        r = math.sqrt(spread) * np.r_[0, np.geomspace(1e-8, 100, 1000)]
+        values = np.abs(np.nan_to_num(problem.covariance(r), posinf=0, neginf=0)) if kinetics.variance else 0 * r
+        correlation = np.array([r, values / (values[0] or 1.0)])
+        data = initial, np.max(sources, axis=0), masses
+        return cls(kinetics, problem.medium.diffusivity, correlation, distance, critical, places, *data)
 
     def effect(self, top: float, levels: Array, time: float) -> tuple[Array, Array]:
         """Bounds on what a cut at the level `top` changes in the mean and in the variance, at these levels."""
@@ -189,8 +182,7 @@ class WholePlane:
         r = math.sqrt(spread) * np.geomspace(1e-7, 30, 600)
         apart = distances[:, None]
         kernel = r / spread * np.exp(-((r - apart) ** 2) / (2 * spread)) * i0e(r * apart / spread)
-        values = np.abs(np.nan_to_num(self.covariance(np.r_[0, r]), posinf=0, neginf=0))
-        return np.trapezoid(kernel * values[1:], r) / (values[0] or 1.0)
+        return np.trapezoid(kernel * np.interp(r, *self.correlation), r)
 
 
 def _along_rays(graph: ReebGraph, length: float, slowness: float) -> tuple[Array, Array, LevelDistance]:

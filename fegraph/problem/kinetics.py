@@ -54,8 +54,10 @@ class Kinetics:
         initial, on_boundary = _data(problem, end)
         data = np.r_[initial, on_boundary]
         covariance = 0.0 if problem.noise.is_zero else problem.kernel.variance
-        spread = DEVIATIONS * np.sqrt(abs(covariance) * end) * _largest(np.abs(g(np.linspace(*_span(data), 20))))
-        unit = np.abs(data).max() or spread or end * _largest(np.abs(b(np.zeros(1)))) or 1.0
+        # What is no covariance is refused when the noise is made.
+        covariance = covariance if 0 < covariance < np.inf else 0.0
+        spread = DEVIATIONS * np.sqrt(covariance * end) * _largest(np.abs(g(np.linspace(*_span(data), 20))))
+        unit = max(np.abs(data).max(), spread, end * _largest(np.abs(b(np.zeros(1))))) or 1.0
         is_affine = problem.has_affine_reaction(end)
 
         bounds = []
@@ -67,7 +69,8 @@ class Kinetics:
             bounds.append(sign * (bound if _is_invariant(problem, sign * bound) else np.inf))
             reached.append(sign * min(_reached(outward, start + spread, unit, end), sign * bounds[-1]))
         # The margin shows a state that the range only touches.
-        u = np.linspace(reached[0] - 1e-3 * unit, reached[1] + 1e-3 * unit, 400)
+        margin = 1e-3 * (np.abs(reached).max() or unit)
+        u = np.linspace(reached[0] - margin, reached[1] + margin, 400)
         rates = b(u)
         slopes, noise_slopes = _slopes(rates, u), _slopes(g(u), u)
         growth = _largest(slopes)
@@ -131,13 +134,13 @@ def _outward(b: _Sampled, sign: float, values: Array) -> Array:
 
 def _beyond(start: float, unit: float) -> Array:
     """Rising values from `start` on, with zero among them if it lies on the way."""
-    return np.unique(np.r_[start, start + unit * np.geomspace(1e-6, 1e6, 300), max(start, 0.0)])
+    return np.unique(np.r_[start, start + unit * np.geomspace(1e-9, 1e9, 450), max(start, 0.0)])
 
 
 def _reached(outward: _Sampled, start: float, unit: float, end: float) -> float:
     """How far the reaction takes u by the time `end`. Diffusion may prevent a blow-up, so that counts as no way."""
     values = _beyond(start, unit)
-    rates = np.nan_to_num(outward(values))
+    rates = np.nan_to_num(outward(values), nan=np.inf)
     with np.errstate(divide="ignore", over="ignore"):
         late = np.cumsum(np.diff(values) / np.where(rates > 0, rates, 0.0)[:-1]) > end
     return float(values[np.argmax(late)])

@@ -19,7 +19,7 @@ from fegraph.problem.lengths import Lengths, correlation_length
 from fegraph.problem.problem import SAMPLED_TIME, Problem
 from fegraph.problem.switches import switching_times
 from fegraph.running.job import Job
-from fegraph.runtime.collective import on_root
+from fegraph.runtime.collective import agreed
 from fegraph.studies.probes import asked_points
 
 #: The first round takes between so many steps: as many as the paper's, and more the faster u can change.
@@ -43,7 +43,7 @@ def for_steady_problem(job: Job) -> Job:
     """The plane, and the grading of the meshes."""
     lengths = Lengths()
     if job.refines and "probe" in job.settings:
-        lengths = on_root(job.ranks.world, lambda: Lengths.of(job.problem, _probes(job)))
+        lengths = agreed(job.ranks.world, lambda: Lengths.of(job.problem, _probes(job)))
     return replace(job, chosen=_plane(job, lengths, math.inf), grading=lengths.grading)
 
 
@@ -52,19 +52,19 @@ def for_evolution(job: Job) -> Job:
     world = job.ranks.world
     times = job.settings["save_at"] or [job.settings["time"]]
     end = max(times)
-    switches = on_root(world, lambda: switching_times(job.problem, end))
+    switches = agreed(world, lambda: switching_times(job.problem, end))
     chosen: dict[str, Any] = {"noise_rank": job.settings["noise_rank"] or NOISE_RANK.default}
     whole_plane = None
     if job.is_whole_plane:
-        whole_plane = on_root(world, lambda: _whole_plane(job, end, switches))
+        whole_plane = agreed(world, lambda: _whole_plane(job, end, switches))
         job = _with_cut(job, whole_plane)
         chosen |= job.chosen
     problem = job.problem
-    kinetics = on_root(world, lambda: Kinetics.of(problem, end, is_cut=bool(whole_plane)))
+    kinetics = agreed(world, lambda: Kinetics.of(problem, end, is_cut=bool(whole_plane)))
     lengths = Lengths()
     if job.refines:
         first = min((time for time in times if time), default=math.inf)
-        lengths = on_root(world, lambda: Lengths.of(problem, _probes(job), first, kinetics))
+        lengths = agreed(world, lambda: Lengths.of(problem, _probes(job), first, kinetics))
         # Beyond these bounds b is never met by the true u. It would only make an undershoot grow.
         problem = problem.with_terms(reaction=problem.reaction.clipped(*kinetics.bounds))
     chosen |= _plane(job, lengths, end)
@@ -123,7 +123,7 @@ def _with_cut(job: Job, whole_plane: WholePlane) -> Job:
     if "height" in job.refined:
         return job.at_height(job.refined["height"])
     if not (stored := job.store.recall("cut")):
-        stored = {"height": np.array(on_root(job.ranks.world, lambda: _height(job, whole_plane)))}
+        stored = {"height": np.array(agreed(job.ranks.world, lambda: _height(job, whole_plane)))}
         job.store.remember("cut", stored)
     try:
         return job.at_height(float(stored["height"]))

@@ -54,6 +54,8 @@ type Estimate = Callable[[AuxiliaryRuns, StudyResult], StudyResult]
 type Planes = list[tuple[PlaneOperator, Sequence[float]]]
 #: The bytes for each unknown of a plane whose matrices are factored.
 FACTOR_BYTES = 3e4
+#: About the seconds for each unknown that a plane takes to be meshed, assembled and checked.
+SETUP_SECONDS = 5e-4
 #: Unless the user gives a step, a plane is meshed for a solution that is looked at so many times.
 LOOKS = 256
 #: For each kind of parameter, the options by which the user fixes it.
@@ -120,9 +122,10 @@ class Job:
 
     @property
     def time_limit(self) -> float:
-        return float(
-            self.settings["time_limit"] or (TOLERANCE_TIME_LIMIT if self.settings["tolerance"] else TIME_LIMIT)
-        )
+        """Whoever asks for more paths than usual expects to wait for them."""
+        if self.settings["time_limit"] or self.settings["tolerance"]:
+            return float(self.settings["time_limit"] or TOLERANCE_TIME_LIMIT)
+        return TIME_LIMIT * max(1.0, self.settings.get("paths", 0) / Paths.paths)
 
     def advice_on_time(self, seconds: float) -> str:
         """For a round that would take so long. The forecast is rough, so the limit that is advised leaves room."""
@@ -331,6 +334,7 @@ class Job:
 
     def _planes(self, choices: Mapping[str, PlaneChoice], requests: Mapping[float, MeshRequest]) -> Planes:
         """Values of ε share a mesh if the plugin makes the same of their `requests`."""
+        self._require_time(SETUP_SECONDS * sum(choice.unknowns for choice in choices.values()))
         planes: Planes = []
         for name, choice in choices.items():
             suited = {eps: choice.suited_to(request) for eps, request in requests.items()}
@@ -343,9 +347,8 @@ class Job:
         """A resumed run keeps the mesh that it began with."""
         key = self._in_round(f"mesh{len(self.operators)}")
         stored = self.store.recall(key)
-        operator = choice.build(self.ranks, stored)
+        operator = replace(choice, is_automatic=self.is_open(name)).build(self.ranks, stored)
         operator.mesh_name = name
-        operator.is_automatic = self.is_open(name)
         if not stored:
             self.store.remember(key, operator.mesh_data)
         self.operators.append(operator)
@@ -363,5 +366,11 @@ class Job:
         return f"{digest(self.refined_flags.encode())[:12]}_{name}" if self.refined else name
 
     def _require_time(self, seconds: float) -> None:
-        if self.refined and seconds > self.time_limit and not self.has_begun():
-            raise TooLong(f"The run needs {self.refined_flags}. {self.advice_on_time(seconds)}", seconds)
+        """For a round whose cost is of fegraph's own making."""
+        is_ours = self.refined or (self.refines and not self.has_numerical_options)
+        if is_ours and seconds > self.time_limit and not (self.settings.get("dry_run") or self.has_begun()):
+            needs = f", since it needs {self.refined_flags}" if self.refined else ""
+            raise TooLong(
+                f"The answer is out of reach in {duration(self.time_limit)}{needs}. {self.advice_on_time(seconds)}",
+                seconds,
+            )

@@ -5,6 +5,7 @@ from typing import Any
 
 from fegraph.errors import FegraphError, suggest, warn
 from fegraph.options.option import flag, stated_fields
+from fegraph.output.upgrade import FORMER_DEFAULTS
 from fegraph.problem.preset import named_preset
 from fegraph.running.command import Command, all_options
 
@@ -67,9 +68,6 @@ def _equation_of(hamiltonian: Any) -> dict[str, Any]:
 def recorded_options(settings: Source) -> tuple[dict[str, Any], list[str]]:
     """The settings of a record that can be read again, and the keys of those that were the user's Python objects."""
     plain = {key: value for key, value in settings.items() if not isinstance(value, dict)}
-    if "no-refine" not in plain:
-        # Releases without this option refined nothing unasked, and their runs repeat and resume that way.
-        plain["no-refine"] = True
     brought = _equation_of(plain["hamiltonian"]) if "hamiltonian" in plain else {}
     return plain, [key for key in settings if key not in plain and not callable(brought.get(key))]
 
@@ -87,7 +85,8 @@ def named_options(command: Command, *sources: Source) -> set[str]:
         # Only a record has both of these, which exclude each other.
         is_record = {"height", "top"} <= source.keys()
         for name, value in read_options(source).items():
-            is_default = isinstance(value, str | float | int | tuple) and value == options[name].default
+            defaults = options[name].default, *FORMER_DEFAULTS.get(name, ())
+            is_default = isinstance(value, str | float | int | tuple) and value in defaults
             if not (isinstance(source, Defaults) or (is_record and is_default)):
                 named.add(name)
     return named

@@ -36,6 +36,12 @@ def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
     return exchange(comm, result)[0]
 
 
+def agreed[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
+    """Run `action` on every rank, for what it caches there, and give all the result of rank 0. Collective."""
+    with together(comm):
+        return exchange(comm, action())[0]
+
+
 def share_warnings(comm: MPI.Comm) -> None:
     """Give every rank the warnings that any of them has met in this run. Collective."""
     for messages in exchange(comm, list(remarks().warnings), interruptible=False):

@@ -74,6 +74,7 @@ class Solution:
             for j, (x, y) in enumerate(run.points.probes)
         ]
         facts = {"unknowns": operator.size, "scheme": self._ensemble.label, "steps": self._ensemble.steps}
+        facts["tau"] = max((each.tau for each in run.intervals if each.steps), default=0.0)
         return StudyResult(rows, arrays, facts)
 
     def _estimate(self, statistics: Sequence[Moments], runs: AuxiliaryRuns, result: StudyResult) -> StudyResult:

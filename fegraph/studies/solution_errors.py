@@ -30,7 +30,7 @@ from fegraph.studies.result import Goals
 
 #: One quadrature serves all meshes.
 INITIAL_QUADRATURE = Source("the rule for the detail of --initial", "a smoother --initial")
-CUT = Source("the cut of the whole plane", "--height, which states the domain", "height", 6)
+CUT = Source("the cut of the whole plane", "--tolerance", "height", 6)
 #: So many rough patches together hide as much of the mass as each of them may. A smooth peak has few, a jump thousands.
 MANY_PATCHES = 150
 #: The bound on the cut's effect will do up to this share of the goal. Beyond it, a run on a nearer cut measures it.

@@ -9,8 +9,8 @@ import numpy as np
 
 from fegraph.toolkit import Array, ReebGraph
 
-#: The bands reach this many widths of the layer inward, where a quarter of a percent of the variation is left.
-REACH = 6.0
+#: A count n of bands reaches REACH·√n widths of the layer inward. What is left there falls faster than their own error.
+REACH = 3.0
 #: No layer takes a smaller share of its edge's levels: rounding would turn its cells over.
 THINNEST = 1e-8
 
@@ -27,7 +27,7 @@ def layer_levels(graph: ReebGraph, span: tuple[float, float], thickest: float, c
         edge = graph.edges[index]
         more = math.ceil(count / 3 * math.log(min(curve.layer_depth(greatest) / curve.layer_depth(eps), 1 / THINNEST)))
         growth = np.r_[np.linspace(0, 3, count + 1), 3 + 3 / count * np.arange(1, more + 1)]
-        widths = np.diff(REACH * np.expm1(growth) / np.expm1(3))
+        widths = np.diff(REACH * math.sqrt(count) * np.expm1(growth) / np.expm1(3))
         thin = widths[widths * curve.layer_width(eps) < thickest]
         depths = np.cumsum(thin) * max(curve.layer_depth(eps), THINNEST * edge.length)
         depths = depths[depths < edge.length / 2]

@@ -45,7 +45,7 @@ def aligned_mesh(
     degree = sizing.degree
     target = graph.area / sizing.spacing**2
     extra: list[tuple[int, float]] = []
-    # A layer has some sixteen rings of nodes on the finest default mesh. They grow with the others, as estimates assume.
+    # A layer has some sixteen rings of nodes on the finest default mesh, and as many more as the spacing is smaller.
     layer_bands = round(max(4, np.sqrt(target) / 4) / degree)
     layers = layer_levels(graph, span, sizing.thickest_layer, layer_bands) if span else {}
     guessed = sizing.thickness

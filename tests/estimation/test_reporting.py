@@ -164,7 +164,7 @@ def test_a_level_that_fails_leaves_its_error_unknown(monkeypatch):
     def refuse(*arguments):
         raise fegraph.FegraphError("No room.")
 
-    monkeypatch.setattr("fegraph.studies.solution.delayed", refuse)
+    monkeypatch.setattr("fegraph.studies.solution_errors.delayed", refuse)
     with pytest.warns(fegraph.FegraphWarning, match="the time step is not converging.*No room"):
         assert np.isinf(fegraph.simulate(**STILL, **FV, reaction="1 + t")["time_error"])
 

@@ -56,7 +56,7 @@ def test_fast_growth_alone_is_no_blow_up(options, right):
 
 
 def test_an_unstable_step_names_the_time_too():
-    with pytest.raises(fegraph.FegraphError, match=r"blew up by t = 2\.0.*smaller --tau"):
+    with pytest.raises(fegraph.FegraphError, match=r"unstable for the stiff decay.*by t = 2\.0.*Leave --tau out"):
         fegraph.simulate(**QUIET, initial=1, reaction="-250u", time=10)
 
 

@@ -156,7 +156,7 @@ def test_the_top_to_paste_a_height_and_a_name_give_the_same_domain(capsys):
         (
             fegraph.simulate,
             SHORT | {"paths": 2, "covariance": 1},
-            ["+ g dW", "g = cos(u)", "u(0) = exp(-z)", "paper", "{H < 4.596293}, cut at --height 4", "u = 0"],
+            ["+ g dW", "g = cos(u)", "u(0) = exp(-z)", "paper", "the whole plane, cut to {H < 4.596293}", "u = 0"],
         ),
         (fegraph.time_convergence, {"hamiltonian": "cell", "dry_run": True, "noise": 0}, ["box [0, 3.14", "weight 1"]),
         (fegraph.slowest_modes, {"hamiltonian": "cell", "boundary": "reflecting", "modes": 1}, ["reflecting", "ε → 0"]),

@@ -34,7 +34,10 @@ def test_the_names_exist():
 def test_defaults_and_columns(name):
     old = RELEASED[name]
     new = calls.record(name)
-    assert old["settings"].items() <= new["settings"].items()
+    # `solve` chooses these for itself, as the changelog says.
+    left_open = ("height", "tau", "noise-rank", "plane") if calls.CALLS[name][0] == "simulate" else ()
+    for key, value in old["settings"].items():
+        assert new["settings"][key] == value or (key in left_open and new["settings"][key] is None)
     assert old["arrays"].items() <= new["arrays"].items()
     assert set(old["facts"]) <= set(new["facts"])
     assert set(old["record"]) <= set(new["record"])

@@ -118,7 +118,7 @@ def test_a_plane_keeps_the_mass_and_says_that_it_blurs(plane, degree):
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
 def test_what_a_mesh_cannot_carry_gets_a_warning(options, message):
     with pytest.warns(fegraph.FegraphWarning, match=message):
-        fegraph.simulate(**DISK | {"eps": 0, "initial": drop(0.01, 0, 0)} | options)
+        fegraph.simulate(**DISK | {"eps": 0, "initial": drop(0.01, 0, 0), "no_refine": True} | options)
 
 
 def test_a_weight_narrower_than_the_mesh_gets_a_warning():

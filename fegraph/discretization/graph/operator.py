@@ -339,7 +339,10 @@ class GraphOperator(Discretization):
     def _check_rounding(self) -> None:
         """Rounding in a huge conductance acts like a leak, which matters against a typical conductance."""
         largest = self.comm.allreduce(np.abs(owned_rows(self.stiffness).data).max(initial=0), MPI.MAX)
-        if (leak := 1e-16 * largest / self._typical_conductance) > 1e-5:
+        if (leak := 1e-16 * largest / self._typical_conductance) <= 1e-5:
+            return
+        self.rounding = leak
+        if not self.is_automatic:
             shortest = min(self.edges, key=lambda edge: np.diff(edge.nodes).min()).index
             warn(
                 f"The cells on edge {shortest} are so short that rounding may change results by a share of "

@@ -27,7 +27,8 @@ def _fields(arrays: Arrays, labels: dict[str, str]) -> Figure:
     columns = {label: (arrays[name], name) for name, label in labels.items()}
     if "variance" in labels:
         columns |= {f"u on path {k}": (path, "mean") for k, path in enumerate(arrays["samples"][:2])}
-    unconverged = {name: np.isinf(_errors(arrays, "", name)[1]).any(axis=-1) for name in labels}
+    errors = {name: np.hstack([_errors(arrays, prefix, name)[1] for prefix in ("", "probe_")]) for name in labels}
+    unconverged = {name: np.isinf(errors[name]).any(axis=-1) for name in labels}
     figure, axes = fields.field_panels(arrays, len(shown), len(columns), 4.6)
     panels = iter(axes)
     for index in shown:
