@@ -13,7 +13,7 @@ from fegraph.estimation import time_steps
 from fegraph.estimation.budget import ErrorTerm, Source
 from fegraph.estimation.hierarchy import Hierarchy, Level
 from fegraph.estimation.observable import Observable
-from fegraph.estimation.richardson import FLOOR, Approximation, distance, refine_until_settled, stderr
+from fegraph.estimation.richardson import FLOOR, SINGLE_SAFETY, Approximation, distance, refine_until_settled, stderr
 from fegraph.montecarlo.schedule import halved
 
 DAMPING = Source("the damping", "--damping 1", "damping")
@@ -101,12 +101,17 @@ class _Estimator:
             yield ErrorTerm.unknown(NOISE_RANK, "too few features are left to tell its effect")
             return
         term = difference(NOISE_RANK, whole, part)
+        factor = noise.dropped / (half.dropped - noise.dropped)
         if self._observable.has_variance:
             # What further features add is independent of the rest, so its variance is what the variance gains.
+            gain = _squared_deviations(whole - part).mean(axis=-1)
             errors = term.errors * (_is_significant(whole, part) & (not self._is_affine))
-            term = ErrorTerm(NOISE_RANK, errors, of_variance=_squared_deviations(whole - part).mean(axis=-1))
+            term = ErrorTerm(NOISE_RANK, errors, of_variance=gain)
+            # Diffusion damps the finer features more. The second quarter tells by how much.
+            quarter = self._samples(Level(mesh, noise=noise.first(noise.rank // 4, self._hierarchy.own.graph)))
+            if quarter is not None and (earlier := _squared_deviations(part - quarter).mean()) > gain.mean():
+                factor = min(factor, SINGLE_SAFETY * gain.mean() / (earlier - gain.mean()))
         # A place far from the second half's pivots lacks more than it shows.
-        factor = noise.dropped / (half.dropped - noise.dropped)
         yield term.map(lambda errors: factor * np.atleast_2d(errors).max(axis=0))
 
     def of_time_step(self) -> Iterator[ErrorTerm]:

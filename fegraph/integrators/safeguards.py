@@ -9,7 +9,7 @@ from fegraph.errors import BlowUp, FegraphError, Unresolved
 from fegraph.problem.coefficient import Coefficient, Places
 
 #: A step that is too long is shortened to this fraction of the longest, since an estimate doubles it twice.
-STABLE = 4.0
+STABLE = 2.2
 
 
 class Instant(NamedTuple):
@@ -37,6 +37,11 @@ def slopes(coefficient: Coefficient, u: Array, places: Places, instant: Instant)
         return np.nan_to_num(np.where(np.abs(first) < np.abs(second), first, second) / nudge, posinf=0, neginf=0)
 
 
+def shortening(excess: float, instant: Instant) -> float:
+    """The factor for a step that is so many times too long. After the first step, u may have overshot."""
+    return STABLE * min(excess, 16 if instant.number else 1e9)
+
+
 def require_stable(coefficient: Coefficient, u: Array, places: Places, instant: Instant) -> None:
     """Raise if the reaction is a decay that the steps turn into growth, which is no blow-up of the equation."""
     if (excess := -instant.tau * slopes(coefficient, u, places, instant).min(initial=0)) > 2:
@@ -44,7 +49,7 @@ def require_stable(coefficient: Coefficient, u: Array, places: Places, instant: 
             f"Steps of {instant.tau:.4g} are unstable for the stiff decay in --reaction, and have overflowed by "
             f"t = {instant.time:.4g}. Leave --tau out, and fegraph chooses it.",
             "tau",
-            STABLE * min(excess, 16),
+            shortening(excess, instant),
         )
 
 

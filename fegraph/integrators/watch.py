@@ -51,7 +51,7 @@ class Watch:
                     if not self._adapts_step:
                         warn(f"{finding} Check with a smaller --tau.")
                     elif term is noise.term or slopes.min() < -1:
-                        raise Unresolved(finding, "tau", safeguards.STABLE * min(excess**power, 1e6))
+                        raise Unresolved(finding, "tau", safeguards.shortening(excess**power, instant))
 
     def check_blowup(self, u: Array, instant: Instant, reported: bool) -> None:
         """Fail if the true solution has blown up by the step's end. If u is to be `reported`, warn shortly before."""

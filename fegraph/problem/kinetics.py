@@ -34,6 +34,7 @@ class Kinetics:
     `growth` and `decay` are the largest ∂b/∂u and −∂b/∂u, and either may be negative. In unit time the noise adds at
     most the `variance`, and multiplies that of a disturbance at the `noise_rate`. The true u never passes the `bounds`,
     which are unstable states of b. Where u touches such a state in a part of the domain only, it `has_fronts`.
+    If it keeps one sign and meets no unstable state but 0, it `grows_from_zero_only`.
     """
 
     end: float
@@ -43,6 +44,7 @@ class Kinetics:
     noise_rate: float
     bounds: tuple[float, float]
     has_fronts: bool
+    grows_from_zero_only: bool = False
 
     @classmethod
     def of(cls, problem: Problem, end: float, is_cut: bool) -> "Kinetics":
@@ -75,7 +77,8 @@ class Kinetics:
         slopes, noise_slopes = _slopes(rates, u), _slopes(g(u), u)
         growth = _largest(slopes)
         is_uniform = not (spread or np.ptp(initial if is_cut else data) or len(problem.reaction.variables) > 1)
-        is_unstable = ((rates[:-1] <= 0) & (rates[1:] > 0)).any() or np.isfinite(bounds).any()
+        unstable = u[:-1][((rates[:-1] <= 0) & (rates[1:] > 0)).any(axis=1)]
+        is_unstable = len(unstable) or np.isfinite(bounds).any()
         return cls(
             end=end,
             growth=growth,
@@ -84,6 +87,7 @@ class Kinetics:
             noise_rate=covariance * _largest(np.abs(noise_slopes)) ** 2,
             bounds=(bounds[0], bounds[1]),
             has_fronts=bool(is_unstable and growth * end > SHARPENING and not (is_affine or is_uniform)),
+            grows_from_zero_only=0 in bounds and bool((np.abs(unstable) <= u[1] - u[0]).all()),
         )
 
     @property

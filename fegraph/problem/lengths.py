@@ -7,6 +7,7 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.geometry.graph.distance import LevelDistance
 from fegraph.geometry.graph.grading import Grading
+from fegraph.problem.coefficient import PLACE
 from fegraph.problem.kinetics import Kinetics
 from fegraph.problem.problem import Problem
 
@@ -16,8 +17,10 @@ NARROW = 0.04
 UNKNOWNS = 3.0
 #: What lies at some distance from every probe need not be resolved to less than this share of that distance.
 FAR = 0.5
-#: Shares of √area. A source may jump, and so have detail on every scale; orbits cannot be traced closer together.
-NARROWEST_SOURCE = 2e-3
+#: A source with more rough patches than this has a jump. That is resolved to this share of √area, and no finer.
+JUMP_PATCHES = 1500
+JUMP = 1e-2
+#: Orbits cannot be traced much closer together than this share.
 NARROWEST = 1e-5
 
 
@@ -49,10 +52,11 @@ class Lengths:
             return Grading.of(distance, spans[narrow, 0], spans[narrow, 1], lengths[narrow] / UNKNOWNS)
 
         diffused = np.sqrt(2 * diffusivity * time)
-        data = [
-            graded(shape.detail.levels, np.maximum(shape.detail.widths, NARROWEST_SOURCE * extent))
-            for _, shape in problem.sources
-        ]
+        details = [shape.detail for _, shape in problem.sources]
+        for term in (problem.reaction, problem.noise):
+            if term.depends_on(*PLACE):
+                details += [part.detail for part in problem.sampled_parts(term, kinetics.end if kinetics else np.inf)]
+        data = [graded(each.levels, each.widths.clip(JUMP * extent * (len(each) > JUMP_PATCHES))) for each in details]
         if kinetics:
             detail = problem.initial_value.detail
             data.append(graded(detail.levels, np.maximum(detail.widths, diffused)))

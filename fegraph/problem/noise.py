@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 
 from fegraph.arrays import Array, norm
 from fegraph.errors import FegraphError, warn
+from fegraph.geometry.boxes import grid_points
 from fegraph.geometry.graph.distance import LevelDistance
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.kernel import Kernel
@@ -61,6 +63,13 @@ class NoiseField:
                 f"The covariance is rough: the noise is cut off at rank {self.rank}, which drops {share:g}% "
                 "of its variance, at the finest scales. Raise --noise-rank to keep more, or give a wider --covariance."
             )
+
+    def dropped_at(self, levels: Array, graph: ReebGraph) -> Array:
+        """About the largest share of the variance that the features miss at each of these levels of H."""
+        points = scatter(graph, 1000)
+        order = np.argsort(own := graph.hamiltonian(points))
+        shares = 1 - np.sum(self(points[order]) ** 2, axis=1) / self.covariance.variance
+        return np.asarray(np.interp(levels, own[order], maximum_filter1d(np.abs(shares), 50)))
 
     def first(self, rank: int, graph: ReebGraph) -> "NoiseField":
         """The field of the first so many features, which take the same random numbers."""
@@ -127,13 +136,23 @@ def weight_near(graph: ReebGraph, probes: Array, spread: float) -> Weight:
 
 
 def _weighted_scatter(graph: ReebGraph, count: int, weight: Weight | None) -> Array:
-    """About so many points, whose density follows the weight. There are fewer if that is very narrow."""
+    """About so many points, whose density follows the weight."""
     if not weight:
         return scatter(graph, count)
-    points = scatter(graph, 1_000_000)
-    shares = weight(graph.hamiltonian(points))
-    # The golden ratio has nothing in common with the sequence of the points.
-    return points[np.arange(len(points)) * 0.6180339887498949 % 1 < shares / shares.max()][:count]
+    points = np.vstack([scatter(graph, 100_000), *(point.point for point in graph.critical_points)])
+    side = np.sqrt(graph.area / 100_000)
+    for _ in range(12):
+        shares = weight(graph.hamiltonian(points))
+        if shares.sum() >= count:
+            break
+        # Each of the best points gives way to nine around it.
+        best = points[np.argsort(-shares, kind="stable")[: min(np.sum(shares > 1e-4 * shares.max()) + 1, 20_000)]]
+        side /= 3
+        points = (best[:, None] + side * grid_points(*[np.arange(-1.0, 2)] * 2).reshape(-1, 2)).reshape(-1, 2)
+        points = points[graph.contains(points)]
+    random = np.random.default_rng(0)
+    chances = random.random(len(points)) / (weight(graph.hamiltonian(points)) + 1e-300)
+    return graph.periods.wrap(random.permutation(points[np.argsort(chances)[:count]]))
 
 
 def _checked_variance(covariance: Kernel, points: Array) -> float:

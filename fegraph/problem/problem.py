@@ -105,6 +105,8 @@ class Problem:
 
     def with_terms(self, **terms: Coefficient) -> "Problem":
         """With another `reaction` or `noise`. What is known of χ and of Λ is kept."""
+        if all(getattr(self, name) is term for name, term in terms.items()):
+            return self
         other = replace(self, **terms)  # type: ignore[arg-type]
         vars(other).update({name: vars(self)[name] for name in ("initial_value", "kernel") if name in vars(self)})
         return other
@@ -150,6 +152,20 @@ class Problem:
             if product.shape.depends_on(*PLACE) and not product.factor.depends_on("u")
         ]
 
+    def sampled_parts(self, coefficient: Coefficient, end: float) -> list[PlaneFunction]:
+        """Snapshots of the parts of b or g that vary in space. The `sources` are not among them."""
+        key = coefficient.name, end
+        if key not in self._sampled_parts:
+            products, rest = coefficient.separated()
+            parts = [each.shape for each in products if coefficient is self.noise or each.factor.depends_on("u")]
+            varying = [part for part in (*parts, rest) if part and part.depends_on(*PLACE)]
+            self._sampled_parts[key] = [snapshot for part in varying for snapshot in self.snapshots(part, end)]
+        return self._sampled_parts[key]
+
+    @cached_property
+    def _sampled_parts(self) -> dict[tuple[str, float], list[PlaneFunction]]:
+        return {}
+
     @cached_property
     def typical_size(self) -> float:
         """A unit for u: the mean of |χ|, or else 1."""
@@ -165,7 +181,9 @@ class Problem:
     def forcing_scale(self, end: float, memory: float = np.inf) -> float:
         """The same without χ."""
         points = scatter(self.graph, 100)
-        sizes = [min(end, memory) * np.abs(self.snapshots(self.reaction, end)[-1](points)).mean()]
+        source = np.abs(self.snapshots(self.reaction, end)[-1](points))
+        # A point that hits a narrow peak would stand for far too much of the domain.
+        sizes = [min(end, memory) * np.minimum(source, np.quantile(source, 0.95)).mean()]
         if not self.boundary.is_zero:
             sizes += [np.abs(values).mean() for values in self.boundary_snapshots(self.graph.boundary[0], end)]
         return float(max(sizes))

@@ -21,8 +21,13 @@ from fegraph.studies.result import ACCURACY, StudyResult
 
 #: A forecast from the order of an error is rough. An entry is given up unseen only at this multiple of the time limit.
 HOPELESS = 10.0
-#: An entry that is zero on the scale of the data is refined only on a graph, and in rounds of at most so many seconds.
+#: An entry cannot be told from zero at this multiple of its goal. If it is negligible too, it may well be zero. It is
+#: then refined only in rounds of at most so many seconds, and never in the plane's mesh.
+LOST = 15.0
 CHEAP = 3.0
+#: A graph's mesh costs little, and seldom shows its full order while its errors are still large.
+GRAPH_ORDER = 2.0
+PATIENCE = 3
 MOST_ROUNDS = 12
 
 
@@ -45,7 +50,10 @@ class _Assessment:
         for term in result.error_terms:
             errors = np.r_[term.errors - term.noise, term.of_variance][: len(given)]
             if job.can_refine(term.source.parameter) or not term.source.parameter:
-                ours.append(replace(term, errors=errors, noise=0 * given))
+                source = term.source
+                if allocation.kind_of(source.parameter) == "graph":
+                    source = replace(source, order=min(source.order, GRAPH_ORDER))
+                ours.append(ErrorTerm(source, errors, term.reason, noise=0 * given))
             else:
                 given += np.where(np.isfinite(errors), errors, 0)
         goals = np.maximum(result.goals.errors, given)
@@ -120,12 +128,13 @@ def _pursued(assessed: list[_Assessment], obstacles: dict[int, str]) -> Factors:
         needed = last.needed(entry)
         hoped = last.needed(entry, hopeful=True)
         history = [each.shares[entry] for each in assessed if len(each.shares) == len(last.shares)]
+        may_be_zero = last.is_negligible(entry) and last.shares[entry] > LOST
         if "" in needed:
             fixed = max((term for term in last.terms if not term.source.parameter), key=lambda term: term.errors[entry])
             obstacles[entry] = f"No mesh or step would help. Try {fixed.source.remedy}."
-        elif is_stalled(history) or len(assessed) == MOST_ROUNDS:
+        elif is_stalled(history, PATIENCE) or len(assessed) == MOST_ROUNDS:
             obstacles[entry] = "Refining does not lower it. --no-refine shows what the first round finds."
-        elif last.is_negligible(entry) and (any(job.settings["eps"]) or seconds(job, needed) > CHEAP):
+        elif may_be_zero and ("plane" in map(allocation.kind_of, needed) or seconds(job, needed) > CHEAP):
             obstacles[entry] = ""
         elif limit := hard_limit(job, _foreseen(hoped)):
             obstacles[entry] = limit

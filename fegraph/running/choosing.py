@@ -1,7 +1,9 @@
 """What fegraph chooses before the first round, where the user has left the choice open. All of it is collective."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,13 +21,15 @@ from fegraph.problem.lengths import Lengths, correlation_length
 from fegraph.problem.problem import SAMPLED_TIME, Problem
 from fegraph.problem.switches import switching_times
 from fegraph.running.job import Job
-from fegraph.runtime.collective import agreed
+from fegraph.runtime.collective import agreed, attempt
 from fegraph.studies.probes import asked_points
 
 #: The first round takes between so many steps: as many as the paper's, and more the faster u can change.
 FEWEST_STEPS = 256
 MOST_STEPS = 4096
-STEPS_PER_E_FOLD = 256
+MOST_STEPS_IN_PLANE = 1024
+#: It takes the most if u can grow or decay by this exponent.
+MOST_E_FOLDS = 16.0
 #: Where any step is exact and the flow is slow, a few long ones cost least.
 EXACT_STEPS = 8
 #: The share of the solution that the first cut may change: with noise, in the plane, and on the graph. Each is below
@@ -42,7 +46,7 @@ MOST_ALIGNED_EDGES = 9
 def for_steady_problem(job: Job) -> Job:
     """The plane, and the grading of the meshes."""
     lengths = Lengths()
-    if job.refines and "probe" in job.settings:
+    if job.refines and "probe" in job.settings and not job.problem.timed_coefficients:
         lengths = agreed(job.ranks.world, lambda: Lengths.of(job.problem, _probes(job)))
     return replace(job, chosen=_plane(job, lengths, math.inf), grading=lengths.grading)
 
@@ -56,8 +60,7 @@ def for_evolution(job: Job) -> Job:
     chosen: dict[str, Any] = {"noise_rank": job.settings["noise_rank"] or NOISE_RANK.default}
     whole_plane = None
     if job.is_whole_plane:
-        whole_plane = agreed(world, lambda: _whole_plane(job, end, switches))
-        job = _with_cut(job, whole_plane)
+        job, whole_plane = _with_cut(job, end, switches)
         chosen |= job.chosen
     problem = job.problem
     kinetics = agreed(world, lambda: Kinetics.of(problem, end, is_cut=bool(whole_plane)))
@@ -68,7 +71,7 @@ def for_evolution(job: Job) -> Job:
         # Beyond these bounds b is never met by the true u. It would only make an undershoot grow.
         problem = problem.with_terms(reaction=problem.reaction.clipped(*kinetics.bounds))
     chosen |= _plane(job, lengths, end)
-    chosen["tau"] = job.settings["tau"] or _step(problem, kinetics, chosen.get("plane") == ("fe",))
+    chosen["tau"] = job.settings["tau"] or _step(problem, kinetics, job.settings["plane"] or chosen.get("plane"))
     return replace(
         job,
         problem=problem,
@@ -82,12 +85,13 @@ def _probes(job: Job) -> Array:
     return asked_points(job.problem.graph, job.settings["probe"])
 
 
-def _step(problem: Problem, kinetics: Kinetics, is_slow_flow: bool) -> float:
+def _step(problem: Problem, kinetics: Kinetics, plane: Sequence[str] | None) -> float:
     """The exponential is exact for the transport. But it damps what a step has added as if that were a step old."""
     if problem.is_linear_and_autonomous:
-        return float(kinetics.end or 1.0) / (EXACT_STEPS if is_slow_flow else FEWEST_STEPS)
-    rate = kinetics.rate + kinetics.noise_rate + slowest_rate(problem)
-    steps = np.clip(STEPS_PER_E_FOLD * rate * kinetics.end, FEWEST_STEPS, MOST_STEPS)
+        return float(kinetics.end or 1.0) / (EXACT_STEPS if plane == ("fe",) else FEWEST_STEPS)
+    e_folds = (kinetics.rate + kinetics.noise_rate + slowest_rate(problem)) * kinetics.end
+    most = MOST_STEPS_IN_PLANE if plane else MOST_STEPS
+    steps = np.clip(most / MOST_E_FOLDS * e_folds, FEWEST_STEPS, most)
     return float(kinetics.end or 1.0) / 2 ** round(math.log2(steps))
 
 
@@ -118,21 +122,29 @@ def _whole_plane(job: Job, end: float, switches: Array) -> WholePlane:
     )
 
 
-def _with_cut(job: Job, whole_plane: WholePlane) -> Job:
-    """A resumed run keeps the cut that it began with. If H gives out before a cut, the default one has to do."""
-    if "height" in job.refined:
-        return job.at_height(job.refined["height"])
-    if not (stored := job.store.recall("cut")):
-        stored = {"height": np.array(agreed(job.ranks.world, lambda: _height(job, whole_plane)))}
-        job.store.remember("cut", stored)
-    try:
-        return job.at_height(float(stored["height"]))
-    except FegraphError:
-        return job.at_height(job.problem.graph.top - whole_plane.critical)
+def _with_cut(job: Job, end: float, switches: Array) -> tuple[Job, WholePlane]:
+    """A resumed run keeps the cut that it began with. If H gives out before a cut, the last one has to do."""
+    world = job.ranks.world
+    stored = job.store.recall("cut")
+    known = job.refined.get("height") or float(stored.get("height", 0))
+    while True:
+        whole_plane = agreed(world, partial(_whole_plane, job, end, switches))
+        before = job.problem.graph
+        height = known or agreed(world, partial(_height, job, whole_plane))
+        moved = attempt(world, partial(job.at_height, height))
+        if isinstance(moved, FegraphError) and "height" in job.refined:
+            raise moved
+        job = job.at_height(before.top - whole_plane.critical) if isinstance(moved, FegraphError) else moved
+        # A much smaller domain shows the data more clearly.
+        if job.problem.graph.area > before.area / 4:
+            break
+    if not known:
+        job.store.remember("cut", {"height": job.chosen["height"]})
+    return job, whole_plane
 
 
 def _height(job: Job, whole_plane: WholePlane) -> float:
-    """The default one, unless it is too near the probes, or so far out that the data are lost in the domain."""
+    """The present one, unless it is too near the probes, or so far out that the data are lost in the domain."""
     problem = job.problem
     graph = problem.graph
     usual = float(f"{graph.top - whole_plane.critical:.6g}")

@@ -131,7 +131,7 @@ class Job:
         """For a round that would take so long. The forecast is rough, so the limit that is advised leaves room."""
         ranks = math.ceil(self.ranks.world.size * seconds / self.time_limit)
         shares_paths = not self.problem.noise.is_zero and ranks <= self.current.get("paths", 0)
-        limit = f"--time-limit {float(f'{3 * seconds:.1g}'):.0f}"
+        limit = f"--time-limit {math.ceil(float(f'{4 * seconds:.1g}'))}"
         return f"It would take about {duration(seconds)}: give {limit}{f', or use {ranks} ranks' * shares_paths}."
 
     @property
@@ -286,7 +286,11 @@ class Job:
             facts |= {"noise_rank": used.rank, "noise_dropped": used.dropped}
         if self.settings["dry_run"]:
             return StudyResult(sampler.plan(), facts=facts)
-        self._require_time(sum(each.seconds for each in sampler.forecasts))
+        # A graph's estimates take some three runs on finer meshes and longer steps, and a plane's less than one.
+        estimates = (
+            0 if self.settings.get("no_estimate") else followed / taken * (0.7 if "plane0" in self.meshes else 3)
+        )
+        self._require_time((1 + estimates) * sum(each.seconds for each in sampler.forecasts))
         self.store.migrate(ensembles)
         experiment.check()
         statistics, facts["cases"] = sampler.run(partial(self._checkpoints, ""))

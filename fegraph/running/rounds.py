@@ -28,11 +28,10 @@ from fegraph.runtime.ranks import FOOTPRINT
 from fegraph.studies.probes import asked_points
 from fegraph.studies.result import StudyResult
 
-#: A run gives up after so many rounds in a row that fail to lower the error by this share.
-PATIENCE = 2
+#: A round makes progress if it lowers an error to this share.
 PROGRESS = 0.9
 #: A round that cannot go on begins again with what it has asked for, so many times at most.
-RESTARTS = 6
+RESTARTS = 8
 _LIMITS = {"paths": (MAX_PATHS, "paths"), "noise_rank": (MAX_NOISE_RANK, "features of the noise")}
 
 
@@ -162,9 +161,9 @@ class Rounds(list[Round]):
         return finer.with_orbit_points(given) if given and not last.job.settings["tolerance"] else finer
 
 
-def is_stalled(errors: Sequence[float]) -> bool:
-    """Have the last rounds failed to lower these errors? One that is not converging gets some rounds more."""
-    patience = PATIENCE + 2 * math.isinf(min(errors))
+def is_stalled(errors: Sequence[float], patience: int) -> bool:
+    """Have so many rounds in a row failed to lower these errors? One that is not converging gets a round more."""
+    patience += math.isinf(min(errors))
     return len(errors) > patience and not min(errors[-patience:]) < PROGRESS * min(errors[:-patience])
 
 

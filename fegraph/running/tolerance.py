@@ -18,6 +18,7 @@ from fegraph.studies.result import StudyResult
 
 #: A round that takes this share of the time limit is worth a try, even if the tolerance seems out of reach.
 QUICK = 0.01
+PATIENCE = 2
 
 
 def meet_tolerance(command: Command, job: Job) -> tuple[Job, StudyResult]:
@@ -50,7 +51,7 @@ def _go_on(rounds: Rounds, tolerance: float) -> str | None:
     size = max(abs(row.get(name, 0)) for row in last.result.rows for name in ERRORS if name != "frequency")
     if tolerance < 2 * FLOOR * size:
         return f"Rounding alone may cost {FLOOR * size:.1e}. Choose a larger --tolerance."
-    if is_stalled([each.error for each in rounds]):
+    if is_stalled([each.error for each in rounds], PATIENCE):
         return f"Refining does not lower the errors. {budget.largest(last.terms)}"
     terms = _refinable(last)
     factors = exchange(last.job.ranks.world, allocation.needed(terms, tolerance))[0]

@@ -119,10 +119,7 @@ def _check_coefficients(problem: Problem, operator: Discretization, end: float) 
     for coefficient in (problem.reaction, problem.noise):
         if not coefficient.depends_on(*PLACE):
             continue
-        products, rest = coefficient.separated()
-        parts = [each.shape for each in products if coefficient is problem.noise or each.factor.depends_on("u")]
-        varying = [part for part in (*parts, rest) if part and part.depends_on(*PLACE)]
-        snapshots = [snapshot for part in varying for snapshot in problem.snapshots(part, end)]
+        snapshots = problem.sampled_parts(coefficient, end)
         miss = max(
             (operator.sampling_miss(each, operator.needs_averaging(coefficient))[0] for each in snapshots), default=0
         )

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 ACCURACY = 0.02
 #: Shares of the size that the data would give u if nothing cancelled. Nothing is refined below the first, which is
 #: near rounding. An error below the second is no reason to withhold a value: that is zero on the scale of the data.
-LEAST = 1e-8
+LEAST = 1e-9
 NEGLIGIBLE = 1e-3
 
 
@@ -51,7 +51,7 @@ class Goals:
         goals = np.maximum(2 * ACCURACY * np.repeat(variances.max(axis=0), probes), sampling)
         squares = np.maximum(sizes, scale) ** 2
         negligible = np.r_[means.negligible, NEGLIGIBLE**2 * squares]
-        return cls(np.r_[means.errors, np.maximum(goals, LEAST * squares)], negligible)
+        return cls(np.r_[means.errors, np.maximum(goals, 10 * LEAST * squares)], negligible)
 
 
 @dataclass(frozen=True)

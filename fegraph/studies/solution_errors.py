@@ -110,7 +110,10 @@ class SolutionField(Observable):
             yield ErrorTerm(BOUNDARY_QUADRATURE, miss)
         if whole_plane := self._run.evolution.whole_plane:
             yield self._of_cut(whole_plane)
-        if self._run.evolution.kinetics.amplifies_rounding and not any(each.cause for each in self.findings):
+        kinetics = self._run.evolution.kinetics
+        # Errors in proportion to u grow no faster than u does.
+        is_harmless = self._system.keeps_tails and kinetics.grows_from_zero_only
+        if kinetics.amplifies_rounding and not (is_harmless or any(each.cause for each in self.findings)):
             yield self._of_rounding()
 
     def missing_variance(self) -> Array | float:
@@ -118,8 +121,8 @@ class SolutionField(Observable):
         field = self._system.equation.field
         if field.weight is None:
             return 0.0
-        kinetics = self._run.evolution.kinetics
-        return np.outer(field.weight(self.levels) < 1e-2, kinetics.variance * np.array(self._run.times))
+        lacking = field.dropped_at(self.levels, self._problem.graph) * (field.weight(self.levels) < 0.1)
+        return np.outer(lacking, self._run.evolution.kinetics.variance * np.array(self._run.times))
 
     def _of_cut(self, whole_plane: WholePlane) -> ErrorTerm:
         top = self._problem.graph.top
@@ -136,10 +139,14 @@ class SolutionField(Observable):
         measured = difference(CUT, self.reported, nearer)
         outer = self._cut_bound(whole_plane, whole_plane.critical + height)
 
+        kinetics = self._run.evolution.kinetics
+        is_diffusive = kinetics.growth * kinetics.end < 1
+
         def least(own: Array, other: Array, change: Array) -> Array:
-            """The nearer cut changes u by more than the run's own, but not by much more if their bounds are alike."""
+            """The run's own cut changes u less than the nearer one, unless their bounds are alike or a front came."""
             with np.errstate(all="ignore"):
-                return np.fmin(own, change * np.maximum(1, own / np.maximum(other - own, 0)))
+                ratio = np.minimum(own / other, 1)
+                return np.fmin(own, change * np.maximum(np.sqrt(ratio) if is_diffusive else 1, ratio / (1 - ratio)))
 
         of_variance = least(bound.of_variance, outer.of_variance, measured.of_variance)
         return ErrorTerm(CUT, least(bound.errors, outer.errors, measured.errors), of_variance=of_variance)

@@ -90,7 +90,7 @@ def test_what_is_out_of_reach_is_said_after_one_round_whose_result_is_kept(optio
 
 def test_a_round_that_is_refused_leaves_the_one_before(monkeypatch):
     monkeypatch.setattr("fegraph.running.tolerance._obstacle", lambda job, factors: None)
-    with pytest.warns(fegraph.FegraphWarning, match="was refused: It would take about.*that of round 1"):
+    with pytest.warns(fegraph.FegraphWarning, match="was refused: .*It would take about.*that of round 1"):
         result = fegraph.simulate(**GRAPH, tolerance=1e-3, time_limit=1e-9)
     assert_allclose(result["space_error"], fegraph.simulate(**GRAPH)["space_error"])
 

@@ -1,5 +1,7 @@
 """Runs whose answers are known without fegraph, to hold the stated errors against the true ones.
 
+None is refined, so that the estimates are seen on coarse meshes too.
+
 `PYTHONPATH=tests python -m support.known` prints every case, and then the table of docs/reference/measured-results.md.
 """
 
@@ -38,7 +40,7 @@ def space(plugin, size, eps=0):
 
 
 def solved(exact, probes=PROBES, **options):
-    result = fegraph.simulate(**{"noise": 0, "paths": 1, "probe": probes} | options)
+    result = fegraph.simulate(**{"noise": 0, "paths": 1, "probe": probes, "no_refine": True} | options)
     return np.abs(result["mean"] - exact), result["space_error"] + result["time_error"]
 
 
@@ -92,9 +94,14 @@ def logistic(**options):
 
 
 def geometric(tau, paths=64, **options):
-    """With g = u and a noise that is the same everywhere, each path is exp(W − t/2) times that without noise."""
-    motions = sum(normals(0, step, range(paths), 1, np.sqrt(tau))[0] for step in range(round(0.25 / tau)))
-    exact = np.exp(motions - 0.25 / 2 - 0.25).mean() * sheared.exact(PROBES, options["eps"])
+    """With g = u and a noise that is the same everywhere, each path is a factor times the solution without noise.
+
+    The factor has the mean 1, and the steps know it for each path. What is left is the error that is not sampling.
+    """
+    increments = np.array([normals(0, step, range(paths), 1, np.sqrt(tau))[0] for step in range(round(0.25 / tau))])
+    corrections = (increments**2 - tau) / 2 * (options.get("integrator") == "milstein")
+    factor = np.prod((1 - tau + increments + corrections) / (1 - tau), axis=0).mean()
+    exact = factor * np.exp(-0.25) * sheared.exact(PROBES, options["eps"])
     equation = {"noise": "u", "covariance": 1, "reaction": "-u", "paths": paths, "tau": tau}
     return solved(exact, **sheared.OPTIONS | equation, **options)
 
@@ -157,14 +164,14 @@ def rates(name, **options):
         "shear": ZEROS[:4] ** 2 / 8,
         "paper": [0.705719, 4.186812, 8.728958, 16.70459],
     }[name]
-    result = fegraph.slowest_modes(name, top={"shear": 6, "harmonic": 4}.get(name), modes=4, **options)
+    result = fegraph.slowest_modes(name, no_refine=True, top={"shear": 6, "harmonic": 4}.get(name), modes=4, **options)
     return np.abs(result["rate"] - exact), result["space_error"]
 
 
 def cell_rates(name, **options):
     """By shooting with the elliptic integrals that give α and β of sin x sin y."""
     exact = {"cell": [2.376683175034, 8.048067827437], "double-gyre": [1, 2.376683175034]}
-    result = fegraph.slowest_modes(name, boundary="reflecting", modes=3, **options)
+    result = fegraph.slowest_modes(name, no_refine=True, boundary="reflecting", modes=3, **options)
     return np.abs(result["rate"][1:] - exact.get(name, exact["cell"])), result["space_error"][1:]
 
 
@@ -176,7 +183,7 @@ def gyre(**options):
 
 
 def settled(exact, mean, probes=PROBES, **options):
-    result = fegraph.steady_state(probe=probes, **options)
+    result = fegraph.steady_state(probe=probes, no_refine=True, **options)
     errors = result["space_error"]
     return np.abs(np.r_[result["value"] - exact, result["mean"][0] - mean]), np.r_[errors, errors.min()]
 
@@ -230,12 +237,12 @@ def eigenvalue_errors(result, exact):
 
 
 def plane_rates(shear, modes=5, **options):
-    result = fegraph.slowest_modes(**disk.flow(shear), modes=modes, **options)
+    result = fegraph.slowest_modes(no_refine=True, **disk.flow(shear), modes=modes, **options)
     return eigenvalue_errors(result, disk.eigenvalues(options["eps"], shear))
 
 
 def walled_rates(name, boundary, **options):
-    result = fegraph.slowest_modes(**rectangle.flow(name), boundary=boundary, modes=6, **options)
+    result = fegraph.slowest_modes(no_refine=True, **rectangle.flow(name), boundary=boundary, modes=6, **options)
     return eigenvalue_errors(result, rectangle.eigenvalues(name, options["eps"], boundary == "reflecting"))
 
 
