@@ -1,8 +1,8 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
-The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates, stationary and
+The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates, defaults, stationary and
 transport; by default all run, for over an hour on two cores. fegraph is timed as a whole command, with warm compile
-caches, by the median of three runs. Like its peers it makes no error estimates, but for the last three parts.
+caches, by the median of three runs. Like its peers it makes no error estimates, but for the last four parts.
 """
 
 import os
@@ -154,6 +154,16 @@ def estimates() -> None:
         print(f"  {line}: {rest:.1f} s, and {run.estimating:.1f} s or {run.estimating / rest:.0%} more", flush=True)
 
 
+def defaults() -> None:
+    """What choosing the numerics adds to problems that the first round resolves."""
+    fixed = "--no-refine --height 4 --tau 2^-10"
+    pairs = [(line, f"{line} {fixed}") for line in ("solve", "solve --eps 0", "solve --hamiltonian cell --initial H")]
+    pairs += [(f"{name} --eps 0.01", f"{name} --eps 0.01 --no-refine") for name in ("steady", "spectrum", "transport")]
+    for chosen, given in pairs:
+        own, other = timed((chosen, 2), (given, 2))
+        print(f"  ratio {own / other:.2f}", flush=True)
+
+
 def stationary() -> None:
     """Ten values of ε, and then one with ten times the unknowns."""
     ten = "--eps 1 0.3 0.1 0.03 1e-2 1e-3 1e-4 1e-5 1e-6 1e-8"
@@ -187,8 +197,8 @@ def transport() -> None:
 
 
 if __name__ == "__main__":
-    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates, stationary, transport
-    parts = {part.__name__: part for part in functions}
+    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options
+    parts = {part.__name__: part for part in (*functions, estimates, defaults, stationary, transport)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")
     for warming in ("--eps 1 1e-4", "--eps 1 --spacing 0.3 --ranks-per-path 2"):

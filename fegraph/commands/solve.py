@@ -44,7 +44,8 @@ def run(job: "Job") -> "StudyResult":
 
     settings = job.settings
     eps = settings["eps"][0]
-    intervals = job.intervals(_times(settings["save_at"], settings["time"]))
+    times = _times(settings["save_at"], settings["time"])
+    steps = job.intervals(times), job.noise_intervals(times)
     operator = job.planes()[0][0] if eps else job.graphs()[0]
     equation = DiscreteEquation(job.problem, job.noise_field(), operator)
     assert job.evolution
@@ -53,7 +54,7 @@ def run(job: "Job") -> "StudyResult":
     keeps_tails = is_local and job.evolution.kinetics.amplifies_rounding
     system = System(equation, eps, adapts_step=job.is_open("tau"), keeps_tails=keeps_tails)
     samples = min(settings["samples"], settings["paths"])
-    solution = Solution(system, intervals, job.evolution, settings["probe"], samples, job.cut_at)
+    solution = Solution(system, *steps, job.evolution, settings["probe"], samples, job.cut_at)
     return job.sample(solution.experiment())
 
 

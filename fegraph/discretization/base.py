@@ -36,8 +36,8 @@ class Discretization(Space):
     #: Whether the scheme can follow a `grading`, which asks for finer cells at some levels of H.
     follows_grading: ClassVar[bool] = False
     grading: Grading | None = None
-    #: Whether fegraph has chosen this mesh, and will refine it if that is needed.
-    is_automatic = False
+    #: Whether fegraph has chosen this mesh; and whether it will also refine it if the estimated errors ask for that.
+    is_automatic = is_supervised = False
     #: The share of a solution that rounding in very short cells may cost.
     rounding = 0.0
     #: The most unknowns with which an error estimate costs little beside its run: in steps, and in a steady state.
@@ -173,6 +173,11 @@ class Discretization(Space):
     @abstractmethod
     def node_distances(self, levels: Array) -> Array:
         """About how far apart the unknowns lie across the streamlines, at each of these levels of H."""
+
+    @property
+    def widest_spacing(self) -> float:
+        """The distance between unknowns in the direction in which they lie farthest apart. It is 0 on a graph."""
+        return 0.0
 
     @abstractmethod
     def cell_ratios(self, other: Self) -> list[float]:

@@ -49,6 +49,11 @@ class MeshChoice[T: Discretization](ABC):
     problem: Problem
     grading: Grading | None = field(default=None, kw_only=True)
     is_automatic: bool = field(default=False, kw_only=True)
+    is_supervised: bool = field(default=False, kw_only=True)
+
+    @property
+    def is_refinable(self) -> bool:
+        return True
 
     @property
     def flags(self) -> str:
@@ -73,7 +78,7 @@ class MeshChoice[T: Discretization](ABC):
 
     def is_graded_into(self, other: Self) -> bool:
         """Does another differ from this in its grading alone?"""
-        return self._flags == other._flags
+        return self._flags == other._flags and self.grading is not other.grading
 
     def with_orbit_points(self, count: int) -> Self:
         """Only a graph has them."""
@@ -99,7 +104,9 @@ class MeshChoice[T: Discretization](ABC):
             inspect.signature(self.plugin).bind(self.problem.graph, size, **options)
         except TypeError as error:
             raise UnservedProblem.of(name, f"its constructor {error}") from None
-        known = {"plugin_name": name, "grading": self.grading, "is_automatic": self.is_automatic}
+        known = {"plugin_name": name} | {
+            key: getattr(self, key) for key in ("grading", "is_automatic", "is_supervised")
+        }
         operator = self.plugin.create(known, mesh_data or {}, self.problem.graph, size, **options)
         # Operators on one rank stay within reach of the result; shared ones must be freed together.
         if ranks.group.size > 1:
@@ -194,6 +201,11 @@ class PlaneChoice(MeshChoice[PlaneOperator]):
         if not issubclass(self.plugin, TriangleOperator):
             raise FegraphError(f"The plane `{self.name}` cannot refine a --mesh.")
         return replace(self, plugin=subdivided(self.plugin, round(math.log2(factor))))
+
+    @property
+    def is_refinable(self) -> bool:
+        """A user's mesh stays as it is."""
+        return not self.mesh_file
 
     @property
     def unknowns(self) -> float:

@@ -1,4 +1,4 @@
-"""Grading a triangulation by bisection of the longest sides, which keeps its angles away from zero (Rivara, 1984)."""
+"""Grading a triangulation by bisection of the longest sides, which keeps its angles away from zero."""
 
 import numpy as np
 

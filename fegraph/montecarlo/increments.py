@@ -28,7 +28,7 @@ class Increments:
 
     def __call__(self, number: int, tau: float, paths: range) -> Array:
         """(features, paths) for the step with this `number`, of length τ."""
-        if self.noise_of is None:
+        if self.noise_of is None or not self.features:
             return self._normals(number, paths, tau)
         index = bisect.bisect_right(self.intervals, number, key=lambda interval: interval.steps.stop)
         ours = self.intervals[index].steps

@@ -1,8 +1,8 @@
 """The whole plane: where to cut it, and a bound on what the cut changes.
 
 The cut acts on u(x, t) only along paths that touch it. Those from x to data at y are at least d(x) + d(y) long, where d
-is the distance from the cut across the streamlines. Their share is about exp(−(d(x) + d(y))²/4κt) at most, at any ε
-(Davies, Heat Kernels and Spectral Theory, 1989, chapter 3).
+is the distance from the cut across the streamlines. Their share is about exp(−(d(x) + d(y))²/4κt) at most, at any ε.
+That is the Gaussian upper bound of the heat kernel.
 """
 
 import math

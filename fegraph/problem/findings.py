@@ -27,8 +27,8 @@ class Finding:
     refinement: float | None = 2.0
 
 
-def report(findings: Iterable[Finding], is_automatic: bool = False) -> None:
-    """On a mesh that `is_automatic`, the rounds act on whatever a finer one would resolve, and the user need not."""
+def report(findings: Iterable[Finding], is_supervised: bool = False) -> None:
+    """On a mesh that `is_supervised`, the rounds act on whatever a finer one would resolve, and the user need not."""
     for finding in findings:
-        if finding.message and not (is_automatic and finding.refinement):
+        if finding.message and not (is_supervised and finding.refinement):
             warn(finding.message)

@@ -65,8 +65,10 @@ class _Assessment:
 
     @cached_property
     def missed(self) -> list[int]:
-        """The entries that have not met their goals."""
-        return np.flatnonzero(self.shares > 1).tolist()
+        """The entries that have not met their goals. Those that rounding decides are withheld in any case."""
+        result = self.round.result
+        lost = set(result.decided_by_rounding)
+        return [entry for entry in np.flatnonzero(self.shares > 1).tolist() if entry % len(result.rows) not in lost]
 
     def is_negligible(self, entry: int) -> bool:
         goals = self.round.result.goals
@@ -82,7 +84,7 @@ class _Assessment:
         term = max(self.terms, key=lambda term: term.errors[entry])
         if np.isinf(term.errors[entry]):
             return f"{term.source.about} is not converging ({term.reason})"
-        return f"the error of {term.source.about} is {self.shares[entry]:.2g} times what {ACCURACY:.0%} allow"
+        return f"the errors are {self.shares[entry]:.2g} times their goal, mostly from {term.source.about}"
 
 
 def refine(command: Command, job: Job) -> tuple[Job, StudyResult]:
@@ -96,8 +98,8 @@ def refine(command: Command, job: Job) -> tuple[Job, StudyResult]:
         last = assessed[-1]
         following, costs = rounds.plan(allocation.next_round(factors))
         expected = seconds(last.round.job, costs)
-        refusal = TooLong("", expected) if expected > following.time_limit and not following.has_begun() else None
-        if refusal := refusal or rounds.add(following, costs):  # type: ignore[assignment]
+        is_too_long = expected > following.time_limit and not following.has_begun()
+        if refusal := TooLong("", expected) if is_too_long else rounds.add(following, costs):
             reason = f"A round{described(following)} was refused: {refusal}"
             if isinstance(refusal, TooLong):
                 reason = following.advice_on_time(max(refusal.seconds, seconds(last.round.job, factors)))
@@ -112,7 +114,7 @@ def refine(command: Command, job: Job) -> tuple[Job, StudyResult]:
     if not (missed := [entry for entry in best.missed if not best.is_negligible(entry)]):
         return best.round.job, result
     worst = max(missed, key=lambda entry: best.shares[entry])
-    obstacle = exchange(job.ranks.world, obstacles.get(worst, "Refining does not lower it."))[0]
+    obstacle = exchange(job.ranks.world, obstacles.get(worst, "Refining does not help."))[0]
     if job.has_numerical_options:
         warn(f"Not all values are right to {ACCURACY:.0%}: {best.cause(worst)}. {obstacle}")
         return best.round.job, result
@@ -133,7 +135,7 @@ def _pursued(assessed: list[_Assessment], obstacles: dict[int, str]) -> Factors:
             fixed = max((term for term in last.terms if not term.source.parameter), key=lambda term: term.errors[entry])
             obstacles[entry] = f"No mesh or step would help. Try {fixed.source.remedy}."
         elif is_stalled(history, PATIENCE) or len(assessed) == MOST_ROUNDS:
-            obstacles[entry] = "Refining does not lower it. --no-refine shows what the first round finds."
+            obstacles[entry] = "Refining does not help. --no-refine shows what the first round finds."
         elif may_be_zero and ("plane" in map(allocation.kind_of, needed) or seconds(job, needed) > CHEAP):
             obstacles[entry] = ""
         elif limit := hard_limit(job, _foreseen(hoped)):

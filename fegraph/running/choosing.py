@@ -10,12 +10,14 @@ import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.discretization.output_points import usual_spacing
-from fegraph.discretization.plane.resolution import mean_speed
+from fegraph.discretization.plane.resolution import SLOW_FLOW, cell_peclet, mean_speed
 from fegraph.errors import FegraphError, holding_remarks, note
-from fegraph.estimation.time_steps import slowest_rate
+from fegraph.estimation.time_steps import changes_within_steps, slowest_rate
+from fegraph.montecarlo.schedule import schedule
 from fegraph.options.groups import NOISE_RANK
 from fegraph.problem.cut import WholePlane
 from fegraph.problem.evolution import Evolution
+from fegraph.problem.findings import TOLERATED
 from fegraph.problem.kinetics import Kinetics
 from fegraph.problem.lengths import Lengths, correlation_length
 from fegraph.problem.problem import SAMPLED_TIME, Problem
@@ -27,7 +29,8 @@ from fegraph.studies.probes import asked_points
 #: The first round takes between so many steps: as many as the paper's, and more the faster u can change.
 FEWEST_STEPS = 256
 MOST_STEPS = 4096
-MOST_STEPS_IN_PLANE = 1024
+#: In the plane; and with noise, so that plane and graph sample the same.
+MOST_COSTLY_STEPS = 1024
 #: It takes the most if u can grow or decay by this exponent.
 MOST_E_FOLDS = 16.0
 #: Where any step is exact and the flow is slow, a few long ones cost least.
@@ -37,8 +40,6 @@ EXACT_STEPS = 8
 CUT_WITH_NOISE = 5e-3
 CUT_IN_PLANE = 1e-5
 CUT_ON_GRAPH = 1e-10
-#: A mesh that ignores the flow is accurate up to this cell Péclet number.
-SLOW_FLOW = 20.0
 #: On a graph with more edges, the mesh of `aligned` needs several times its usual unknowns.
 MOST_ALIGNED_EDGES = 9
 
@@ -48,7 +49,7 @@ def for_steady_problem(job: Job) -> Job:
     lengths = Lengths()
     if job.refines and "probe" in job.settings and not job.problem.timed_coefficients:
         lengths = agreed(job.ranks.world, lambda: Lengths.of(job.problem, _probes(job)))
-    return replace(job, chosen=_plane(job, lengths, math.inf), grading=lengths.grading)
+    return replace(job, chosen=_plane(job, lengths), grading=lengths.grading)
 
 
 def for_evolution(job: Job) -> Job:
@@ -70,8 +71,10 @@ def for_evolution(job: Job) -> Job:
         lengths = agreed(world, lambda: Lengths.of(problem, _probes(job), first, kinetics))
         # Beyond these bounds b is never met by the true u. It would only make an undershoot grow.
         problem = problem.with_terms(reaction=problem.reaction.clipped(*kinetics.bounds))
-    chosen |= _plane(job, lengths, end)
-    chosen["tau"] = job.settings["tau"] or _step(problem, kinetics, job.settings["plane"] or chosen.get("plane"))
+    chosen |= _plane(job, lengths, kinetics)
+    chosen["tau"] = job.settings["tau"] or _step(
+        problem, kinetics, switches, job.settings["plane"] or chosen.get("plane")
+    )
     return replace(
         job,
         problem=problem,
@@ -85,17 +88,25 @@ def _probes(job: Job) -> Array:
     return asked_points(job.problem.graph, job.settings["probe"])
 
 
-def _step(problem: Problem, kinetics: Kinetics, plane: Sequence[str] | None) -> float:
+def _step(problem: Problem, kinetics: Kinetics, switches: Array, plane: Sequence[str] | None) -> float:
     """The exponential is exact for the transport. But it damps what a step has added as if that were a step old."""
     if problem.is_linear_and_autonomous:
         return float(kinetics.end or 1.0) / (EXACT_STEPS if plane == ("fe",) else FEWEST_STEPS)
     e_folds = (kinetics.rate + kinetics.noise_rate + slowest_rate(problem)) * kinetics.end
-    most = MOST_STEPS_IN_PLANE if plane else MOST_STEPS
+    most = MOST_COSTLY_STEPS if plane or not problem.noise.is_zero else MOST_STEPS
     steps = np.clip(most / MOST_E_FOLDS * e_folds, FEWEST_STEPS, most)
-    return float(kinetics.end or 1.0) / 2 ** round(math.log2(steps))
+    tau = float(kinetics.end or 1.0) / 2 ** round(math.log2(steps))
+    # Data that oscillate fast need shorter steps. Those that need still more are left to the rounds.
+    for _ in range(4):
+        changes = changes_within_steps(problem, schedule([kinetics.end], tau, switches.tolist()))
+        if any(change > TOLERATED for _, change in changes):
+            tau /= 4
+        else:
+            break
+    return tau
 
 
-def _plane(job: Job, lengths: Lengths, end: float) -> dict[str, Any]:
+def _plane(job: Job, lengths: Lengths, kinetics: Kinetics | None = None) -> dict[str, Any]:
     """`aligned` serves any flow. In a slow one, `fe` costs less for many vortices, and refines narrow data better."""
     settings = job.settings
     problem = job.problem
@@ -103,23 +114,25 @@ def _plane(job: Job, lengths: Lengths, end: float) -> dict[str, Any]:
         return {}
     graph = problem.graph
     eps = min(eps for eps in settings["eps"] if eps)
-    spacing = min(usual_spacing(graph), 2 * lengths.data.finest if lengths.data else math.inf)
-    speed = mean_speed(graph) / eps
-    peclet = min(speed * spacing / problem.medium.scale, speed * end / spacing)
-    gains = lengths.data or len(graph.edges) > MOST_ALIGNED_EDGES
+    end = kinetics.end if kinetics else math.inf
+    narrow = 2 * lengths.data.finest if lengths.data else math.inf
+    if kinetics and kinetics.has_fronts and problem.varies_along_orbits(end):
+        narrow = min(narrow, kinetics.front_resolution(problem.medium.diffusivity))
+    spacing = min(usual_spacing(graph), narrow)
+    # A flow that crosses only a few cells in the whole run is slow too.
+    peclet = min(cell_peclet(problem, eps, spacing), mean_speed(graph) / eps * end / spacing)
+    gains = narrow < usual_spacing(graph) or len(graph.edges) > MOST_ALIGNED_EDGES
     if peclet > SLOW_FLOW or not gains or settings["damping"] != 1 or problem.boundary_varies:
         return {"plane": ("aligned",)}
     note(f"This run takes --plane fe: its cell Péclet number is only {peclet:.2g}.")
     return {"plane": ("fe",), "plane_degree": settings["plane_degree"] or 2}
 
 
-def _whole_plane(job: Job, end: float, switches: Array) -> WholePlane:
+def _whole_plane(job: Job, end: float, switches: Array, eps: float) -> WholePlane:
     problem = job.problem
     ends = np.r_[0, switches, end]
     times = np.r_[(ends[:-1] + ends[1:])[:20] / 2, end * np.array([0, 0.19, SAMPLED_TIME, 0.85, 1])]
-    return WholePlane.around(
-        problem, Kinetics.of(problem, end, is_cut=True), job.settings["eps"][0], _probes(job), times.tolist()
-    )
+    return WholePlane.around(problem, Kinetics.of(problem, end, is_cut=True), eps, _probes(job), times.tolist())
 
 
 def _with_cut(job: Job, end: float, switches: Array) -> tuple[Job, WholePlane]:
@@ -127,8 +140,11 @@ def _with_cut(job: Job, end: float, switches: Array) -> tuple[Job, WholePlane]:
     world = job.ranks.world
     stored = job.store.recall("cut")
     known = job.refined.get("height") or float(stored.get("height", 0))
+    # With noise, plane and graph begin on the same cut, and so on the same noise.
+    (own,) = job.settings["eps"]
+    eps = own if job.problem.noise.is_zero else 0.0
     while True:
-        whole_plane = agreed(world, partial(_whole_plane, job, end, switches))
+        whole_plane = agreed(world, partial(_whole_plane, job, end, switches, eps))
         before = job.problem.graph
         height = known or agreed(world, partial(_height, job, whole_plane))
         moved = attempt(world, partial(job.at_height, height))
@@ -140,7 +156,7 @@ def _with_cut(job: Job, end: float, switches: Array) -> tuple[Job, WholePlane]:
             break
     if not known:
         job.store.remember("cut", {"height": job.chosen["height"]})
-    return job, whole_plane
+    return job, whole_plane if eps == own else agreed(world, partial(_whole_plane, job, end, switches, own))
 
 
 def _height(job: Job, whole_plane: WholePlane) -> float:

@@ -18,7 +18,6 @@ from fegraph.discretization.plane.operator import PlaneOperator
 from fegraph.discretization.plane.request import MeshRequest
 from fegraph.errors import FegraphError, TooLong, duration, note
 from fegraph.estimation import budget
-from fegraph.estimation.allocation import kind_of
 from fegraph.estimation.auxiliary import AuxiliaryRuns, auxiliary_paths
 from fegraph.exponential.plans import FASTEST
 from fegraph.geometry.graph.grading import Grading
@@ -29,11 +28,11 @@ from fegraph.montecarlo.forecast import Forecast
 from fegraph.montecarlo.moments import Moments
 from fegraph.montecarlo.sampler import Sampler
 from fegraph.montecarlo.schedule import MAX_STEPS, Interval, halved, note_changed_steps, schedule
-from fegraph.options.groups import NUMERICAL, TIME_LIMIT, TOLERANCE_TIME_LIMIT, GraphMeshes, Paths, PlaneMeshes
-from fegraph.options.option import flag, group_of
+from fegraph.options.groups import GraphMeshes, Paths, PlaneMeshes
+from fegraph.options.option import group_of
 from fegraph.output.files import digest
 from fegraph.problem import noise
-from fegraph.problem.domain import Domain, is_whole_plane
+from fegraph.problem.domain import Domain
 from fegraph.problem.evolution import Evolution
 from fegraph.problem.kernel import Kernel
 from fegraph.problem.lengths import correlation_length
@@ -41,8 +40,8 @@ from fegraph.problem.preset import preset_of
 from fegraph.problem.problem import Problem
 from fegraph.problem.streamwise import streamwise_spacing
 from fegraph.problem.weight import Weight
+from fegraph.running.parameters import Parameters
 from fegraph.runtime.collective import on_root, together
-from fegraph.runtime.ranks import Ranks
 from fegraph.stationary.rounding import require_digits
 from fegraph.studies.cases import Case
 from fegraph.studies.probes import asked_points
@@ -58,89 +57,24 @@ FACTOR_BYTES = 3e4
 SETUP_SECONDS = 5e-4
 #: Unless the user gives a step, a plane is meshed for a solution that is looked at so many times.
 LOOKS = 256
-#: For each kind of parameter, the options by which the user fixes it.
-_FIXED_BY = {"graph": ["cells"], "plane": ["spacing", "mesh"], "tau": ["tau"], "noise_rank": ["noise_rank"]}
 
 
-@dataclass(frozen=True)
-class Job:
+@dataclass(frozen=True, kw_only=True)
+class Job(Parameters):
     """One round of a command. Every method is collective on the working ranks.
 
-    `chosen` is what fegraph has put in place of the settings that were left open, and `refined` what the rounds have
-    changed since: `tau`, `paths`, `noise_rank`, `height`, and the meshes by name. The noise begins with the `pivots`
-    of a round on a smaller domain. The last fields gather what has been made.
+    The first meshes get the `grading`. The noise begins with the `pivots` of a round on a smaller domain. The last
+    fields gather what has been made.
     """
 
     command: str
-    settings: Mapping[str, Any]
-    problem: Problem
-    ranks: Ranks
     store: CheckpointStore
-    chosen: Mapping[str, Any] = field(default_factory=dict)
     grading: Grading | None = None
     evolution: Evolution | None = None
-    refined: Mapping[str, Any] = field(default_factory=dict)
     pivots: Array | None = None
-    meshes: dict[str, MeshChoice] = field(default_factory=dict)
     operators: list[Discretization] = field(default_factory=list)
     noises: list[noise.NoiseField] = field(default_factory=list)
     forecasts: list[Forecast] = field(default_factory=list)
-
-    @property
-    def current(self) -> dict[str, Any]:
-        """The settings and the meshes of this round."""
-        return {**self.settings, **self.chosen, **self.meshes, **self.refined}
-
-    @property
-    def refines(self) -> bool:
-        """Does fegraph refine unasked? It does not in an experiment, whose meshes and steps are what is studied."""
-        return not self.settings.get("no_refine", True)
-
-    @property
-    def is_whole_plane(self) -> bool:
-        return is_whole_plane(self.settings, self.problem.graph)
-
-    @property
-    def has_numerical_options(self) -> bool:
-        """Has the user chosen any of the numerics?"""
-        return any(self.settings.get(name, default) not in (default, None) for name, default in NUMERICAL.items())
-
-    def is_open(self, parameter: str) -> bool:
-        """Has the user left it to fegraph?"""
-        options = _FIXED_BY.get(kind_of(parameter))
-        if parameter == "height":
-            return self.refines and self.is_whole_plane
-        return self.refines and options is not None and all(self.settings.get(name) is None for name in options)
-
-    def can_refine(self, parameter: str) -> bool:
-        """With a tolerance, the user's own options are only where the rounds start."""
-        if not self.settings["tolerance"]:
-            return self.is_open(parameter)
-        if parameter in self.meshes:
-            return all(each.is_refinable for each in self.operators if each.mesh_name == parameter)
-        return parameter in ("tau", "paths", "noise_rank", "height")
-
-    @property
-    def time_limit(self) -> float:
-        """Whoever asks for more paths than usual expects to wait for them."""
-        if self.settings["time_limit"] or self.settings["tolerance"]:
-            return float(self.settings["time_limit"] or TOLERANCE_TIME_LIMIT)
-        return TIME_LIMIT * max(1.0, self.settings.get("paths", 0) / Paths.paths)
-
-    def advice_on_time(self, seconds: float) -> str:
-        """For a round that would take so long. The forecast is rough, so the limit that is advised leaves room."""
-        ranks = math.ceil(self.ranks.world.size * seconds / self.time_limit)
-        shares_paths = not self.problem.noise.is_zero and ranks <= self.current.get("paths", 0)
-        limit = f"--time-limit {math.ceil(float(f'{4 * seconds:.1g}'))}"
-        return f"It would take about {duration(seconds)}: give {limit}{f', or use {ranks} ranks' * shares_paths}."
-
-    @property
-    def refined_flags(self) -> str:
-        """What has been refined, as flags."""
-        return " ".join(
-            f"{flag(name)} {value:.10g}" if name in self.settings else value.flags
-            for name, value in sorted(self.refined.items())
-        )
 
     def with_refined(self, refined: Mapping[str, Any]) -> "Job":
         """Another round."""
@@ -177,11 +111,16 @@ class Job:
             intervals = schedule(times, tau)
             note_changed_steps(intervals, tau)
             return intervals
-        assert self.evolution
-        first = self.chosen["tau"]
         if (steps := times[-1] / tau) > MAX_STEPS:
             raise FegraphError(f"The stiffness of b or g needs {steps:.2g} steps, and the limit is {MAX_STEPS:.0e}.")
-        return halved(schedule(times, first, self.evolution.switches.tolist()), max(0, round(math.log2(first / tau))))
+        return halved(self.noise_intervals(times), max(0, round(math.log2(self.chosen["tau"] / tau))))
+
+    def noise_intervals(self, times: Sequence[float]) -> list[Interval]:
+        """The steps on which the noise is drawn. Rounds halve those that fegraph has chosen, and keep their noise."""
+        if self.settings["tau"]:
+            return self.intervals(times)
+        assert self.evolution
+        return schedule(times, self.chosen["tau"], self.evolution.switches.tolist())
 
     def graph_choices(self) -> list[GraphChoice]:
         """A named Hamiltonian may suggest meshes for this command."""
@@ -263,7 +202,7 @@ class Job:
             self.store.remember(name, arrays := on_root(self.ranks.world, choose))
         weight = weight if arrays.get("weighted") else None
         field = noise.NoiseField(covariance, arrays["pivots"], arrays["factor"], float(arrays["dropped"]), weight)
-        if not self.is_open("noise_rank") or self.settings["no_estimate"]:
+        if not self.is_supervised("noise_rank"):
             field.warn_if_truncated()
         self.noises.append(field)
         return field
@@ -351,7 +290,9 @@ class Job:
         """A resumed run keeps the mesh that it began with."""
         key = self._in_round(f"mesh{len(self.operators)}")
         stored = self.store.recall(key)
-        operator = replace(choice, is_automatic=self.is_open(name)).build(self.ranks, stored)
+        operator = replace(choice, is_automatic=self.is_open(name), is_supervised=self.is_supervised(name)).build(
+            self.ranks, stored
+        )
         operator.mesh_name = name
         if not stored:
             self.store.remember(key, operator.mesh_data)

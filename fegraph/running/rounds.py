@@ -149,7 +149,7 @@ class Rounds(list[Round]):
         own = [[term for term in each.terms if term.source.parameter == name] for each in self[-2:]]
         before, now = (budget.total(terms).max() for terms in (own[0], own[-1]))
         earlier = self[-2].job.meshes[name] if len(self) > 1 else choice
-        has_failed = earlier != choice and earlier.is_graded_into(choice) and before / 2 < now < np.inf
+        has_failed = earlier.is_graded_into(choice) and before / 2 < now < np.inf
         grading = None
         if last.job.refines and choice.plugin.follows_grading and not has_failed:
             operator = next(each for each in last.job.operators if each.mesh_name == name)

@@ -120,7 +120,7 @@ def _work(setup: Setup, ranks: Ranks, claim: Claim) -> tuple[StudyResult, dict[s
     if claim.folder and "checkpoint_every" in settings:
         store = FileStore(claim.folder, settings["checkpoint_every"], ranks.world)
     warn_of_idle_options(command, settings, setup.named, problem, saved=claim.folder is not None)
-    job = Job(command.name, settings, problem, ranks, store)
+    job = Job(command=command.name, settings=settings, problem=problem, ranks=ranks, store=store)
     # Set-up runs on one thread, so that its rounding does not depend on the number of ranks.
     with machine.threads(1):
         if "tolerance" not in settings:

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from fegraph.discretization.base import Discretization
+from fegraph.discretization.plane.resolution import SLOW_FLOW, cell_peclet
 from fegraph.errors import note, place
 from fegraph.estimation.time_steps import changes_within_steps, misses_pulse
 from fegraph.geometry.graph.distance import LevelDistance
@@ -40,13 +41,16 @@ class Checks:
         return of_data + self.of_advection(operator, eps) + self.of_boundary_layer(operator, eps)
 
 
-def check_fronts(problem: Problem, kinetics: Kinetics, operator: Discretization) -> Iterator[Finding]:
+def check_fronts(problem: Problem, kinetics: Kinetics, operator: Discretization, eps: float) -> Iterator[Finding]:
     """On a mesh that is coarser than a front, it sticks to the nodes or runs ahead, and so does it on the next."""
     needed = kinetics.front_resolution(problem.medium.diffusivity)
     if np.isinf(needed):
         return
     distance = LevelDistance.on(problem.graph)
     widest = operator.node_distances(distance.level_at(np.linspace(0, distance.distances[-1], 200)[1:-1])).max()
+    if eps and cell_peclet(problem, eps, needed) < SLOW_FLOW and problem.varies_along_orbits(kinetics.end):
+        # So slow a flow lets fronts face along the streamlines too.
+        widest = max(widest, operator.widest_spacing)
     if widest > needed:
         yield Finding(
             f"--reaction makes fronts that need unknowns {needed:.2g} apart, and those of `{operator.plugin_name}` lie "

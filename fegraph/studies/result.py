@@ -78,10 +78,10 @@ class StudyResult:
         rows = [dict(row) for row in self.rows]
         for entry in entries:
             row = rows[entry % len(rows)]
-            row |= {name: np.nan for name in ("variance", *VALUES * (entry < len(rows))) if name in row}
-            row |= {
-                name: np.inf for name in ("variance_error", "space_error")[: 1 + (entry < len(rows))] if name in row
-            }
+            if entry < len(rows):
+                row |= dict.fromkeys(row.keys() & VALUES, np.nan) | {"space_error": np.inf}
+            if "variance" in row:
+                row |= {"variance": np.nan, "variance_error": np.inf}
         arrays = dict(self.arrays)
         for name in rows[0]:
             if f"probe_{name}" in arrays:
@@ -92,18 +92,19 @@ class StudyResult:
         facts = {name: fact for name, fact in self.facts.items() if not (count and name == "largest_error")}
         return replace(self, rows=rows, arrays=arrays, facts=facts | {"withheld": reason})
 
+    @property
+    def decided_by_rounding(self) -> list[int]:
+        """The rows on which two machines would not agree, on any mesh."""
+        errors = [term.errors for term in self.error_terms if term.source is AMPLIFIED_ROUNDING]
+        return np.flatnonzero(errors[0] > self.goals.errors[: len(self.rows)]).tolist() if errors and self.goals else []
+
     def without_rounding(self) -> "StudyResult":
-        """Withhold what rounding has decided, on any mesh. No two runs on other machines would agree on it."""
-        for term in self.error_terms if self.goals else ():
-            assert self.goals
-            decided = np.flatnonzero(term.errors > self.goals.errors[: len(self.rows)]).tolist()
-            if term.source is AMPLIFIED_ROUNDING and decided and "withheld" not in self.facts:
-                return self.withholding(
-                    decided,
-                    "rounding decides them: an unstable state of --reaction amplifies it, on every mesh alike. Take a "
-                    "shorter --time, or write the equation so that this state is u = 0.",
-                )
-        return self
+        """With those rows withheld."""
+        reason = (
+            "rounding decides them: an unstable state of --reaction amplifies it, on every mesh alike. Take a shorter "
+            "--time, or write the equation so that this state is u = 0."
+        )
+        return self.withholding(rows, reason) if (rows := self.decided_by_rounding) else self
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ class Solution:
         self,
         system: System,
         intervals: Sequence[Interval],
+        noise_of: Sequence[Interval],
         evolution: Evolution,
         probes: Sequence[tuple[float, float]],
         samples: int,
@@ -43,11 +44,12 @@ class Solution:
         problem = system.equation.problem
         places = probe_points(operator, probes)
         findings = Checks(problem, intervals[-1].end).of_mesh(operator, system.eps)
-        findings += check_fronts(problem, evolution.kinetics, operator)
+        findings += check_fronts(problem, evolution.kinetics, operator, system.eps)
         points = operator.output_points().with_arrays(**operator.mesh_arrays(), probes=places)
-        self._run = Run(system, intervals, evolution, points, findings, at_height)
-        self._ensemble = replace(ensemble_for(system, intervals, operator.evaluation_matrix(points)), keep=samples)
-        report(findings, operator.is_automatic)
+        self._run = Run(system, intervals, noise_of, evolution, points, findings, at_height)
+        ensemble = ensemble_for(system, intervals, operator.evaluation_matrix(points))
+        self._ensemble = replace(ensemble, keep=samples, noise_of=None if noise_of == intervals else noise_of)
+        report(findings, operator.is_supervised)
 
     def experiment(self) -> Experiment:
         return Experiment([self._ensemble], self._summarize, self._check, self._estimate)
@@ -57,7 +59,7 @@ class Solution:
         equation = run.system.equation
         if not run.system.adapts_step:
             report(check_time_step(equation.problem, run.intervals))
-        report(check_initial_and_noise(equation, run.times[0]), equation.operator.is_automatic)
+        report(check_initial_and_noise(equation, run.times[0]), equation.operator.is_supervised)
 
     def _summarize(self, statistics: Sequence[Moments]) -> StudyResult:
         (moments,) = statistics
@@ -65,7 +67,7 @@ class Solution:
         operator = run.system.operator
         found = {name: getattr(moments, name) for name in _STATISTICS} | {"samples": moments.head[..., : self._samples]}
         arrays = run.points.arrays | {"times": np.array(run.times)} | _by_place(run.points, found)
-        report(operator.check_solution(run.system.equation.problem, run.system.eps, arrays), operator.is_automatic)
+        report(operator.check_solution(run.system.equation.problem, run.system.eps, arrays), operator.is_supervised)
         rows = [
             {"time": time, "x": x, "y": y}
             | {name: arrays[f"probe_{name}"][i, j] for name in _STATISTICS}

@@ -44,13 +44,14 @@ STEP_ROUNDING = 4e-16
 
 @dataclass(frozen=True)
 class Run:
-    """A reported run: its system, steps and output points, and what the checks have found.
+    """A reported run: its system, its steps and those of its noise, its output points, and what the checks found.
 
     `at_height` gives its problem with another cut of the whole plane, on a mesh like its own.
     """
 
     system: System
     intervals: Sequence[Interval]
+    noise_of: Sequence[Interval]
     evolution: Evolution
     points: OutputPoints
     findings: Sequence[Finding]
@@ -180,7 +181,7 @@ class SolutionField(Observable):
         return difference(AMPLIFIED_ROUNDING, above, below)
 
     def _samples(self, name: str, system: System, intervals: Sequence[Interval]) -> Array:
-        ensemble = replace(ensemble_for(system, intervals, self._matrix(system.operator)), noise_of=self._run.intervals)
+        ensemble = replace(ensemble_for(system, intervals, self._matrix(system.operator)), noise_of=self._run.noise_of)
         runs = replace(self._runs, paths=1) if system.equation.problem.noise.is_zero else self._runs
         return runs.samples(name, [ensemble])[0] * self._compared
 

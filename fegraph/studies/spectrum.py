@@ -75,7 +75,7 @@ class SlowestModes:
                     f"The {size} unknowns of `{case.operator.plugin_name}` are too few for {count} mode(s). "
                     "Lower --spacing or --modes."
                 )
-            report(findings := self.checks.of_mesh(case.operator, case.eps), case.operator.is_automatic)
+            report(findings := self.checks.of_mesh(case.operator, case.eps), case.operator.is_supervised)
             rounding = rounding_share(system)
             search = ModeSearch(system)
             search.find_slowest(count)
@@ -154,7 +154,7 @@ class Eigenvalue(Observable):
         self._value = spectrum.modes.values[index]
         self.reported = self._samples(self._value)
         self.findings = study.checks.of_mesh(spectrum.case.operator, spectrum.case.eps)
-        if spectrum.case.operator.is_automatic and not spectrum.complete:
+        if spectrum.case.operator.is_supervised and not spectrum.complete:
             self.findings = [*self.findings, Finding("", "it may mix away slow modes that turn fast", refinement=1.6)]
 
     def evaluate(self, operator: Discretization, level: Level) -> Array | None:

@@ -90,7 +90,7 @@ class SteadyStates:
     def checked(self, case: Case) -> State:
         """With warnings of what the mesh misses, and of a state that is unstable."""
         progress(case.label)
-        report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_automatic)
+        report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_supervised)
         with closing(self._system(case)) as system:
             rounding = rounding_share(system)
             u = self._solve(case, system, rounding)

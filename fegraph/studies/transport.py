@@ -59,7 +59,7 @@ class Transport:
         self.solutions: dict[Case, Solution] = {}
         for case in cases:
             progress(case.label)
-            report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_automatic)
+            report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_supervised)
             self.solutions[case] = self.cell_problem(case.operator).solve(case.eps)
 
     def tabulate(self) -> StudyResult:

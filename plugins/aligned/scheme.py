@@ -267,7 +267,7 @@ class Aligned(TriangleOperator):
                     "mixes too fast. Use --plane-degree 2."
                 )
             return linear_damping_rates(self._flows, self.degree, mixing.eps)
-        if tau and not self.is_automatic and mixing.areas @ mixing.unresolved(tau) > 0.1 * mixing.areas.sum():
+        if tau and not self.is_supervised and mixing.areas @ mixing.unresolved(tau) > 0.1 * mixing.areas.sum():
             note(
                 f"At ε = {mixing.eps:g}, `aligned` with {self.size} unknowns resolves the mixing only in part, and its "
                 "streamline diffusion may bias the result. Compare with a smaller --spacing."

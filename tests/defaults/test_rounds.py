@@ -48,14 +48,17 @@ def test_the_mesh_is_graded_toward_a_narrow_source(source):
     assert sum(result.operators[0].cells) < 200
 
 
-@pytest.mark.parametrize("eps", [0, pytest.param(1e-3, marks=slow)])
-def test_the_rounds_refine_where_the_error_is(eps):
+@pytest.mark.parametrize(("eps", "tolerance"), [(0, 1e-6), pytest.param(1e-3, None, marks=slow)])
+def test_the_rounds_refine_where_the_error_is(eps, tolerance):
     """The slope of b vanishes at the wall, so nothing foretells this layer."""
     channel = {"box": (0, 1, 0, 1), "sides": ("periodic", "wall"), "probe": (0.5, 5e-4), "eps": eps}
-    result = fegraph.steady_state("y + y^2/4", reaction="1e6*(1 - u^2)", initial=1, **channel)
-    assert_right(result, 3 * np.tanh(0.5 + np.arctanh(np.sqrt(2 / 3))) ** 2 - 2, within=0.02, column="value")
+    result = fegraph.steady_state("y + y^2/4", reaction="1e6*(1 - u^2)", initial=1, **channel, tolerance=tolerance)
+    assert_right(
+        result, 3 * np.tanh(0.5 + np.arctanh(np.sqrt(2 / 3))) ** 2 - 2, within=tolerance or 0.02, column="value"
+    )
     assert "graded" in result.facts["refined"]
-    assert result["unknowns"] < (20_000 if eps else 1000)
+    finest, widest = result.operators[0].node_distances(np.array([5e-4, 0.6]))
+    assert widest > 20 * finest
 
 
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
@@ -135,7 +138,7 @@ def test_ap_keeps_fd_on_the_flow_of_the_paper_only():
 @slow
 def test_what_is_out_of_reach_is_withheld_and_the_advice_reaches_it():
     with pytest.warns(fegraph.FegraphWarning, match="withholds 1 of 2 values, since .*the time step") as caught:
-        result = fegraph.simulate(**STIFF, save_at=[0.01, 0.25], time_limit=2, out="short")
+        result = fegraph.simulate(**STIFF, save_at=[0.01, 0.25], time_limit=0.8, out="short")
     assert len(caught) == 1
     stored = fegraph.load("short")
     assert np.isnan(stored["mean"]).tolist() == np.isnan(stored["probe_mean"][:, 0]).tolist() == [False, True]

@@ -94,3 +94,19 @@ def test_the_layer_that_a_wall_eats_into_a_uniform_state():
     result = fegraph.simulate("y + y^2/4", initial=1, time=1e-8, eps=0, **channel)
     assert_right(result, erf(depths / np.sqrt(2e-8)), within=0.02)
     assert_allclose(result.facts["tau"], 1e-8 / 256)
+
+
+@slow
+def test_plane_and_graph_and_every_round_sample_the_same_noise():
+    options = {"initial": 1, "reaction": "-u", "noise": "u", "covariance": "exp(-r^2/100)", "time": 0.1, "paths": 16}
+    graph = fegraph.simulate("shear", eps=0, **options)
+    plane = fegraph.simulate("shear", eps=1e-6, **options)
+    assert_allclose(plane["probe_samples"], graph["probe_samples"], atol=0.01)
+    assert np.ptp(graph["probe_samples"]) > 0.1
+
+    brownian = CLOSED | {"noise": 1, "covariance": 1, "cells": 2}
+    first = fegraph.simulate(**brownian)
+    # This reaction does next to nothing, but its slope needs shorter steps.
+    refined = fegraph.simulate(**brownian | {"initial": 1e-9}, reaction="-1e-4*tanh(1e8*u)")
+    assert refined.facts["steps"] > first.facts["steps"]
+    assert_allclose(refined["probe_samples"], first["probe_samples"], atol=1e-3)

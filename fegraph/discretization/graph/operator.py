@@ -342,7 +342,7 @@ class GraphOperator(Discretization):
         if (leak := 1e-16 * largest / self._typical_conductance) <= 1e-5:
             return
         self.rounding = leak
-        if not self.is_automatic:
+        if not self.is_supervised:
             shortest = min(self.edges, key=lambda edge: np.diff(edge.nodes).min()).index
             warn(
                 f"The cells on edge {shortest} are so short that rounding may change results by a share of "

@@ -149,7 +149,6 @@ class PlaneOperator(Discretization):
 
     @property
     def widest_spacing(self) -> float:
-        """The distance between unknowns in the direction in which they lie farthest apart."""
         return self.spacing
 
     @property

@@ -15,6 +15,8 @@ from fegraph.problem.problem import SAMPLED_TIME, Problem
 
 #: The largest cell Péclet number for a mesh that ignores the flow. Beyond it, meshes agree on wrong results.
 MOST_PECLET = 200
+#: Up to this one it is accurate, and the flow hardly smooths what a mesh sees along the streamlines.
+SLOW_FLOW = 20
 
 
 def relative_miss(plane: Discretization, spacing: float, exact: PlaneFunction, coefficients: Array) -> float:
@@ -43,11 +45,14 @@ def mean_speed(graph: ReebGraph) -> float:
     return float(np.sqrt(sum(np.trapezoid(profile.alpha, profile.level) for profile in graph.profiles) / graph.area))
 
 
+def cell_peclet(problem: Problem, eps: float, spacing: float) -> float:
+    return float(mean_speed(problem.graph) * spacing / problem.medium.standard_eps(eps))
+
+
 def check_peclet(plane: Discretization, spacing: float, problem: Problem, eps: float, end: float) -> Iterator[Finding]:
     """At the root mean square speed of the flow, if that crosses a cell by the time `end`."""
-    speed = mean_speed(plane.graph)
-    peclet = float(speed * spacing / problem.medium.standard_eps(eps))
-    if peclet > MOST_PECLET and speed * end / eps > spacing:
+    peclet = cell_peclet(problem, eps, spacing)
+    if peclet > MOST_PECLET and mean_speed(plane.graph) * end / eps > spacing:
         yield Finding(
             f"At ε = {eps:g} the cell Péclet number is {peclet:.2g}, and this plane scheme is not accurate there. "
             "Use --plane aligned, or check with a smaller --spacing.",
