@@ -6,7 +6,7 @@ That is the Gaussian upper bound of the heat kernel.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -38,16 +38,18 @@ _BINS = 400
 
 @dataclass(frozen=True, eq=False)
 class WholePlane:
-    """A problem's data inside and outside of its domain, by their `distance` across the streamlines.
+    """A problem's data inside and outside of its domain, by their distance across the streamlines.
 
-    At the distances `places`, |χ| is at most `initial`, and |b| at u = 0 at most `source`. χ has the `masses` there.
-    `critical` is the highest critical level, and `correlation` (2, n) has distances r with |Λ(r)|/Λ(0).
+    That `distance` is a function of the height, sign·(H − critical). The `sign` is −1 if H falls outward, and
+    `critical` is the last critical level. At the distances `places`, |χ| is at most `initial`, with the `masses`,
+    and |b| at u = 0 is at most `source`. `correlation` (2, n) has distances r with |Λ(r)|/Λ(0).
     """
 
     kinetics: Kinetics
     diffusivity: float
     correlation: Array
     distance: LevelDistance
+    sign: float
     critical: float
     places: Array
     initial: Array
@@ -63,18 +65,25 @@ class WholePlane:
         spread = problem.medium.diffusivity * kinetics.end
         reach = math.sqrt(spread) * (REACH + 2 * math.sqrt(max(kinetics.growth, 0) * kinetics.end))
         length = reach + np.ptp(np.vstack([probes, *graph.boundary]), axis=0).max()
-        points, levels, distance = _along_rays(graph, length, eps / kinetics.end if kinetics.end else np.inf)
+        sign = graph.edges[graph.boundary_edges[0]].boundary_end
+        critical = graph.top - sign * graph.region.height
+
+        def heights(points: Array) -> Array:
+            return sign * (graph.hamiltonian(points) - critical)
+
+        slowness = eps / kinetics.end if kinetics.end else np.inf
+        points, reached, distance = _along_rays(graph, heights, length, slowness)
         # A probe beyond the last closed level curve is refused later.
-        highest = np.fmax.reduce(distance(graph.hamiltonian(probes)), initial=distance(graph.top))
+        highest = np.fmax.reduce(distance(heights(probes)), initial=distance(graph.region.height))
         farthest = min(highest + reach, distance.distances[-1])
-        grid = lattice(graph.periods.fitted(box_around(points[levels <= distance.level_at(farthest)], 0)), 200)
+        grid = lattice(graph.periods.fitted(box_around(points[reached <= distance.level_at(farthest)], 0)), 200)
         places = np.linspace(0, farthest, _BINS)
 
         def binned(function: PlaneFunction) -> tuple[Array, Array]:
             """The largest size in each bin, and the integral."""
             samples = np.vstack([grid.reshape(-1, 2), _peaks(function, grid)])
             sizes = np.abs(np.nan_to_num(function.wherever_finite(samples)))
-            bins = np.rint(np.nan_to_num(distance(graph.hamiltonian(samples)) / places[1], nan=_BINS))
+            bins = np.rint(np.nan_to_num(distance(heights(samples)) / places[1], nan=_BINS))
             bins = np.minimum(bins, _BINS).astype(int)
             largest = np.zeros(_BINS + 1)
             np.maximum.at(largest, bins, np.minimum(sizes, 1e100))
@@ -86,20 +95,19 @@ class WholePlane:
         masses[initial.argmax()] += max(0.0, problem.initial_value.detail.mass - masses.sum())
         times = times if problem.reaction.depends_on("t") else times[:1]
         sources = [binned(problem.snapshot("--reaction", problem.reaction, 0.0, time))[0] for time in times]
-        critical = max(point.level for point in graph.region.points)
         r = math.sqrt(spread) * np.r_[0, np.geomspace(1e-8, 100, 1000)]
         values = np.abs(np.nan_to_num(problem.covariance(r), posinf=0, neginf=0)) if kinetics.variance else 0 * r
         correlation = np.array([r, values / (values[0] or 1.0)])
         data = initial, np.max(sources, axis=0), masses
-        return cls(kinetics, problem.medium.diffusivity, correlation, distance, critical, places, *data)
+        return cls(kinetics, problem.medium.diffusivity, correlation, distance, sign, critical, places, *data)
 
-    def effect(self, top: float, levels: Array, time: float) -> tuple[Array, Array]:
-        """Bounds on what a cut at the level `top` changes in the mean and in the variance, at these levels."""
+    def effect(self, height: float, levels: Array, time: float) -> tuple[Array, Array]:
+        """Bounds on what a cut at this height changes in the mean and in the variance, at these levels."""
         if not time:
             return 0 * levels, 0 * levels
         kinetics = self.kinetics
-        cut = self.distance(top)
-        depths = np.maximum(cut - self.distance(levels), 0)
+        cut = self.distance(height)
+        depths = np.maximum(cut - self._of_levels(levels), 0)
         # The logarithm of the bound is smooth, so a table serves for many levels.
         table = np.linspace(0, depths.max(), 100)
         ways = table[:, None] + np.maximum(np.abs(self.places - cut) - self.places[1], 0)
@@ -118,7 +126,7 @@ class WholePlane:
             return self.height_at(1.2 * probe)
         cuts = np.linspace(probe, self.places[-1], 300)[1:, None]
         data = self._log_data(time, 0.0)
-        ways = cuts - self.distance(levels).max() + np.abs(self.places - cuts)
+        ways = cuts - self._of_levels(levels).max() + np.abs(self.places - cuts)
         uneven = min((kinetics.growth + kinetics.decay) * time, GROWTH)
         effect = np.log(FOCUSING) + uneven + (data - self._exponent(ways, time)).max(axis=1)
         # Growth can raise the faintest tail at the probes to the size of the solution.
@@ -127,7 +135,7 @@ class WholePlane:
         size = np.maximum(faint, largest - max(kinetics.growth, 0) * time) + np.log(self._dilution)
         is_enough = (effect <= size + np.log(share)) | ~(self.initial + self.source).any()
         if kinetics.variance:
-            lost = self._lost_variance(cuts[:, 0] - self.distance(levels).max(), time)
+            lost = self._lost_variance(cuts[:, 0] - self._of_levels(levels).max(), time)
             is_enough &= lost <= VARIANCE_SHARE * self._correlation(np.zeros(1), time / 2)
         is_enough[-1] = True
         return self.height_at(max(cuts[is_enough.argmax(), 0], 1.2 * probe))
@@ -140,19 +148,22 @@ class WholePlane:
 
     def innermost(self, levels: Array) -> float:
         """The distance beyond which a cut must lie: that of these levels, and of all critical points."""
-        return float(self.distance(np.r_[levels, self.critical]).max())
+        return float(max(self._of_levels(levels).max(), self.distance(0.0)))
 
     def height_at(self, distance: float) -> float:
         """That of the cut at this distance, rounded up to two digits."""
-        height = max(float(self.distance.level_at(distance)) - self.critical, 1e-300)
+        height = max(float(self.distance.level_at(distance)), 1e-300)
         unit = 10.0 ** (math.floor(math.log10(height)) - 1)
         return float(f"{math.ceil(height / unit) * unit:.2g}")
 
     def wider(self, height: float, levels: Array, factor: float) -> float:
         """The height of a cut that is about so many times as far from these levels."""
-        probe = self.distance(levels).max()
-        depth = max(self.distance(self.critical + height) - probe, math.sqrt(self.diffusivity * self.kinetics.end))
+        probe = self._of_levels(levels).max()
+        depth = max(self.distance(height) - probe, math.sqrt(self.diffusivity * self.kinetics.end))
         return self.height_at(probe + factor * depth)
+
+    def _of_levels(self, levels: Array) -> Array:
+        return self.distance(self.sign * (levels - self.critical))
 
     @property
     def _dilution(self) -> float:
@@ -185,21 +196,26 @@ class WholePlane:
         return np.trapezoid(kernel * np.interp(r, *self.correlation), r)
 
 
-def _along_rays(graph: ReebGraph, length: float, slowness: float) -> tuple[Array, Array, LevelDistance]:
-    """Points on rays from the wells, the highest level on the way to each, and the distance between levels.
+def _along_rays(
+    graph: ReebGraph, height_of: Callable[[Array], Array], length: float, slowness: float
+) -> tuple[Array, Array, LevelDistance]:
+    """Points on rays from the vortices, the greatest height on the way to each, and the distance between heights.
 
     A path can cross the streamlines where they lie closest together, unless the flow carries it round them many times.
     Then it meets the root mean square of |∇H|. The `slowness` is ε over the time of the run.
     """
-    wells = [point.point for point in graph.region.points if point.kind == "minimum"][:8]
+    sign = graph.edges[graph.boundary_edges[0]].boundary_end
+    wells = [point.point for point in graph.critical_points if point.kind == ("minimum" if sign > 0 else "maximum")]
+    wells = sorted(wells, key=lambda point: float(height_of(point)))[:8]
+    bottom = float(height_of(wells[0]))
     angles = 2 * np.pi * np.arange(_RAYS) / _RAYS
     directions = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
     radii = np.geomspace(1e-7 * math.sqrt(graph.area), 1e3 * length, 500)
     points = np.array([well + directions * radii[:, None] for well in wells])
     with np.errstate(all="ignore"):
-        levels = np.maximum.accumulate(np.nan_to_num(graph.hamiltonian(points), nan=1e200).clip(max=1e200), axis=-1)
-        gradients = np.nan_to_num(graph.hamiltonian.gradient(points)).clip(-1e100, 1e100)
-    heights = levels - graph.bottom
+        levels = np.maximum.accumulate(np.nan_to_num(height_of(points), nan=1e200).clip(max=1e200), axis=-1)
+        gradients = sign * np.nan_to_num(graph.hamiltonian.gradient(points)).clip(-1e100, 1e100)
+    heights = levels - bottom
     outward = dot(gradients, directions)
     # Each ray counts where it first reaches a level.
     counts = (np.diff(levels, prepend=-np.inf) > 0) & (heights > 0) & (levels < 1e200) & (outward > 0)
@@ -224,7 +240,7 @@ def _along_rays(graph: ReebGraph, length: float, slowness: float) -> tuple[Array
     is_sampled = (times.min(axis=1) > 0) & (times.max(axis=1) < periods / 8) & (not graph.periods)
     unmixed = np.where(is_sampled, 1 - 1 / (1 + np.minimum(periods * slowness, 1e100)), 1)
     steepest = np.sqrt(mean + unmixed * (squares.max(axis=1) - mean)).max(axis=0)
-    return points, levels, LevelDistance.of(graph.bottom + table[steepest > 0], steepest[steepest > 0])
+    return points, levels, LevelDistance.of(bottom + table[steepest > 0], steepest[steepest > 0])
 
 
 def _peaks(function: PlaneFunction, grid: Array) -> Array:

@@ -124,7 +124,7 @@ class Domain:
 
 def is_whole_plane(settings: Mapping[str, Any], graph: "ReebGraph") -> bool:
     """Does nothing in the settings of a run end its domain, so that the cut is fegraph's to choose?"""
-    ends = [settings["height"], settings["top"], settings["around"], settings.get("mesh")]
+    ends = [settings["height"], settings["top"], settings.get("mesh")]
     return all(end is None for end in ends) and not graph.region.is_bounded
 
 

@@ -150,7 +150,7 @@ def _with_cut(job: Job, end: float, switches: Array) -> tuple[Job, WholePlane]:
         moved = attempt(world, partial(job.at_height, height))
         if isinstance(moved, FegraphError) and "height" in job.refined:
             raise moved
-        job = job.at_height(before.top - whole_plane.critical) if isinstance(moved, FegraphError) else moved
+        job = job.at_height(before.region.height) if isinstance(moved, FegraphError) else moved
         # A much smaller domain shows the data more clearly.
         if job.problem.graph.area > before.area / 4:
             break
@@ -163,7 +163,7 @@ def _height(job: Job, whole_plane: WholePlane) -> float:
     """The present one, unless it is too near the probes, or so far out that the data are lost in the domain."""
     problem = job.problem
     graph = problem.graph
-    usual = float(f"{graph.top - whole_plane.critical:.6g}")
+    usual = float(f"{graph.region.height:.6g}")
     share = CUT_IN_PLANE if any(job.settings["eps"]) else CUT_ON_GRAPH
     needed = whole_plane.height_for(graph.hamiltonian(_probes(job)), share if problem.noise.is_zero else CUT_WITH_NOISE)
     with holding_remarks():
@@ -173,4 +173,4 @@ def _height(job: Job, whole_plane: WholePlane) -> float:
         6 * correlation_length(problem), *(12 * np.median(each.widths) for each in details if len(each)), np.inf
     )
     radius = max(radius, whole_plane.extent_of_data)
-    return max(needed, whole_plane.height_at(radius) if radius < whole_plane.distance(graph.top) / 2 else usual)
+    return max(needed, whole_plane.height_at(radius) if radius < whole_plane.distance(usual) / 2 else usual)

@@ -55,6 +55,9 @@ type Planes = list[tuple[PlaneOperator, Sequence[float]]]
 FACTOR_BYTES = 3e4
 #: About the seconds for each unknown that a plane takes to be meshed, assembled and checked.
 SETUP_SECONDS = 5e-4
+#: What the estimates cost for each path that they follow, over what the run itself does.
+ESTIMATES_IN_PLANE = 0.7
+ESTIMATES_ON_GRAPH = 3.0
 #: Unless the user gives a step, a plane is meshed for a solution that is looked at so many times.
 LOOKS = 256
 
@@ -82,10 +85,8 @@ class Job(Parameters):
 
     def at_height(self, height: float) -> "Job":
         """With the whole plane cut there."""
-        graph = self.problem.graph
-        usual = graph.top - max(point.level for point in graph.region.points)
         problem = self.problem
-        if not math.isclose(height, usual, rel_tol=1e-5):
+        if not math.isclose(height, problem.graph.region.height, rel_tol=1e-5):
             with together(self.ranks.world):
                 graph = replace(group_of(Domain, self.settings), height=height).reeb_graph()
             problem = replace(problem, graph=graph)
@@ -225,11 +226,8 @@ class Job(Parameters):
             facts |= {"noise_rank": used.rank, "noise_dropped": used.dropped}
         if self.settings["dry_run"]:
             return StudyResult(sampler.plan(), facts=facts)
-        # A graph's estimates take some three runs on finer meshes and longer steps, and a plane's less than one.
-        estimates = (
-            0 if self.settings.get("no_estimate") else followed / taken * (0.7 if "plane0" in self.meshes else 3)
-        )
-        self._require_time((1 + estimates) * sum(each.seconds for each in sampler.forecasts))
+        share = (ESTIMATES_IN_PLANE if "plane0" in self.meshes else ESTIMATES_ON_GRAPH) * followed / taken
+        self._require_time((1 + share) * sum(each.seconds for each in sampler.forecasts))
         self.store.migrate(ensembles)
         experiment.check()
         statistics, facts["cases"] = sampler.run(partial(self._checkpoints, ""))
@@ -290,9 +288,8 @@ class Job(Parameters):
         """A resumed run keeps the mesh that it began with."""
         key = self._in_round(f"mesh{len(self.operators)}")
         stored = self.store.recall(key)
-        operator = replace(choice, is_automatic=self.is_open(name), is_supervised=self.is_supervised(name)).build(
-            self.ranks, stored
-        )
+        choice = replace(choice, is_automatic=self.is_open(name), is_supervised=self.is_supervised(name))
+        operator = choice.build(self.ranks, stored)
         operator.mesh_name = name
         if not stored:
             self.store.remember(key, operator.mesh_data)

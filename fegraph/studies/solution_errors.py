@@ -126,19 +126,19 @@ class SolutionField(Observable):
         return np.outer(lacking, self._run.evolution.kinetics.variance * np.array(self._run.times))
 
     def _of_cut(self, whole_plane: WholePlane) -> ErrorTerm:
-        top = self._problem.graph.top
-        bound = self._cut_bound(whole_plane, top)
+        own = self._problem.graph.region.height
+        bound = self._cut_bound(whole_plane, own)
         at_probes = np.r_[bound.errors[: self.probes].T.ravel(), bound.of_variance[: self.probes].T.ravel()]
         is_small = (at_probes[: len(self.goals.errors)] <= BOUNDED * self.goals.errors).all()
         if is_small or self.reported is None or any(each.cause for each in self.findings):
             return bound
         inner = whole_plane.innermost(self.levels[: self.probes])
-        height = whole_plane.height_at(inner + NEARER * float(whole_plane.distance(top) - inner))
+        height = whole_plane.height_at(inner + NEARER * float(whole_plane.distance(own) - inner))
         nearer = self._runs.attempt(partial(self._at_height, height))
         if nearer is None:
             return bound
         measured = difference(CUT, self.reported, nearer)
-        outer = self._cut_bound(whole_plane, whole_plane.critical + height)
+        outer = self._cut_bound(whole_plane, height)
 
         kinetics = self._run.evolution.kinetics
         is_diffusive = kinetics.growth * kinetics.end < 1
@@ -152,8 +152,8 @@ class SolutionField(Observable):
         of_variance = least(bound.of_variance, outer.of_variance, measured.of_variance)
         return ErrorTerm(CUT, least(bound.errors, outer.errors, measured.errors), of_variance=of_variance)
 
-    def _cut_bound(self, whole_plane: WholePlane, top: float) -> ErrorTerm:
-        mean, variance = np.stack([whole_plane.effect(top, self.levels, time) for time in self._run.times], axis=-1)
+    def _cut_bound(self, whole_plane: WholePlane, height: float) -> ErrorTerm:
+        mean, variance = np.stack([whole_plane.effect(height, self.levels, time) for time in self._run.times], axis=-1)
         return ErrorTerm(CUT, mean, of_variance=variance)
 
     def _at_height(self, height: float) -> Array:

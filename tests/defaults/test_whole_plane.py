@@ -20,6 +20,10 @@ def test_the_unit_of_h_does_not_matter(flow):
     assert_right(fegraph.simulate(flow, **GAUSSIAN), 2 / 3, within=1e-5)
 
 
+def test_a_hill_that_falls_without_bound_is_the_whole_plane_too():
+    assert_right(fegraph.simulate("3 - 100(x^2+y^2)", around=(0, 0), **GAUSSIAN), 2 / 3, within=1e-5)
+
+
 @pytest.mark.slow
 def test_a_constant_stays():
     result = fegraph.simulate("duffing", initial=1, eps=0, time=2)

@@ -105,6 +105,11 @@ class Region(ABC):
         return self.swept_area
 
     @property
+    def height(self) -> float:
+        """How far the level at which it is cut off lies beyond all critical levels."""
+        return float(self.depth(np.array([point.level for point in self.points])).min())
+
+    @property
     def frame(self) -> Box:
         """The `bounds`, but a period starts at 0. What is laid out in it does not depend on where the box starts."""
         return self.periods.from_origin.fitted(self.bounds)
