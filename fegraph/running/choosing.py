@@ -32,7 +32,7 @@ MOST_STEPS = 4096
 #: In the plane; and with noise, so that plane and graph sample the same.
 MOST_COSTLY_STEPS = 1024
 #: It takes the most if u can grow or decay by this exponent.
-MOST_E_FOLDS = 16.0
+MOST_E_FOLDS = 8.0
 #: Where any step is exact and the flow is slow, a few long ones cost least.
 EXACT_STEPS = 8
 #: The share of the solution that the first cut may change: with noise, in the plane, and on the graph. Each is below

@@ -73,12 +73,9 @@ class ConfirmingMeshes:
             is_complete = known.all() and spectrum.complete and self._known(spectrum, spectrum.contenders).all()
             kept.append(replace(spectrum, modes=spectrum.modes[known], complete=bool(is_complete)))
             operator = spectrum.case.operator
-            if operator.is_supervised and known.any():
-                # All modes keep their rows, and a finer mesh has to confirm them.
-                kept[-1] = replace(kept[-1], modes=spectrum.modes)
-            elif operator.is_supervised:
+            if operator.is_supervised and not known.any():
                 raise Unresolved("No other mesh confirms any of the modes.", operator.mesh_name)
-            elif not is_complete:
+            if not (is_complete or operator.is_supervised):
                 (doubted if known.all() else shortened).append(spectrum.case)
         follows_flow = all(case.operator.preserves_limit for case in shortened + doubted)
         remedy = "a smaller --spacing" if follows_flow else "--plane aligned, or a finer mesh"

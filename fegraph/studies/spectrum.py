@@ -155,7 +155,7 @@ class Eigenvalue(Observable):
         self.reported = self._samples(self._value)
         self.findings = study.checks.of_mesh(spectrum.case.operator, spectrum.case.eps)
         if spectrum.case.operator.is_supervised and not spectrum.complete:
-            self.findings = [*self.findings, Finding("", "it may mix away slow modes that turn fast", refinement=1.6)]
+            self.findings = [*self.findings, Finding("", "the list may lack slow modes that turn fast", refinement=1.6)]
 
     def evaluate(self, operator: Discretization, level: Level) -> Array | None:
         value = self._meshes.partners(self._spectrum.case, self._spectrum.modes, operator)[self._index]

@@ -171,7 +171,10 @@ class Aligned(TriangleOperator):
         if not (self.boundary_layers and curved):
             return super().interpolate(points)
         is_thin = min(curve.layer_width(self.boundary_layers[0]) for curve in curved) < self.spacing / 10
-        near = is_thin & (graph.region.distance(points) < self.spacing / 10) & graph.contains(points)
+        depths = graph.region.depth(graph.hamiltonian(points))
+        near = (
+            is_thin & (depths < norm(graph.hamiltonian.gradient(points)) * self.spacing / 10) & graph.contains(points)
+        )
         moved = points.copy()
         if near.any():
             on_nodes = self.gather(graph.hamiltonian.excess(self.nodes, graph.top))

@@ -101,13 +101,13 @@ def test_every_plane_agrees_with_the_formula():
     assert measured == pytest.approx(exact, rel=5e-3)
 
 
-def test_aligned_meshes_a_field_with_many_wells_and_solve_prefers_fe():
+def test_aligned_meshes_a_field_with_many_wells_and_a_slow_flow_gets_fe():
     """Wells of unlike depths make thin bands between their separatrices."""
     x, y = np.linspace(-5, 5, 81), np.linspace(-3, 3, 49)
     values = np.cos(2.1 * x[:, None] + 0.3) * np.cos(1.7 * y + 0.2 * x[:, None]) / 2 + x[:, None] ** 2 / 10 + y**2 / 3.3
-    usual = fegraph.simulate(labelled(values, x, y), top=1.9, initial=0, dry_run=True)
+    usual = fegraph.simulate(labelled(values, x, y), top=1.9, initial=0, eps=0.1, dry_run=True)
     assert len(usual.graph.edges) == 13
-    assert usual.settings["plane"] == ["fe"]
+    assert usual["scheme"].tolist() == ["fe"]
     plane = fegraph.plane_operator(usual.graph, "aligned", spacing=0.15)
     depth = plane.project(lambda points: 1.9 - usual.graph.hamiltonian(points))
     nodes = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)[values < 1.8]

@@ -118,6 +118,16 @@ def test_a_rigid_rotation_needs_no_warning():
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:fegraph withholds")
+@pytest.mark.parametrize(("eps", "time"), [(1e-4, 2**-8), (1e-5, 2**-10)])
+def test_a_phase_that_the_first_mesh_loses_is_found_or_withheld(eps, time):
+    result = fegraph.simulate(**sheared.OPTIONS, eps=eps, time=time, probe=known.PROBES, time_limit=30)
+    exact = sheared.exact(known.PROBES, 0, time) + sheared.angular_mode(known.PROBES, eps, time)
+    assert not (np.abs(result["mean"] - exact) > 2 * result["space_error"]).any()
+    assert np.isfinite(result["mean"]).any()
+
+
+@slow
 def test_a_probe_in_a_thin_boundary_layer_has_a_sharp_error():
     angles = np.arange(1, 9)
     probes = (2 - 1e-4 * np.linspace(0.3, 2, 8))[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -118,7 +118,8 @@ def test_nothing_mixes_where_the_period_is_constant():
     options = {"top": 8, "initial": "x*exp(-H)", "noise": 0, "paths": 1, "tau": 0.25, "spacing": 0.2}
     with pytest.warns(fegraph.FegraphWarning):
         result = fegraph.simulate("harmonic", eps=1e-3, probe=[1, 0, 0, 1], **options)
-    assert any("unresolved" in message for message in result.warnings)
+    turned = np.exp(-0.4) / 1.25**2 * np.array([np.cos(250), -np.sin(250)])
+    assert (np.abs(result["mean"] - turned) < result["space_error"]).all()
     assert np.hypot(*result["mean"]) == pytest.approx(np.exp(-0.4) / 1.25**2, rel=0.05)
 
 

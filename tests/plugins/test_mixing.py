@@ -94,7 +94,7 @@ def test_degree_1_warns_while_the_flow_mixes(shear):
 )
 def test_a_value_is_right_or_a_warning_tells_that_its_phase_is_lost(eps, time, spacing, lost):
     with warnings.catch_warnings(action="ignore"):
-        result = fegraph.simulate(**ANGULAR_MODE, eps=eps, time=time, tau=2**-10, spacing=spacing)
+        result = fegraph.simulate(**ANGULAR_MODE, eps=eps, time=time, tau=2**-10, spacing=spacing, no_refine=True)
     exact = sheared.angular_mode(result["points"], eps, time)
     assert (np.abs(result.arrays["mean"][0] - exact).max() > 0.01 * np.abs(exact).max()) == lost
     assert any("phase" in message for message in result.warnings) == lost

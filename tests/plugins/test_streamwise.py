@@ -32,7 +32,7 @@ def test_the_streamwise_spacing_follows_the_length_of_each_of_the_data():
 )
 @pytest.mark.slow
 def test_a_drop_and_a_wave_spread_as_on_the_whole_plane(data, exact):
-    result = fegraph.simulate(**DISK | data, eps=1e4, probe=RING, tau=2**-12)
+    result = fegraph.simulate(**DISK | data, eps=1e4, probe=RING, tau=2**-12, no_refine=True)
     assert result.operators[0].size <= 5000
     assert np.abs(result["mean"] - exact).max() < 0.03 * np.abs(exact).max()
 

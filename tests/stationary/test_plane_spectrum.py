@@ -73,7 +73,7 @@ def test_slow_modes_that_turn_at_one_over_eps_are_found(shear, eps):
     ],
 )
 def test_where_the_mesh_fails_no_mode_is_false_and_the_list_says_that_it_may_lack_some(shear, options):
-    result = fegraph.slowest_modes(**disk.flow(shear), **options)
+    result = fegraph.slowest_modes(**disk.flow(shear), **options, no_refine=True)
     exact = disk.eigenvalues(options["eps"], shear)
     for value in eigenvalues(result):
         assert np.any((np.abs(exact.real / value.real - 1) < 0.25) & np.isclose(exact.imag, value.imag, 0.03, 1e-6))

@@ -87,9 +87,7 @@ class Basin:
         wanted = None if top is None else self.sign * top
         if wanted is None and self.box is None and self._is_confining():
             found = sublevel_set(self.depth, height, None, None, effort, hints)
-            note(
-                f"All level curves around {place(self.point)} close, so the basin is the whole plane."
-            )
+            note(f"All level curves around {place(self.point)} close, so the basin is the whole plane.")
         else:
             found = replace(self._search(wanted, effort, hints), is_bounded=True)
         return found if self.sign > 0 else found.negated(self.hamiltonian)
