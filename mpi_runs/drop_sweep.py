@@ -23,7 +23,8 @@ def error(distance: float, space: dict) -> float:
     variance = TIME + WIDTH**2
     drop = f"exp(-((x - {x})^2 + (y - {y})^2)/(2*{WIDTH}^2))/(2*pi*{WIDTH}^2)"
     options = {"initial": drop, "noise": 0, "paths": 1, "time": TIME, "tau": TIME, "probe": (0, 0)}
-    value = fegraph.simulate("(x^2 + y^2)/2 + (x^2 + y^2)^2/20", **options, **space, no_estimate=True)["mean"][0]
+    options |= {"height": 4, "no_estimate": True, "no_refine": True}
+    value = fegraph.simulate("(x^2 + y^2)/2 + (x^2 + y^2)^2/20", **options, **space)["mean"][0]
     return abs(value * 2 * np.pi * variance * np.exp(distance**2 / 2 / variance) - 1)
 
 

@@ -21,7 +21,7 @@ FINEST = {"plane": "fe", "plane_degree": 1, "spacing": 0.0125}
 
 def values(space: dict) -> np.ndarray:
     options = {"paths": 1, "time": 0.5, "tau": 2**-6, "probe": PROBES, "no_estimate": True}
-    return fegraph.simulate("double-gyre", EQUATION, **options, **space)["mean"]
+    return fegraph.simulate("double-gyre", EQUATION, **options, **space, no_refine=True)["mean"]
 
 
 if __name__ == "__main__":

@@ -28,7 +28,11 @@ def run(job: "Job") -> "StudyResult":
     job = replace(job, problem=job.problem.under(NEUMANN))
     transport = Transport(job.problem, job.cases(lambda: math.inf, for_cell_problem=True))
     result = job.estimated(transport.tabulate(), transport.with_errors)
-    powers = fitted_powers(result.rows)
+    rows = result.rows
+    if result.goals and job.refines and not job.has_numerical_options:
+        # The others will be refined or withheld.
+        rows = [row for row, goal in zip(rows, result.goals.errors, strict=True) if row["space_error"] <= goal]
+    powers = fitted_powers(rows)
     if fits := [f"{name} like ε^{powers[name]:.3f}" for name in ("xx", "yy") if name in powers]:
         note(f"From ε = {powers['eps'][-1]:g} to {powers['eps'][0]:g}, D goes in {' and in '.join(fits)}.")
     return replace(result, facts=result.facts | {"power": powers})

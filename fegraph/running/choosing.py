@@ -67,7 +67,8 @@ def for_evolution(job: Job) -> Job:
     kinetics = agreed(world, lambda: Kinetics.of(problem, end, is_cut=bool(whole_plane)))
     lengths = Lengths()
     if job.refines:
-        first = min((time for time in times if time), default=math.inf)
+        # What begins at a switch has had the least time to diffuse.
+        first = min((time - switches[switches < time].max(initial=0) for time in times if time), default=math.inf)
         lengths = agreed(world, lambda: Lengths.of(problem, _probes(job), first, kinetics))
         # Beyond these bounds b is never met by the true u. It would only make an undershoot grow.
         problem = problem.with_terms(reaction=problem.reaction.clipped(*kinetics.bounds))

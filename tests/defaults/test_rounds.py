@@ -157,6 +157,25 @@ def test_what_is_out_of_reach_is_withheld_and_the_advice_reaches_it():
     assert_right(fegraph.simulate(**STIFF, time_limit=limit), np.exp(-14), within=0.02 * np.exp(-14))
 
 
+@slow
+@pytest.mark.parametrize(
+    ("function", "options", "column"),
+    [
+        (fegraph.steady_state, {"hamiltonian": "shear", "top": 6, "eps": [0, 1]}, "value"),
+        (fegraph.slowest_modes, {"hamiltonian": "shear", "top": 6, "eps": 1, "modes": 2}, "rate"),
+        (fegraph.effective_diffusivity, {"eps": [1, 0.5]}, "xx"),
+    ],
+)
+def test_every_command_withholds_and_still_draws_its_result(function, options, column, monkeypatch):
+    monkeypatch.setattr("fegraph.studies.result.ACCURACY", 1e-7)
+    monkeypatch.setattr("fegraph.studies.result.NEGLIGIBLE", 0)
+    with pytest.warns(fegraph.FegraphWarning, match=r"withholds .* give --time-limit") as caught:
+        result = function(**options, time_limit=3, out="run")
+    assert len(caught) == 1
+    assert np.isnan(result[column]).tolist() == (result["eps"] > 0).tolist()
+    assert "withheld" in str(fegraph.load("run"))
+
+
 def test_a_first_round_that_is_out_of_reach_is_refused_at_once():
     with pytest.raises(
         fegraph.FegraphError, match=r"out of reach in 2 minutes.*give --time-limit \d+, or use \d+ ranks"

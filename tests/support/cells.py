@@ -31,7 +31,9 @@ def compare(seed, planes=("aligned", "fe", "fd"), all_eps=(1, 0.1, 0.01)):
     for plane in planes:
         clock = time.perf_counter()
         try:
-            result = fegraph.effective_diffusivity(formula, box=box, sides="periodic", eps=all_eps, plane=plane)
+            result = fegraph.effective_diffusivity(
+                formula, box=box, sides="periodic", eps=all_eps, plane=plane, no_refine=True
+            )
         except fegraph.FegraphError as error:
             print(seed, plane, "refused:", error, flush=True)
             continue

@@ -27,7 +27,10 @@ def curve(
     least: float = -np.inf,
     **style: Any,
 ) -> None:
-    """With bars of one standard error, in a band that adds the `estimated` errors. Crosses mark the unconverged."""
+    """With bars of one standard error, in a band that adds the `estimated` errors. Crosses mark the unconverged.
+
+    Values that are withheld get a mark along the axis.
+    """
     bars = np.nan_to_num(stderr)
     style.setdefault("marker", "o")
     line = axes.errorbar(x, values, bars, ms=4, capsize=3 if bars.any() else 0, label=label, **style)[0]
@@ -39,7 +42,10 @@ def curve(
     alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
     ends = [lower[alone], (values + errors)[alone]]
     axes.plot([x[alone]] * 2, ends, color=line.get_color(), lw=12, alpha=_BAND, solid_capstyle="butt")
-    if (unconverged := np.isinf(errors)).any():
+    if (withheld := np.isnan(values)).any():
+        along: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": _once(axes, "withheld")}
+        axes.plot(x[withheld], np.full(withheld.sum(), 0.04), "v", color="k", mfc="none", **along)
+    if (unconverged := np.isinf(errors) & ~withheld).any():
         axes.plot(x[unconverged], values[unconverged], "x", color="k", ms=9, label=_once(axes, "unconverged"))
 
 

@@ -42,7 +42,7 @@ def _plane_modes(table: Arrays, arrays: Arrays, cases: list[Array]) -> Figure:
         for panel, row in zip(own, rows, strict=False):
             title = fields.case_label(table["eps"][row], table["graph"][row] + table["plane"][row])
             title += f"\nrate {with_error(table['rate'][row], table['space_error'][row])}"
-            if frequency := table["frequency"][row]:
+            if (frequency := table["frequency"][row]) > 0:
                 title += f", frequency {frequency:.3g}"
             _mode(panel, arrays, row, title)
             panel.title.set_fontsize("medium")

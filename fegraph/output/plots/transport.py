@@ -20,13 +20,15 @@ def figures(result: Result) -> dict[str, Figure]:
 def _against_eps(table: Arrays, powers: dict[str, Any]) -> Figure:
     """A component is left out where it cannot be told from zero, and so is `yy` where it is `xx`."""
     figure, (axes,) = layout.panels(1, 1, 8.5, 4.8)
-    axes.set(title="effective diffusivity", yscale="log" if np.ptp(table["eps"]) else "linear")
+    axes.set(
+        title="effective diffusivity", yscale="log" if np.ptp(table["eps"]) and (table["xx"] > 0).any() else "linear"
+    )
     doubt = np.where(np.isfinite(table["space_error"]), table["space_error"], 1e-3 * (table["xx"] + table["yy"]))
-    is_even = (np.abs(table["xx"] - table["yy"]) <= 2 * doubt).all()
+    is_even = not (np.abs(table["xx"] - table["yy"]) > 2 * doubt).any()
     labels = {"xx": "xx = yy"} if is_even else {"xx": "xx", "yy": "yy"}
-    labels["xy"] = "xy" if (table["xy"] > -doubt).all() else "|xy|"
+    labels["xy"] = "|xy|" if (table["xy"] <= -doubt).any() else "xy"
     for index, (name, label) in enumerate(labels.items()):
-        shown = np.abs(table[name]) > (2 * doubt if name == "xy" else 0)
+        shown = np.abs(table[name]) > 2 * doubt if name == "xy" else table[name] != 0
         rows = select({**table, name: np.abs(table[name])}, shown)
         curves.against_eps(axes, rows, rows["scheme"], name, label, f"C{index}")
         if name in powers:
