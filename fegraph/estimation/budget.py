@@ -32,7 +32,8 @@ class Source:
 MONTE_CARLO = Source("the sampling", "more --paths", "paths", 0.5)
 ROUNDING = Source("rounding", "a larger --eps")
 AMPLIFIED_ROUNDING = Source("rounding, amplified by an unstable state of --reaction", "a shorter --time")
-#: One quadrature serves all meshes.
+#: One quadrature serves all meshes in each of these.
+SOURCE_QUADRATURE = Source("the rule for the source in --reaction", "a wider source")
 BOUNDARY_QUADRATURE = Source("the rule for the average of --boundary", "a smoother --boundary")
 
 

@@ -42,7 +42,8 @@ class WholePlane:
 
     That `distance` is a function of the height, sign·(H − critical). The `sign` is −1 if H falls outward, and
     `critical` is the last critical level. At the distances `places`, |χ| is at most `initial`, with the `masses`,
-    and |b| at u = 0 is at most `source`. `correlation` (2, n) has distances r with |Λ(r)|/Λ(0).
+    and |b| at u = 0 is at most `source`. `correlation` (2, n) has distances r with |Λ(r)|/Λ(0). u
+    `grows_unevenly` if the slope of b depends on the place.
     """
 
     kinetics: Kinetics
@@ -55,6 +56,7 @@ class WholePlane:
     initial: Array
     source: Array
     masses: Array
+    grows_unevenly: bool
 
     @classmethod
     def around(
@@ -98,7 +100,7 @@ class WholePlane:
         r = math.sqrt(spread) * np.r_[0, np.geomspace(1e-8, 100, 1000)]
         values = np.abs(np.nan_to_num(problem.covariance(r), posinf=0, neginf=0)) if kinetics.variance else 0 * r
         correlation = np.array([r, values / (values[0] or 1.0)])
-        data = initial, np.max(sources, axis=0), masses
+        data = initial, np.max(sources, axis=0), masses, bool(problem.sampled_parts(problem.reaction, kinetics.end))
         return cls(kinetics, problem.medium.diffusivity, correlation, distance, sign, critical, places, *data)
 
     def effect(self, height: float, levels: Array, time: float) -> tuple[Array, Array]:
@@ -131,7 +133,8 @@ class WholePlane:
         effect = np.log(FOCUSING) + uneven + (data - self._exponent(ways, time)).max(axis=1)
         # Growth can raise the faintest tail at the probes to the size of the solution.
         faint = (data - self._exponent(self.places - probe, time)).max()
-        largest = np.where(self.places <= cuts, data, data.min()).max(axis=1)
+        shown = cuts if self.is_localized else self._near(levels)
+        largest = np.where(self.places <= shown, data, data.min()).max(axis=-1)
         size = np.maximum(faint, largest - max(kinetics.growth, 0) * time) + np.log(self._dilution)
         is_enough = (effect <= size + np.log(share)) | ~(self.initial + self.source).any()
         if kinetics.variance:
@@ -139,6 +142,20 @@ class WholePlane:
             is_enough &= lost <= VARIANCE_SHARE * self._correlation(np.zeros(1), time / 2)
         is_enough[-1] = True
         return self.height_at(max(cuts[is_enough.argmax(), 0], 1.2 * probe))
+
+    @property
+    def is_localized(self) -> bool:
+        """Does u fade away far out?"""
+        data = self.initial / (self.initial.max() or 1) + self.source / (self.source.max() or 1)
+        return not self.grows_unevenly and bool(data[-_BINS // 10 :].max() < 0.1)
+
+    def is_near(self, levels: Array, probes: Array) -> Array:
+        """Which levels lie no farther out than diffusion takes those of the probes."""
+        return self._of_levels(levels) <= self._near(probes)
+
+    def size_near(self, probes: Array) -> float:
+        """That which the data there give u."""
+        return float((self.initial + self.kinetics.end * self.source)[self.places <= self._near(probes)].max())
 
     @property
     def extent_of_data(self) -> float:
@@ -161,6 +178,9 @@ class WholePlane:
         probe = self._of_levels(levels).max()
         depth = max(self.distance(height) - probe, math.sqrt(self.diffusivity * self.kinetics.end))
         return self.height_at(probe + factor * depth)
+
+    def _near(self, probes: Array) -> float:
+        return self.innermost(probes) + math.sqrt(2 * self.diffusivity * self.kinetics.end)
 
     def _of_levels(self, levels: Array) -> Array:
         return self.distance(self.sign * (levels - self.critical))

@@ -2,7 +2,8 @@
 
 The domain is covered with square patches of 9 × 9 samples. A patch is *rough* if its fourth
 differences could hide a part of the function's mass, and is then cut in four. So is a patch beside
-a peak that lies between its samples. Every length is relative to the domain, and every value to the mass.
+a peak that lies between its samples, which counts however little mass it has. Every length is relative to the
+domain, and every other value to the mass.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,6 +23,8 @@ from fegraph.problem.peaks import Sampler
 
 #: The share of the mass that a patch may hide.
 TOLERANCE = 2e-6
+#: A spike on a background counts if it stands out by this share of the largest value.
+FAINTEST = 1e-4
 #: The largest patches along a side of the domain. A Gaussian wider than a fifteenth of that side has no detail.
 PATCHES = 24
 #: Of one size. Their samples then take 26 MB.
@@ -38,7 +41,7 @@ _QUARTERS = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) / 4
 class Detail:
     """The rough patches of all sizes: `centres` (n, 2), `widths` (n,), and the range of H on each, `levels` (n, 2).
 
-    `mass` is about ∫ |f| dx. `complete` is False if the search ended at its limits.
+    `mass` is about ∫ |f| dx. If the search ended at its limits, the last patches may hide the share `doubt` of that.
     """
 
     centres: Array
@@ -46,7 +49,7 @@ class Detail:
     levels: Array
     mass: float
     periods: Periods
-    complete: bool = True
+    doubt: float = 0.0
 
     def __len__(self) -> int:
         return len(self.widths)
@@ -110,6 +113,9 @@ def find_detail(sample: Sampler, graph: ReebGraph, guides: Sequence[Sampler] | N
     places = np.vstack([*summits, *(point.point for point in graph.critical_points)])
     half_widths = peaks.half_widths(sample, places, 2 * step)
 
+    is_spike = (half_widths < step) & (
+        peaks.prominences(sample, places, 2 * step) > FAINTEST * np.nanmax(np.abs(values), initial=0)
+    )
     mass = float(np.nansum(np.abs(values))) * step**2
     found = []
     for level in range(MAX_DEPTH):
@@ -118,11 +124,12 @@ def find_detail(sample: Sampler, graph: ReebGraph, guides: Sequence[Sampler] | N
             centres = lattice[::stride, ::stride][_STEPS // 2 :: _STEPS, _STEPS // 2 :: _STEPS].reshape(-1, 2)
             windows = sliding_window_view(values[::stride, ::stride], _SAMPLES.shape[:2])[::_STEPS, ::_STEPS]
             samples = windows.reshape(-1, *_SAMPLES.shape[:2])
-        rough = _roughness(samples) * width**2 > TOLERANCE * mass
-        found.append((centres[rough], np.full(rough.sum(), width)))
+        hidden = _roughness(samples) * width**2
+        rough = hidden > TOLERANCE * mass
+        kept = rough | _near(graph, places[is_spike & (half_widths < width)], centres, width)
+        found.append((centres[kept], np.full(kept.sum(), width)))
         if level >= depth:
-            unseen = places[_STEPS * half_widths < width]
-            cut = rough | (graph.periods.tree(unseen).query(centres, distance_upper_bound=width)[0] < width)
+            cut = kept | _near(graph, places[_STEPS * half_widths < width], centres, width)
             if not 0 < 4 * cut.sum() <= MAX_PATCHES:
                 break
             before = _mass(samples[cut], width)
@@ -131,7 +138,13 @@ def find_detail(sample: Sampler, graph: ReebGraph, guides: Sequence[Sampler] | N
             mass = max(mass - before, 0) + _mass(samples, width / 2)
         width /= 2
     centres, widths = map(np.concatenate, zip(*found, strict=True))
-    return Detail(centres, widths, level_ranges(graph, centres, widths), mass, graph.periods, complete=not rough.any())
+    doubt = float(hidden[rough].sum() / mass) if rough.any() else 0.0
+    return Detail(centres, widths, level_ranges(graph, centres, widths), mass, graph.periods, doubt)
+
+
+def _near(graph: ReebGraph, places: Array, centres: Array, width: float) -> Array:
+    """Which patches lie beside any of the places."""
+    return np.asarray(graph.periods.tree(places).query(centres, distance_upper_bound=width)[0] < width)
 
 
 def _roughness(samples: Array) -> Array:

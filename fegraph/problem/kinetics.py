@@ -33,7 +33,7 @@ class Kinetics:
 
     `growth` and `decay` are the largest ∂b/∂u and −∂b/∂u, and either may be negative. In unit time the noise adds at
     most the `variance`, and multiplies that of a disturbance at the `noise_rate`. The true u never passes the `bounds`,
-    which are unstable states of b. Where u touches such a state in a part of the domain only, it `has_fronts`.
+    beyond which b would drive it on. Where u touches such a state in a part of the domain only, it `has_fronts`.
     If it keeps one sign and meets no unstable state but 0, it `grows_from_zero_only`.
     """
 
@@ -74,11 +74,12 @@ class Kinetics:
         margin = 1e-3 * (np.abs(reached).max() or unit)
         u = np.linspace(reached[0] - margin, reached[1] + margin, 400)
         rates = b(u)
-        slopes, noise_slopes = _slopes(rates, u), _slopes(g(u), u)
+        within = np.maximum(bounds[0] - u, u - bounds[1]) <= (0 if np.ptp(reached) else np.inf)
+        slopes, noise_slopes = _slopes(rates[within], u[within]), _slopes(g(u), u)
         growth = _largest(slopes)
         is_uniform = not (spread or np.ptp(initial if is_cut else data) or len(problem.reaction.variables) > 1)
         unstable = u[:-1][((rates[:-1] <= 0) & (rates[1:] > 0)).any(axis=1)]
-        is_unstable = len(unstable) or np.isfinite(bounds).any()
+        is_unstable = len(unstable) > 0
         return cls(
             end=end,
             growth=growth,
@@ -151,17 +152,20 @@ def _reached(outward: _Sampled, start: float, unit: float, end: float) -> float:
 
 
 def _unstable_state(outward: _Sampled, start: float, unit: float) -> float:
-    """The first value beyond `start` at which the reaction turns from holding u back to driving it on."""
+    """The first value beyond `start` at which the reaction ceases to hold u back. If it does so past 0, that is 0."""
     values = _beyond(start, unit)
     rates = outward(values)
-    turns = np.flatnonzero((rates[:-1] <= 0) & (rates[1:] > 0))
+    turns = np.flatnonzero((rates[:-1] <= 0) & ~(rates[1:] <= 0))
     if not len(turns):
         return np.inf
+    if start <= 0 <= values[turns[0]] and rates[values == 0] <= 0:
+        return 0.0
     inner, outer = values[turns[0] :][:2]
     for _ in range(60):
         middle = (inner + outer) / 2
         inner, outer = (middle, outer) if outward(np.array([middle]))[0] <= 0 else (inner, middle)
-    return float(inner)
+    # At a pole, or where b ends, the rate is not near zero.
+    return float(inner) if abs(outward(np.array([inner]))[0]) <= 1e-6 * abs(rates[turns[0]]) else np.inf
 
 
 def _is_invariant(problem: Problem, state: float) -> bool:

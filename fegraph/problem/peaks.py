@@ -59,3 +59,10 @@ def half_widths(function: Sampler, points: Array, reach: float) -> Array:
     largest = change.max(axis=1)
     widths = np.where(change >= largest[:, None] / 2, radii, np.inf).min(axis=1)
     return np.where(largest > 1e-9 * np.abs(centre), widths, np.inf)
+
+
+def prominences(function: Sampler, points: Array, reach: float) -> Array:
+    """How far each point stands out on both sides along some axis, at the distance `reach`. A jump does so on one."""
+    changes = function(points[:, None] + reach * _COMPASS[1:5]) - function(points)[:, None]
+    first, second = np.nan_to_num(changes).reshape(-1, 2, 2).T
+    return np.where(np.sign(first) == np.sign(second), np.minimum(np.abs(first), np.abs(second)), 0).max(axis=0)

@@ -41,7 +41,7 @@ class PlaneFunction:
     def detail(self) -> Detail:
         guides = None if self.guides is None else [sampler(guide, self.graph) for guide in self.guides]
         detail = find_detail(sampler(self.function, self.graph), self.graph, guides)
-        if not detail.complete:
+        if detail.doubt:
             warn(
                 f"The {self.name} is singular, or rough at every scale, near {place(detail.centres[-1])}. "
                 "Its mass cannot be found reliably: smooth it."

@@ -152,6 +152,11 @@ class Problem:
             if product.shape.depends_on(*PLACE) and not product.factor.depends_on("u")
         ]
 
+    @property
+    def source_doubt(self) -> float:
+        """The share of a source's mass that may have escaped its quadrature."""
+        return max((shape.detail.doubt for _, shape in self.sources), default=0.0)
+
     def sampled_parts(self, coefficient: Coefficient, end: float) -> list[PlaneFunction]:
         """Snapshots of the parts of b or g that vary in space. The `sources` are not among them."""
         key = coefficient.name, end

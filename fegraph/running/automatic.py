@@ -19,7 +19,8 @@ from fegraph.running.rounds import Round, Rounds, described, hard_limit, is_stal
 from fegraph.runtime.collective import exchange
 from fegraph.studies.result import ACCURACY, StudyResult
 
-#: A forecast from the order of an error is rough. An entry is given up unseen only at this multiple of the time limit.
+#: A forecast from the order of an error is rough. An entry is given up unseen only at this multiple of the time limit,
+#: and only if the next round is not cheap.
 HOPELESS = 10.0
 #: An entry cannot be told from zero at this multiple of its goal. If it is negligible too, it may well be zero. It is
 #: then refined only in rounds of at most so many seconds, and never in the plane's mesh.
@@ -76,15 +77,17 @@ class _Assessment:
         return bool(self.shares[entry] * goals.errors[entry] < goals.negligible[entry])
 
     def needed(self, entry: int, hopeful: bool = False) -> Factors:
+        """What is not converging comes first. Until it does, the other estimates mean little."""
         own = [replace(term, errors=term.errors[[entry]], noise=np.zeros(1)) for term in self.terms]
-        return allocation.needed(own, 1.0, hopeful)
+        return allocation.needed([term for term in own if np.isinf(term.errors[0])] or own, 1.0, hopeful)
 
     def cause(self, entry: int) -> str:
         """What keeps an entry from its goal."""
-        term = max(self.terms, key=lambda term: term.errors[entry])
+        fixed = [term for term in self.terms if not term.source.parameter and term.errors[entry] > 1]
+        term = max(fixed or self.terms, key=lambda term: term.errors[entry])
         if np.isinf(term.errors[entry]):
             return f"{term.source.about} is not converging ({term.reason})"
-        return f"the errors are {self.shares[entry]:.2g} times their goal, mostly from {term.source.about}"
+        return f"the errors are {self.shares[entry]:.2g} times their goal, because of {term.source.about}"
 
 
 def refine(command: Command, job: Job) -> tuple[Job, StudyResult]:
@@ -110,7 +113,7 @@ def refine(command: Command, job: Job) -> tuple[Job, StudyResult]:
     best = min(reversed(assessed), key=lambda each: len(each.missed))
     result = rounds.conclude(best.round)
     if best.round.job.refined:
-        note(f"To bring the errors below {ACCURACY:.0%}, fegraph has refined to {best.round.job.refined_flags}.")
+        note(f"For a goal of {ACCURACY:.0%}, fegraph has refined to {best.round.job.refined_flags}.")
     if not (missed := [entry for entry in best.missed if not best.is_negligible(entry)]):
         return best.round.job, result
     worst = max(missed, key=lambda entry: best.shares[entry])
@@ -140,7 +143,7 @@ def _pursued(assessed: list[_Assessment], obstacles: dict[int, str]) -> Factors:
             obstacles[entry] = ""
         elif limit := hard_limit(job, _foreseen(hoped)):
             obstacles[entry] = limit
-        elif seconds(job, hoped) > HOPELESS * job.time_limit:
+        elif seconds(job, hoped) > HOPELESS * job.time_limit and seconds(job, allocation.next_round(hoped)) > 3 * CHEAP:
             obstacles[entry] = job.advice_on_time(seconds(job, hoped))
         else:
             obstacles.pop(entry, None)

@@ -8,6 +8,7 @@ from typing import Any
 from fegraph.discretization.choices import MeshChoice
 from fegraph.errors import duration
 from fegraph.estimation.allocation import kind_of
+from fegraph.montecarlo.forecast import MAX_DAYS
 from fegraph.options.groups import NUMERICAL, TIME_LIMIT, TOLERANCE_TIME_LIMIT, Paths
 from fegraph.options.option import flag
 from fegraph.problem.domain import is_whole_plane
@@ -88,6 +89,8 @@ class Parameters:
 
     def advice_on_time(self, seconds: float) -> str:
         """For a round that would take so long. The forecast is rough, so what is advised leaves room."""
+        if seconds > MAX_DAYS * 86400:
+            return f"It would take more than {MAX_DAYS} days, so smooth the data or shorten the run."
         ranks = math.ceil(2 * self.ranks.world.size * seconds / self.time_limit)
         shares_paths = not self.problem.noise.is_zero and ranks <= self.current.get("paths", 0)
         limit = f"--time-limit {math.ceil(float(f'{4 * seconds:.1g}'))}"

@@ -10,10 +10,11 @@ from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.discretization.output_points import OutputPoints
 from fegraph.estimation.auxiliary import AuxiliaryRuns
-from fegraph.estimation.budget import AMPLIFIED_ROUNDING, BOUNDARY_QUADRATURE, ErrorTerm, Source
+from fegraph.estimation.budget import AMPLIFIED_ROUNDING, BOUNDARY_QUADRATURE, SOURCE_QUADRATURE, ErrorTerm, Source
 from fegraph.estimation.estimator import difference
 from fegraph.estimation.hierarchy import Level
 from fegraph.estimation.observable import Observable
+from fegraph.estimation.richardson import FLOOR
 from fegraph.estimation.time_steps import slowest_rate
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.montecarlo.ensemble import System, ensemble_for
@@ -26,11 +27,12 @@ from fegraph.problem.evolution import Evolution
 from fegraph.problem.findings import Finding
 from fegraph.problem.noise import NoiseField
 from fegraph.problem.problem import Problem
-from fegraph.studies.result import Goals
+from fegraph.studies.result import ACCURACY, Goals
 
 #: One quadrature serves all meshes.
 INITIAL_QUADRATURE = Source("the rule for the detail of --initial", "a smoother --initial")
 CUT = Source("the cut of the whole plane", "--tolerance", "height", 6)
+FAR_FIELD = Source("rounding in the far larger values near the cut", "a domain with a boundary, by --top")
 #: So many rough patches together hide as much of the mass as each of them may. A smooth peak has few, a jump thousands.
 MANY_PATCHES = 150
 #: The bound on the cut's effect will do up to this share of the goal. Beyond it, a run on a nearer cut measures it.
@@ -88,7 +90,13 @@ class SolutionField(Observable):
         self.needs_own_mesh = run.evolution.kinetics.has_fronts
         self.switches = run.evolution.switches
         memory = 1 / (run.evolution.kinetics.rate + slowest_rate(problem))
-        self.goals = Goals.of_moments(moments, self.probes, problem.data_scale(end, memory))
+        scale = problem.data_scale(end, memory)
+        self._shown = np.ones(len(compared), dtype=bool)
+        if (whole_plane := run.evolution.whole_plane) and not whole_plane.is_localized:
+            # A solution that grows outward is as large as the cut is far. Its size is that around the probes.
+            self._shown = whole_plane.is_near(self.levels, self.levels[: self.probes])
+            scale = min(scale, whole_plane.size_near(self.levels[: self.probes]))
+        self.goals = Goals.of_moments(moments.part(self._shown), self.probes, scale)
 
     def evaluate(self, operator: Discretization, level: Level) -> Array:
         own = self._run.intervals
@@ -104,13 +112,18 @@ class SolutionField(Observable):
 
     def further_errors(self) -> Iterator[ErrorTerm]:
         problem = self._problem
-        if patches := len(problem.initial_value.detail):
-            share = detail.TOLERANCE * patches / MANY_PATCHES
-            yield ErrorTerm(INITIAL_QUADRATURE, share * np.abs(self._moments.mean).max(axis=0))
+        size = np.abs(self._moments.mean[self._shown]).max(axis=0)
+        if patches := len(rough := problem.initial_value.detail):
+            yield ErrorTerm(INITIAL_QUADRATURE, (detail.TOLERANCE * patches / MANY_PATCHES + rough.doubt) * size)
+        if problem.source_doubt:
+            yield ErrorTerm(SOURCE_QUADRATURE, problem.source_doubt * size)
         if miss := self._system.operator.boundary_quadrature_error(problem, self._run.intervals[-1].end):
             yield ErrorTerm(BOUNDARY_QUADRATURE, miss)
         if whole_plane := self._run.evolution.whole_plane:
             yield self._of_cut(whole_plane)
+            largest = np.abs(self._moments.mean).max(axis=0)
+            if (FLOOR * largest > ACCURACY * size).any():
+                yield ErrorTerm(FAR_FIELD, FLOOR * largest)
         kinetics = self._run.evolution.kinetics
         # Errors in proportion to u grow no faster than u does.
         is_harmless = self._system.keeps_tails and kinetics.grows_from_zero_only

@@ -15,7 +15,7 @@ from fegraph.discretization.system import LinearSystem
 from fegraph.errors import FegraphError, note, warn
 from fegraph.estimation import budget
 from fegraph.estimation.auxiliary import AuxiliaryRuns
-from fegraph.estimation.budget import BOUNDARY_QUADRATURE, ROUNDING, ErrorTerm
+from fegraph.estimation.budget import BOUNDARY_QUADRATURE, ROUNDING, SOURCE_QUADRATURE, ErrorTerm
 from fegraph.estimation.estimator import estimate_error
 from fegraph.estimation.hierarchy import Hierarchy, Level
 from fegraph.estimation.observable import Observable
@@ -186,6 +186,8 @@ class SteadyField(Observable):
         state = self._state
         if miss := state.case.operator.boundary_quadrature_error(self._solver.problem, np.inf):
             yield ErrorTerm(BOUNDARY_QUADRATURE, miss)
+        if doubt := self._solver.problem.source_doubt:
+            yield ErrorTerm(SOURCE_QUADRATURE, doubt * np.abs(state.values).max())
         if state.rounding:
             yield ErrorTerm(ROUNDING, state.rounding * np.abs(state.values).max())
 

@@ -70,3 +70,11 @@ def test_so_is_one_that_a_growing_mode_of_a_linear_equation_drowns():
 def test_a_true_blow_up_is_still_one():
     with pytest.raises(fegraph.FegraphError, match=r"blew up near t = 0\.69"):
         fegraph.simulate(**CHANNEL, initial=-1, reaction="u(1-u)", time=1)
+
+
+def test_a_front_in_the_whole_plane():
+    """Its curvature slows it. The values are those of finite differences in the radius."""
+    options = {"initial": "H < 0.5", "reaction": "50*u*(1-u)*(u-0.3)", "diffusivity": 0.01, "time": 5, "eps": 0}
+    with pytest.warns(fegraph.FegraphWarning, match="period β is constant"):
+        result = fegraph.simulate("harmonic", **options, probe=[(1.9, 0), (2, 0)])
+    assert_right(result, [0.948, 0.109], within=0.02)

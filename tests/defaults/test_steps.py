@@ -110,3 +110,9 @@ def test_plane_and_graph_and_every_round_sample_the_same_noise():
     refined = fegraph.simulate(**brownian | {"initial": 1e-9}, reaction="-1e-4*tanh(1e8*u)")
     assert refined.facts["steps"] > first.facts["steps"]
     assert_allclose(refined["probe_samples"], first["probe_samples"], atol=1e-3)
+
+
+@slow
+@pytest.mark.parametrize(("reaction", "exact"), [("-sqrt(u)", 0.25), ("-u/(2e-3 + 2*u)", 0.50069)])
+def test_an_undershoot_at_the_cut_meets_neither_a_root_nor_a_pole(reaction, exact):
+    assert abs(fegraph.simulate("shear", initial=1, reaction=reaction, eps=0, time=1)["mean"] - exact) < 1e-4

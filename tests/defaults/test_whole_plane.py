@@ -93,3 +93,23 @@ def test_its_run_json_leaves_the_choices_open_and_repeats_it():
     )
     assert first.settings["height"] is first.settings["tau"] is None
     assert again["mean"] == first["mean"]
+
+
+@pytest.mark.slow
+def test_a_solution_that_grows_outward_is_judged_by_its_size_near_the_probes():
+    assert_right(fegraph.simulate("shear", initial="exp(x)", eps=0, time=1), np.exp(0.5), within=0.1)
+    with pytest.warns(fegraph.FegraphWarning, match="withholds .* the far larger values near the cut"):
+        assert np.isnan(fegraph.simulate("harmonic", initial="exp(0.8*H)", eps=0, time=1)["mean"]).all()
+
+
+def test_a_faint_spike_on_a_large_background_is_found():
+    result = fegraph.simulate("harmonic", initial="293 + exp(-H/1e-4)", eps=0, time=1, save_at=[1e-6, 1e-4, 1])
+    assert_right(result, 293 + 1 / (1 + 1e4 * result["time"]), within=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The source in --reaction is singular")
+def test_a_source_whose_mass_cannot_be_found_withholds_the_value():
+    with pytest.warns(fegraph.FegraphWarning, match="withholds .* the rule for the source"):
+        result = fegraph.simulate("harmonic", initial=0, reaction="1e6*exp(-(H - 3.217)^2/1e-10)", eps=0, time=1)
+    assert np.isnan(result["mean"]).all()
