@@ -26,7 +26,7 @@ from fegraph.running.job import Job
 from fegraph.runtime.collective import attempt, exchange, together
 from fegraph.runtime.ranks import FOOTPRINT
 from fegraph.studies.probes import asked_points
-from fegraph.studies.result import StudyResult
+from fegraph.studies.result import ACCURACY, StudyResult
 
 #: A round makes progress if it lowers an error to this share.
 PROGRESS = 0.9
@@ -149,7 +149,9 @@ class Rounds(list[Round]):
         own = [[term for term in each.terms if term.source.parameter == name] for each in self[-2:]]
         before, now = (budget.total(terms).max() for terms in (own[0], own[-1]))
         earlier = self[-2].job.meshes[name] if len(self) > 1 else choice
-        has_failed = earlier.is_graded_into(choice) and before / 2 < now < np.inf
+        # While the errors are near the size of the solution, they say little of how a refinement has worked.
+        telling = last.result.goals.errors.max() / ACCURACY / 5 if last.result.goals else np.inf
+        has_failed = earlier.is_graded_into(choice) and before / 2 < now < telling
         grading = None
         if last.job.refines and choice.plugin.follows_grading and not has_failed:
             operator = next(each for each in last.job.operators if each.mesh_name == name)

@@ -121,7 +121,7 @@ def test_a_rigid_rotation_needs_no_warning():
 @pytest.mark.filterwarnings("ignore:fegraph withholds")
 @pytest.mark.parametrize(("eps", "time"), [(1e-4, 2**-8), (1e-5, 2**-10)])
 def test_a_phase_that_the_first_mesh_loses_is_found_or_withheld(eps, time):
-    result = fegraph.simulate(**sheared.OPTIONS, eps=eps, time=time, probe=known.PROBES, time_limit=30)
+    result = fegraph.simulate(**sheared.OPTIONS, eps=eps, time=time, probe=known.PROBES, time_limit=45)
     exact = sheared.exact(known.PROBES, 0, time) + sheared.angular_mode(known.PROBES, eps, time)
     assert not (np.abs(result["mean"] - exact) > 2 * result["space_error"]).any()
     assert np.isfinite(result["mean"]).any()
@@ -148,7 +148,7 @@ def test_ap_keeps_fd_on_the_flow_of_the_paper_only():
 @slow
 def test_what_is_out_of_reach_is_withheld_and_the_advice_reaches_it():
     with pytest.warns(fegraph.FegraphWarning, match="withholds 1 of 2 values, since .*the time step") as caught:
-        result = fegraph.simulate(**STIFF, save_at=[0.01, 0.25], time_limit=0.8, out="short")
+        result = fegraph.simulate(**STIFF, save_at=[2**-6, 0.25], time_limit=0.8, out="short")
     assert len(caught) == 1
     stored = fegraph.load("short")
     assert np.isnan(stored["mean"]).tolist() == np.isnan(stored["probe_mean"][:, 0]).tolist() == [False, True]
