@@ -18,13 +18,15 @@ class Finding:
 
     Some findings also hide the error, because runs on neighbouring meshes would agree and all be wrong. Those have a
     `cause`, which completes "the mesh is not converging: …". A mesh that is finer by the factor `refinement` may
-    resolve it. If that is None no mesh will, and only the `remedy` helps.
+    resolve it. If that is None no mesh will, and only the `remedy` helps. One in a finished solution may tell how
+    large the `errors` can be at each of its times, where the estimates could miss them.
     """
 
     message: str
     cause: str = ""
     remedy: str = ""
     refinement: float | None = 2.0
+    errors: tuple[float, ...] = ()
 
 
 def report(findings: Iterable[Finding], is_supervised: bool = False) -> None:

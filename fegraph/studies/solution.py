@@ -40,6 +40,7 @@ class Solution:
         at_height: Callable[[float], tuple[Problem, Discretization]],
     ) -> None:
         self._samples = samples
+        self._doubts: list[tuple[float, ...]] = []
         operator = system.operator
         problem = system.equation.problem
         places = probe_points(operator, probes)
@@ -67,7 +68,10 @@ class Solution:
         operator = run.system.operator
         found = {name: getattr(moments, name) for name in _STATISTICS} | {"samples": moments.head[..., : self._samples]}
         arrays = run.points.arrays | {"times": np.array(run.times)} | _by_place(run.points, found)
-        report(operator.check_solution(run.system.equation.problem, run.system.eps, arrays), operator.is_supervised)
+        late = list(operator.check_solution(run.system.equation.problem, run.system.eps, arrays))
+        report(late, operator.is_supervised)
+        if operator.is_supervised:
+            self._doubts = [finding.errors for finding in operator.comm.bcast(late) if finding.errors]
         rows = [
             {"time": time, "x": x, "y": y}
             | {name: arrays[f"probe_{name}"][i, j] for name in _STATISTICS}
@@ -84,6 +88,9 @@ class Solution:
         points = self._run.points
         field = SolutionField(self._run, moments, runs)
         terms = estimate_error(field, Hierarchy(self._run.system.operator, runs))
+        for doubts in self._doubts:
+            # They are the mesh's, and may lie anywhere.
+            terms[0] = replace(terms[0], errors=np.maximum(terms[0].errors, doubts), by_level=None)
         *in_space, in_time = terms
         found = {"space_error": budget.total(in_space), "time_error": np.array(in_time.errors)}
         of_variance = sum(term.of_variance for term in terms) + field.missing_variance()

@@ -219,14 +219,14 @@ class Aligned(TriangleOperator):
             errors = phase_errors(on_rings, mixing, problem.medium.standard_time(time), self.graph.area)
             # What varies along the rings of a boundary layer stands still.
             error = (errors * self._outside_layers).max()
-            if error > max(0.01 * np.abs(mean).max(), 8 * np.nan_to_num(stderr).max()):
-                doubts.append((error, time))
-        if doubts:
-            error, time = max(doubts)
+            doubts.append(error if error > max(0.01 * np.abs(mean).max(), 8 * np.nan_to_num(stderr).max()) else 0.0)
+        if any(doubts):
+            error, time = max(zip(doubts, arrays["times"], strict=True))
             yield Finding(
                 f"At t = {time:g}, the value at a point may be off by {error:.1g}. It depends on the phase of a fast "
                 f"rotation, which the mesh of `{self.plugin_name}` cannot keep. Norms and orbit averages are not "
-                "affected. Check with a smaller --spacing."
+                "affected. Check with a smaller --spacing.",
+                errors=tuple(doubts),
             )
 
     @cached_property

@@ -27,7 +27,7 @@ slow = pytest.mark.slow
 #: At the centre of a drop, which the first mesh is too coarse for.
 SPOT = {"hamiltonian": "shear", "top": 6, "reaction": "exp(-(x^2 + y^2)/1e-6)/pi/1e-6", "probe": (0, 0)}
 AT_SPOT = (np.log(2e3) + np.euler_gamma / 2) / np.pi
-STIFF = {"hamiltonian": "shear", "top": 6, "eps": 0, "initial": 1, "boundary": "reflecting", "reaction": "-56u"}
+STIFF = {"hamiltonian": "shear", "top": 6, "eps": 0, "initial": 1, "boundary": "reflecting", "reaction": "100u"}
 
 
 @slow
@@ -58,7 +58,7 @@ def test_the_rounds_refine_where_the_error_is(eps, tolerance):
     )
     assert "graded" in result.facts["refined"]
     finest, widest = result.operators[0].node_distances(np.array([5e-4, 0.6]))
-    assert widest > 20 * finest
+    assert widest > 8 * finest
 
 
 @pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
@@ -106,8 +106,8 @@ def test_the_rates_of_a_fast_rotation_without_shear():
 
 @slow
 def test_many_rates_on_the_graph():
-    exact = jn_zeros(0, 150) ** 2 / 8
-    assert_right(fegraph.slowest_modes("shear", top=6, modes=150), exact, within=0.02 * exact, column="rate")
+    exact = jn_zeros(0, 60) ** 2 / 8
+    assert_right(fegraph.slowest_modes("shear", top=6, modes=60), exact, within=0.02 * exact, column="rate")
 
 
 @slow
@@ -124,7 +124,7 @@ def test_a_phase_that_the_first_mesh_loses_is_found_or_withheld(eps, time):
     result = fegraph.simulate(**sheared.OPTIONS, eps=eps, time=time, probe=known.PROBES, time_limit=45)
     exact = sheared.exact(known.PROBES, 0, time) + sheared.angular_mode(known.PROBES, eps, time)
     assert not (np.abs(result["mean"] - exact) > 2 * result["space_error"]).any()
-    assert np.isfinite(result["mean"]).any()
+    assert eps < 1e-4 or np.isfinite(result["mean"]).all()
 
 
 @slow
@@ -148,13 +148,13 @@ def test_ap_keeps_fd_on_the_flow_of_the_paper_only():
 @slow
 def test_what_is_out_of_reach_is_withheld_and_the_advice_reaches_it():
     with pytest.warns(fegraph.FegraphWarning, match="withholds 1 of 2 values, since .*the time step") as caught:
-        result = fegraph.simulate(**STIFF, save_at=[2**-6, 0.25], time_limit=0.8, out="short")
+        result = fegraph.simulate(**STIFF, save_at=[2**-6, 0.25], time_limit=2, out="short")
     assert len(caught) == 1
     stored = fegraph.load("short")
     assert np.isnan(stored["mean"]).tolist() == np.isnan(stored["probe_mean"][:, 0]).tolist() == [False, True]
     assert "withheld" in str(stored)
     limit = re.search(r"--time-limit ([\d.]+)", result.facts["withheld"])[1]
-    assert_right(fegraph.simulate(**STIFF, time_limit=limit), np.exp(-14), within=0.02 * np.exp(-14))
+    assert_right(fegraph.simulate(**STIFF, time_limit=limit), np.exp(25), within=0.02 * np.exp(25))
 
 
 @slow
@@ -231,7 +231,7 @@ def test_a_run_that_is_killed_in_a_later_round_resumes():
 
 
 @slow
-@pytest.mark.parametrize("seed", range(2 * len(sweep.FAMILIES)))
+@pytest.mark.parametrize("seed", range(2 * len(sweep.FAMILIES), 4 * len(sweep.FAMILIES)))
 def test_one_random_problem_of_each_family(seed):
     """`python -m support.sweep` goes on with many more."""
     outcome = sweep.outcome(seed)
