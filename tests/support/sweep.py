@@ -247,5 +247,4 @@ if __name__ == "__main__":
             print(f"{each.name}, {each.command} {where}, {each.seconds:.0f} s: {errors}", flush=True)
     groups = dict(sorted(groups.items())) | {"All": [each for group in groups.values() for each in group]}
     for title, group in groups.items():
-        seconds = np.median([each.seconds for each in group]), max(each.seconds for each in group)
-        print("| {} | {} | {} | {} | {:.2g} | {:.2g} | {:.0f} | {:.0f} |".format(title, *summary(group), *seconds))
+        print("| {} | {} | {} | {} | {:.2g} | {:.3g} |".format(title, *summary(group)))
