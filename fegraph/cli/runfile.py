@@ -9,9 +9,9 @@ from typing import Any
 from fegraph import registry
 from fegraph.data.kinds import KEPT_NAME, is_name_or_formula
 from fegraph.errors import FegraphError, holding_remarks, note
+from fegraph.options.former import with_former_numerics
 from fegraph.options.option import flag, options_of
 from fegraph.output import files, record
-from fegraph.output.upgrade import with_former_numerics
 from fegraph.problem.domain import Domain
 from fegraph.running.command import Command, command_named
 from fegraph.running.settings import named_options, option_name, read_options, recorded_options

@@ -12,12 +12,12 @@ from fegraph import registry
 from fegraph.arrays import Array
 from fegraph.data.kinds import KEPT_NAME
 from fegraph.errors import FegraphError, Interrupted, StorageError, note, warn
+from fegraph.options.former import with_former_numerics
 from fegraph.options.groups import ADJUSTABLE, EXECUTION, Storage
 from fegraph.options.option import flag
 from fegraph.output import files, ownership, record
 from fegraph.output.checkpoint_folder import CheckpointFolder
 from fegraph.output.lock import locked
-from fegraph.output.upgrade import with_former_numerics
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.options.former import with_former_numerics
 
 type Contents = tuple[dict[str, Array], dict[str, Array], dict[str, Any]]
 
@@ -17,25 +18,6 @@ _NEW_COLUMNS: dict[str, dict[str, Any]] = {
     "spectrum": {"space_error": np.nan, "eps": 0.0, "frequency": 0.0, "frequency_error": np.nan}
     | {"plane": "", "unknowns": np.nan},
 }
-
-#: The commands that refine by default now.
-_REFINING = ("solve", "steady", "exit", "spectrum", "transport")
-#: Values that a record may hold although its user never gave them. Today these options are left open by default.
-FORMER_DEFAULTS: dict[str, list[Any]] = {
-    "height": [4.0],
-    "tau": [2**-10],
-    "noise_rank": [1000],
-    "plane": [("aligned",), ("fd", "aligned")],
-    "time_limit": [3600.0],
-    "no_refine": [True],
-}
-
-
-def with_former_numerics(record: dict[str, Any]) -> dict[str, Any]:
-    """A run from before `--no-refine` was refined only if it asked for that, and repeats and resumes the same way."""
-    if record.get("command") not in _REFINING or not isinstance(record.get("settings"), dict):
-        return record
-    return record | {"settings": _completed(record["settings"], {"no-refine": True})}
 
 
 def upgraded(table: dict[str, Array], arrays: dict[str, Array], record: dict[str, Any]) -> Contents:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fegraph.errors import FegraphError, suggest, warn
+from fegraph.options.former import FORMER_DEFAULTS
 from fegraph.options.option import flag, stated_fields
-from fegraph.output.upgrade import FORMER_DEFAULTS
 from fegraph.problem.preset import named_preset
 from fegraph.running.command import Command, all_options
 
