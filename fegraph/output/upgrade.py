@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.options.former import with_former_numerics
 
 type Contents = tuple[dict[str, Array], dict[str, Array], dict[str, Any]]
 
@@ -34,7 +33,7 @@ def upgraded(table: dict[str, Array], arrays: dict[str, Array], record: dict[str
     if "cases" in record["facts"]:
         # Exponential Euler was the only integrator.
         record = record | {"facts": _completed(record["facts"], {"integrator_order": 0.5})}
-    return table, arrays, _completed(with_former_numerics(record), {"problem": {}})
+    return table, arrays, _completed(record, {"problem": {}})
 
 
 def _completed[T](stored: dict[str, T], defaults: dict[str, T]) -> dict[str, T]:
