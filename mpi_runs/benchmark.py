@@ -1,8 +1,8 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
-The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options, estimates, defaults, stationary and
-transport; by default all run, for over an hour on two cores. fegraph is timed as a whole command, with warm compile
-caches, by the median of three runs. Like its peers it makes no error estimates, but for the last four parts.
+The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options, propagators, estimates, defaults,
+stationary and transport; by default all run, for over an hour on two cores. fegraph is timed as a whole command, with
+warm compile caches, by the median of three runs. Like its peers it makes no error estimates, but for the last four.
 """
 
 import os
@@ -18,6 +18,7 @@ import fourier
 import numpy as np
 import peers
 import psutil
+from propagators import propagators
 
 import fegraph
 from fegraph.arrays import Array
@@ -197,7 +198,7 @@ def transport() -> None:
 
 
 if __name__ == "__main__":
-    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options
+    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, propagators
     parts = {part.__name__: part for part in (*functions, estimates, defaults, stationary, transport)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")

@@ -1,10 +1,11 @@
 """The ways to apply exp(τA) in a run, with estimates of their time and memory.
 
-The rates are those of the cost model in docs/reference/performance.md. The other factors are nominal overheads, of
-which no measurement is on record. They only choose among methods whose results are all checked.
+The rates are those of the cost model in docs/reference/performance.md, and the other factors are nominal overheads.
+They only choose among methods whose results are all checked. The benchmark's part `propagators` tests that choice.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,10 +23,15 @@ from fegraph.runtime.ranks import Ranks
 DENSE_RATE = 32e9
 SPARSE_RATE = 11e9
 LATTICE_RATE = 2.8e9
+#: The seconds of a solve on a graph, for each unknown and path. A call costs as much as so many unknowns more.
+_SOLVE_SECONDS = 2e-8
+_SOLVE_OVERHEAD = 2000
 #: The method of the runs that estimate errors.
 FASTEST = "fastest"
 #: The same, among those whose errors fall off with the distance from the data, as the exponential itself does.
 LOCAL = "local"
+#: The method of the fastest steps, however long it takes to build. It is for timings that keep the two apart.
+FASTEST_STEPS = "fastest steps"
 
 
 @dataclass(frozen=True)
@@ -50,25 +56,47 @@ class Plan:
 def candidates(generator: Generator, tau: float, blocks: float, width: int, ranks: Ranks, method: str) -> list[Plan]:
     """The plans that `method` allows, the fastest first, for so many blocks of `width` paths on each group.
 
-    FASTEST is `auto`, but without MFN, whose columns come one at a time.
+    MFN builds a graph's matrix, one column at a time. In `auto` a series builds it if even the series alone would end
+    the run sooner than that, and in fegraph's own methods always.
     """
-    by_mfn = method not in (FASTEST, LOCAL) and not generator.frequency
-    may_compress = method in ("auto", FASTEST)
-    method = "auto" if method in (FASTEST, LOCAL) else method
+    one_vector = mfn_seconds(generator, tau)
+    by_vectors = Plan("mfn", blocks * width * one_vector)
     if method == "mfn":
-        return [Plan("mfn", blocks * width * mfn_seconds(generator, tau))]
-    plans = []
-    if method != "stored":
+        return [by_vectors]
+    plans = [] if method == "stored" else [_polynomial_plan(generator, tau, blocks, width)]
+    if method == "stored" or (method != "polynomial" and _may_store(generator, tau)):
+        stored = partial(_stored_plans, generator, tau, blocks * max(width / generator.comm.size, PATHS), ranks)
+        by_mfn = method in ("auto", "stored") and not generator.frequency
+        plans += stored(by_mfn and all(stored(True)[0].seconds < plan.seconds for plan in plans))
+    if method in ("auto", FASTEST) and low_rank.applies(generator, tau):
+        plans.append(_low_rank_plan(generator, blocks * width, ranks))
+    plans = [_with_check(plan, one_vector) for plan in plans]
+    # Only a few steps of a few paths take less time than the check of another method.
+    if method == "auto" and by_vectors.seconds < min(plan.seconds for plan in plans):
+        plans.append(by_vectors)
+    return sorted(plans, key=lambda plan: plan.seconds - plan.building * (method == FASTEST_STEPS))
+
+
+def is_checked_by_mfn(plan: Plan, seconds: float) -> bool:
+    """The `seconds` of that may be 2% of the run, and more for a polynomial, which has no other check."""
+    return seconds < plan.seconds / 50 + (1 if plan.method == "polynomial" else 0.1)
+
+
+def _with_check(plan: Plan, seconds: float) -> Plan:
+    added = seconds if is_checked_by_mfn(plan, seconds) else 0.0
+    return replace(plan, seconds=plan.seconds + added, building=plan.building + added)
+
+
+def _polynomial_plan(generator: Generator, tau: float, blocks: float, width: int) -> Plan:
+    """The compiled series fill whole panels of paths. That in the resolvent pays for each call of PETSc instead."""
+    if uses_resolvent(generator, tau):
+        lanes = blocks * (width + _SOLVE_OVERHEAD / generator.space.size)
+    else:
         padded = sum(panel_widths(width)) if generator.lattice else PANEL_PATHS * -(-width // PANEL_PATHS)
         lanes = PANEL_PATHS + blocks * padded
-        # Seconds for each path, to copy it into a panel and back.
-        copying = 2e-9 * generator.space.size / generator.comm.size
-        plans.append(Plan("polynomial", lanes * (_polynomial_seconds(generator, tau, generator.comm.size) + copying)))
-    if method == "stored" or (method == "auto" and _may_store(generator, tau)):
-        plans += _stored_plans(generator, tau, blocks * max(width / generator.comm.size, PATHS), ranks, by_mfn)
-    if may_compress and low_rank.applies(generator, tau):
-        plans.append(_low_rank_plan(generator, blocks * width, ranks))
-    return sorted(plans, key=lambda plan: plan.seconds)
+    # Seconds for each path, to copy it into a panel and back.
+    copying = 2e-9 * generator.space.size / generator.comm.size
+    return Plan("polynomial", lanes * (_polynomial_seconds(generator, tau, generator.comm.size) + copying))
 
 
 def _may_store(generator: Generator, tau: float) -> bool:
@@ -141,7 +169,7 @@ def _product_seconds(generator: Generator, sharing: int) -> float:
 
 def _polynomial_seconds(generator: Generator, tau: float, sharing: int) -> float:
     if uses_resolvent(generator, tau):
-        return 20 * resolvent.TERMS * _product_seconds(generator, sharing)
+        return resolvent.TERMS * _SOLVE_SECONDS * generator.space.size * (1 if sharing == 1 else 8 / sharing)
     if lattice := generator.lattice:
         return stencil.sweeps(lattice, generator.frequency, tau)[0] * len(lattice.stencil) / LATTICE_RATE
     substeps, ellipse = faber.split(tau * generator.decay, tau * generator.frequency)
@@ -149,7 +177,9 @@ def _polynomial_seconds(generator: Generator, tau: float, sharing: int) -> float
 
 
 def mfn_seconds(generator: Generator, tau: float) -> float:
-    """For one vector."""
-    products = 40 + (3 * tau * generator.frequency + 10 * np.sqrt(tau * generator.decay) if generator.frequency else 0)
-    product = _product_seconds(generator, generator.comm.size)
-    return float(products * (12 * product + 1e-8 * generator.space.size / generator.comm.size + 1e-5))
+    """For one vector. On a graph, most of the time goes to the calls from SLEPc back to Python."""
+    size = generator.space.size / generator.comm.size
+    if not generator.frequency:
+        return float(np.clip(tau * generator.decay, 10, 50) * (1.2e-4 + 2 * _SOLVE_SECONDS * size))
+    products = 40 + 3 * tau * generator.frequency + 10 * np.sqrt(tau * generator.decay)
+    return float(products * (12 * _product_seconds(generator, generator.comm.size) + 1e-8 * size + 1e-5))

@@ -8,7 +8,7 @@ from fegraph.exponential import check, red_black
 from fegraph.exponential.generator import Generator
 from fegraph.exponential.low_rank import LowRank
 from fegraph.exponential.mfn import Mfn
-from fegraph.exponential.plans import Plan, mfn_seconds, squares_by_colour, uses_resolvent
+from fegraph.exponential.plans import Plan, is_checked_by_mfn, mfn_seconds, squares_by_colour, uses_resolvent
 from fegraph.exponential.polynomial import chebyshev_series
 from fegraph.exponential.resolvent import ResolventPolynomial
 from fegraph.exponential.stencil import stencil_series
@@ -41,8 +41,7 @@ def build(generator: Generator, tau: float, plan: Plan, ranks: Ranks) -> Propaga
         propagator = _stored(generator, tau, plan, ranks)
 
     check.check_growth(propagator, generator, tau)
-    # MFN may take 2% of the run. A polynomial has no other check of its accuracy, so its check may take longer.
-    if mfn_seconds(generator, tau) < plan.seconds / 50 + (1 if plan.method == "polynomial" else 0.1):
+    if is_checked_by_mfn(plan, mfn_seconds(generator, tau)):
         check.check_by_mfn(propagator, generator, tau)
     elif plan.method == "stored" and generator.frequency:
         check.check_turning_modes(propagator, generator, tau)

@@ -84,6 +84,19 @@ def test_mfn_keeps_the_phase_over_many_turns(paper):
         assert_allclose(mfn(generator.probe()), exact, rtol=0, atol=1e-14 * TAU * generator.frequency)
 
 
+@pytest.mark.parametrize(
+    ("steps", "paths", "method", "by_mfn"),
+    [(1, 1, "mfn", True), (4, 4, "polynomial", True), (32, 8, "stored", False), (256, 100, "stored", True)],
+)
+def test_a_stiff_graph_is_stored_once_that_pays(paper, ranks, steps, paths, method, by_mfn):
+    """A column of MFN takes 25 times as long as one of the series, and a stored step a fiftieth of the series."""
+    generator = Generator(fegraph.graph_operator(paper, "fe", cells=112, degree=2).system())
+    plan = plans.candidates(generator, 2**-7, steps, paths, ranks, "auto")[0]
+    assert (plan.method, plan.by_mfn) == (method, by_mfn)
+    with closing(propagator.build(generator, 2**-7, plan, ranks)) as step:
+        assert_allclose(step(generator.probe()), exponential_of(generator, 2**-7) @ generator.probe(), atol=1e-8)
+
+
 def test_a_wrong_fast_propagator_is_caught(paper, ranks, monkeypatch):
     generator = Generator(fegraph.plane_operator(paper, "fd", 0.3).system(1e-2))
     real = propagator._polynomial
