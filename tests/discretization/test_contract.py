@@ -2,8 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from fegraph import FegraphError, registry, testing
+from fegraph.arrays import gauss
 from fegraph.discretization.lookup import graph_plugin, plane_plugin
 from fegraph.testing import plane
 from fegraph.toolkit import TriangleOperator
@@ -24,6 +26,27 @@ def test_every_graph_plugin_keeps_the_contract(name, check):
 @pytest.mark.parametrize("degree", [1, 3, 4, 5, 6])
 def test_every_degree_has_its_order(degree):
     testing.has_declared_order("fe", degree)
+
+
+@pytest.mark.parametrize("points", [2, 5])
+def test_finite_volumes_may_have_several_quadrature_points_in_a_cell(points, monkeypatch):
+    """Their `basis` is constant on each cell, and so of first order at those points."""
+    discretize = graph_plugin("fv").discretize
+
+    def with_gauss_rule(self, edge):
+        where, weights = gauss(points)
+        width = edge.nodes[1]
+        orbits = edge.orbits(edge.nodes[edge.cells, None] + width * where)
+        weights = orbits.beta * width * np.tile(weights, len(edge.cells))
+        basis = sp.eye_array(edge.count + 2, format="csr")[np.repeat(edge.cells + 1, points)]
+        mass = sp.diags_array(basis.T @ weights, format="csr")
+        return replace(discretize(self, edge), mass=mass, orbits=orbits, weights=weights, basis=basis)
+
+    monkeypatch.setattr(graph_plugin("fv"), "discretize", with_gauss_rule)
+    testing.has_declared_order("fv")
+    monkeypatch.setattr(graph_plugin("fv"), "order", 3)
+    with pytest.raises(AssertionError, match="declared order 3"):
+        testing.has_declared_order("fv")
 
 
 def test_the_contract_catches_a_false_order(monkeypatch):
