@@ -1,9 +1,11 @@
 """Progress and remarks on standard error."""
 
 import contextlib
+import datetime
 import logging
 import os
 import sys
+import time
 from collections.abc import Iterator
 
 import psutil
@@ -13,6 +15,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from fegraph.errors import logger
 from fegraph.progress import listening
 
+#: The seconds before the first line of progress in a log, and the most between two that are due.
+FIRST_LINE = 10.0
+LONGEST_SILENCE = 600.0
 _LAUNCHERS = ("mpirun", "mpiexec", "mpiexec.hydra", "prterun", "orterun")
 
 
@@ -41,21 +46,42 @@ class _Printer(logging.Handler):
             self.console.print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}")
 
 
+class _Log:
+    """Lines of progress for a file or a pipe. They come more seldom as the run goes on, and a short run has none."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._start = time.monotonic()
+        self._due = FIRST_LINE
+
+    def __call__(self, label: str, fraction: float) -> None:
+        if (elapsed := time.monotonic() - self._start) < self._due:
+            return
+        self._due = elapsed + min(max(FIRST_LINE, elapsed / 10), LONGEST_SILENCE)
+        share = f", {fraction:.0%}" if fraction else ""
+        with contextlib.suppress(OSError):
+            self._console.print(f"progress: {datetime.timedelta(seconds=round(elapsed))} {label}{share}")
+
+
 @contextlib.contextmanager
 def terminal() -> Iterator[None]:
-    """Show notes and warnings as they come. Progress moves a bar, if there is a terminal."""
+    """Show notes and warnings as they come. Progress moves a bar in a terminal, and is logged anywhere else."""
     interactive = _is_terminal()
     console = _Console(stderr=True, force_terminal=interactive, markup=False, highlight=False, soft_wrap=True)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=3)
     # Rich stops its clock once a task is complete, and a run goes on after its fraction has reached 1.
     task = bar.add_task("starting", total=1.000001)
+
+    def move_bar(label: str, fraction: float) -> None:
+        bar.update(task, description=label, completed=fraction)
+
     usual = logger.handlers
     logger.handlers = [_Printer(console)]
     try:
         with (
             bar if interactive else contextlib.nullcontext(),
-            listening(lambda label, fraction: bar.update(task, description=label, completed=fraction)),
+            listening(move_bar if interactive else _Log(console)),
         ):
             yield
     finally:
