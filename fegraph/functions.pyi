@@ -54,17 +54,19 @@ def compare_schemes(
     degree: int | Iterable[int] | None = (1, 2, 4),
     orbit_points: int | None = None,
     refinements: int | None = 4,
+    heights: float | str | Iterable[float | str] | None = (),
     propagator: str | None = 'auto',
     ranks_per_path: int | None = 1,
     memory: float | str | None = None,
     dry_run: bool | None = False,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     resume: bool | None = False,
     checkpoint_every: float | str | None = 60.0,
     comm: Any = None,
 ) -> Result:
-    """Error, order and cost of graph plugins under refinement, on the same noise paths.
+    """Error, order and cost of graph plugins under refinement, or the effect of the cut, on one noise.
 
     This is `fegraph compare`. None stands for any argument's default.
 
@@ -101,12 +103,14 @@ def compare_schemes(
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
         refinements: how many meshes, each twice as fine as the last.
+        heights: compare cuts at these heights, and not meshes.
         propagator: auto, stored, polynomial or mfn.
         ranks_per_path: ranks that share one mesh.
         memory: memory to plan for on each node; by default what is free.
         dry_run: print unknowns, propagator, memory and time, and stop.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         resume: go on from the checkpoint in that folder.
         checkpoint_every: time between checkpoints; 0 for none.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
@@ -131,6 +135,7 @@ def describe_graph(
     json: bool | None = False,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     comm: Any = None,
 ) -> Result:
     """The Reeb graph of H, with α and β; or the largest basins of a data file.
@@ -155,6 +160,7 @@ def describe_graph(
         json: print one JSON object.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """
 
@@ -187,6 +193,7 @@ def effective_diffusivity(
     memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     resume: bool | None = False,
     comm: Any = None,
 ) -> Result:
@@ -222,6 +229,7 @@ def effective_diffusivity(
         memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         resume: go on from the checkpoint in that folder.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """
@@ -262,6 +270,7 @@ def exit_time(
     memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     resume: bool | None = False,
     comm: Any = None,
 ) -> Result:
@@ -304,6 +313,7 @@ def exit_time(
         memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         resume: go on from the checkpoint in that folder.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """
@@ -332,7 +342,7 @@ def measure_gap(
     boundary: str | float | Callable[..., Any] | None = '0',
     noise_rank: int | None = 1000,
     time: float | str | None = 0.25,
-    tau: float | str | None = 0.0009765625,
+    tau: float | str | Iterable[float | str] | None = 0.0009765625,
     integrator: str | None = 'euler',
     paths: int | None = 100,
     seed: int | None = 0,
@@ -347,6 +357,7 @@ def measure_gap(
     damping: float | str | None = 1.0,
     mesh: str | PathLike[str] | None = None,
     eps: float | str | Iterable[float | str] | None = (1.0, 0.01, 0.0001, 1e-06, 1e-08),
+    save_at: float | str | Iterable[float | str] | None = (),
     no_estimate: bool | None = False,
     tolerance: float | str | None = None,
     time_limit: float | str | None = None,
@@ -356,11 +367,12 @@ def measure_gap(
     dry_run: bool | None = False,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     resume: bool | None = False,
     checkpoint_every: float | str | None = 60.0,
     comm: Any = None,
 ) -> Result:
-    """The gap between the plane solution and its graph limit, against ε.
+    """The gap between the plane solution and its graph limit, against ε and τ.
 
     This is `fegraph ap`. None stands for any argument's default.
 
@@ -387,7 +399,7 @@ def measure_gap(
         boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         noise_rank: most features in the noise field.
         time: end time.
-        tau: time step.
+        tau: time steps, all on one noise.
         integrator: integrator plugin, such as euler or milstein.
         paths: number of Monte Carlo sample paths.
         seed: seed of the noise.
@@ -402,6 +414,7 @@ def measure_gap(
         damping: scales the streamline diffusion of `aligned`; 0 switches it off.
         mesh: a gmsh mesh for the plane `fe`.
         eps: values of ε.
+        save_at: times to report.
         no_estimate: skip the error estimates.
         tolerance: refine until the estimated errors add up to less than this, absolutely.
         time_limit: the longest round of refinement; by default 120, or 3600 with --tolerance.
@@ -411,6 +424,7 @@ def measure_gap(
         dry_run: print unknowns, propagator, memory and time, and stop.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         resume: go on from the checkpoint in that folder.
         checkpoint_every: time between checkpoints; 0 for none.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
@@ -467,6 +481,7 @@ def simulate(
     dry_run: bool | None = False,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     resume: bool | None = False,
     checkpoint_every: float | str | None = 60.0,
     comm: Any = None,
@@ -525,6 +540,7 @@ def simulate(
         dry_run: print unknowns, propagator, memory and time, and stop.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         resume: go on from the checkpoint in that folder.
         checkpoint_every: time between checkpoints; 0 for none.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
@@ -567,6 +583,7 @@ def slowest_modes(
     memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     resume: bool | None = False,
     comm: Any = None,
 ) -> Result:
@@ -610,6 +627,7 @@ def slowest_modes(
         memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         resume: go on from the checkpoint in that folder.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """
@@ -653,6 +671,7 @@ def steady_state(
     memory: float | str | None = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     resume: bool | None = False,
     comm: Any = None,
 ) -> Result:
@@ -698,6 +717,7 @@ def steady_state(
         memory: memory to plan for on each node; by default what is free.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         resume: go on from the checkpoint in that folder.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """
@@ -726,8 +746,8 @@ def time_convergence(
     boundary: str | float | Callable[..., Any] | None = '0',
     noise_rank: int | None = 1000,
     time: float | str | None = 1.0,
-    tau: float | str | None = 0.0009765625,
-    integrator: str | None = 'euler',
+    tau: float | str | Iterable[float | str] | None = 0.0009765625,
+    integrator: str | Iterable[str] | None = 'euler',
     paths: int | None = 600,
     seed: int | None = 0,
     weight: str | float | Callable[..., Any] | None = 'exp(-sqrt(z+1))',
@@ -735,6 +755,11 @@ def time_convergence(
     cells: int | Iterable[int] | None = None,
     degree: int | Iterable[int] | None = (4,),
     orbit_points: int | None = None,
+    plane: str | Iterable[str] | None = None,
+    spacing: float | str | Iterable[float | str] | None = None,
+    plane_degree: int | None = None,
+    damping: float | str | None = 1.0,
+    mesh: str | PathLike[str] | None = None,
     halvings: int | None = 5,
     propagator: str | None = 'auto',
     ranks_per_path: int | None = 1,
@@ -742,11 +767,13 @@ def time_convergence(
     dry_run: bool | None = False,
     out: str | PathLike[str] | None = None,
     overwrite: bool | None = False,
+    format: str | Iterable[str] | None = ('png',),
     resume: bool | None = False,
     checkpoint_every: float | str | None = 60.0,
+    eps: float | str | Iterable[float | str] | None = (0.0,),
     comm: Any = None,
 ) -> Result:
-    """The strong order in time of an integrator on the graph.
+    """The strong and the weak order in time of integrators, on the graph or, for some ε, on the plane.
 
     This is `fegraph convergence`. None stands for any argument's default.
 
@@ -773,8 +800,8 @@ def time_convergence(
         boundary: `reflecting`, or the value of u on the boundary, in x, y and t.
         noise_rank: most features in the noise field.
         time: end time.
-        tau: time step.
-        integrator: integrator plugin, such as euler or milstein.
+        tau: the longest time step; or some, to be halved from the longest to the shortest.
+        integrator: integrator plugins.
         paths: number of Monte Carlo sample paths.
         seed: seed of the noise.
         weight: weight γ of the norm, in z.
@@ -782,6 +809,11 @@ def time_convergence(
         cells: graph cells: one total, or one count per edge.
         degree: degrees of the graph's elements.
         orbit_points: quadrature points on each orbit.
+        plane: plane plugins; by default the one that suits the problem.
+        spacing: mesh sizes; by default fegraph chooses one.
+        plane_degree: degree of the plane's elements.
+        damping: scales the streamline diffusion of `aligned`; 0 switches it off.
+        mesh: a gmsh mesh for the plane `fe`.
         halvings: how often the step is halved.
         propagator: auto, stored, polynomial or mfn.
         ranks_per_path: ranks that share one mesh.
@@ -789,7 +821,9 @@ def time_convergence(
         dry_run: print unknowns, propagator, memory and time, and stop.
         out: result folder; without it a command makes one under results/, and Python none.
         overwrite: replace the results in that folder.
+        format: of the figures: png, pdf or svg.
         resume: go on from the checkpoint in that folder.
         checkpoint_every: time between checkpoints; 0 for none.
+        eps: values of ε; 0 is the graph.
         comm: the MPI communicator, by default the world; call this on all its ranks, and each gets the result.
     """

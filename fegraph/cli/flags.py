@@ -3,12 +3,12 @@
 import argparse
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 from fegraph import registry
 from fegraph.errors import FegraphError, warn
-from fegraph.options.option import flag
+from fegraph.options.option import Option, flag
 from fegraph.running.command import Command, all_options
 from fegraph.running.settings import option_name
 
@@ -43,10 +43,9 @@ def parser_for(command: Command) -> argparse.ArgumentParser:
     parser.add_argument("run_file", nargs="?", metavar="RUN_FILE", help=about if command.options else argparse.SUPPRESS)
     others = [option for option in all_options().values() if option.name not in command.options]
     for option in [*command.options.values(), *others]:
-        metavar = option.metavar
-        words = metavar.removesuffix("...").split()
+        words = option.metavar.removesuffix("...").split()
         shape: dict[str, Any] = {"action": "store_const", "const": True}
-        if metavar.endswith("..."):
+        if option.is_list:
             shape = {"nargs": "+", "action": "extend", "metavar": words[0]}
         elif len(words) > 1:
             # An option whose default is an empty list may be repeated.
@@ -70,20 +69,20 @@ def parse_flags(command: Command, arguments: Sequence[str]) -> tuple[str | None,
     """The run file, if there is one, and the options given as flags."""
     files = [word for before, word in zip(["", *arguments], arguments, strict=False) if _is_run_file(before, word)]
     words = [word for argument in arguments if argument not in files for word in _protected(argument)]
-    _require_counts(words)
+    _require_counts(words, all_options() | dict(command.options))
     options = vars(parser_for(command).parse_args([*files, *words]))
     return options.pop("run_file"), {name: _restored(value) for name, value in options.items() if value is not None}
 
 
-def _require_counts(words: Sequence[str]) -> None:
+def _require_counts(words: Sequence[str], options: Mapping[str, Option]) -> None:
     """A word too many after a flag would pass for the run file. It may only if it is a file, and the value is none."""
     starts = [index for index, word in enumerate(words) if word.startswith("--")]
     for start, stop in itertools.pairwise([*starts, len(words)]):
-        metavar = all_options()[option_name(words[start])].metavar
+        option = options[option_name(words[start])]
         values = [_restored(word) for word in words[start + 1 : stop]]
-        count = len(metavar.split())
+        count = len(option.metavar.split())
         are_files = [os.path.exists(value) and not os.path.isdir(value) for value in values]
-        if metavar.endswith("...") or len(values) <= count or are_files == [False] * count + [True]:
+        if option.is_list or len(values) <= count or are_files == [False] * count + [True]:
             continue
         takes = {0: "no value", 1: "one value"}.get(count, f"{count} values")
         remedy = "Put a formula or a name with spaces in quotes, and run the command once for each of several values."

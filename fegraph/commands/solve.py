@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from fegraph.cli.main import run_module
-from fegraph.errors import FegraphError, note
+from fegraph.errors import FegraphError
 from fegraph.options import values
 from fegraph.options.groups import (
     EPS,
     MAX_PATHS,
     NO_REFINE,
     PROBE,
+    SAVE_AT,
     STEPPING,
     Accuracy,
     GraphMeshes,
@@ -27,13 +28,10 @@ from fegraph.running.command import Command, Idle
 
 if TYPE_CHECKING:
     from fegraph.output.result import Result
+    from fegraph.output.tables import Arrays
     from fegraph.running.job import Job
     from fegraph.studies.result import StudyResult
 
-#: Each saved time keeps a mean and a variance on the whole mesh, in memory and in every checkpoint.
-MAX_TIMES = 2000
-
-SAVE_AT = Option("save_at", (), values.several(values.number(0), empty=True), "T...", "times to report")
 SAMPLES = Option("samples", 3, values.whole(0, MAX_PATHS), "N", "how many sample paths to keep")
 
 
@@ -44,7 +42,7 @@ def run(job: "Job") -> "StudyResult":
 
     settings = job.settings
     eps = settings["eps"][0]
-    times = _times(settings["save_at"], settings["time"])
+    times = job.saved_times()
     steps = job.intervals(times), job.noise_intervals(times)
     operator = job.planes()[0][0] if eps else job.graphs()[0]
     equation = DiscreteEquation(job.problem, job.noise_field(), operator)
@@ -67,19 +65,8 @@ def choose(job: "Job") -> "Job":
             raise FegraphError(f"`solve` takes one value for --{name}, not {count}. Run it once for each.")
     if settings["mesh"] and not settings["eps"][0]:
         raise FegraphError("--mesh is for the plane, and --eps 0 solves on the graph. Drop one of them.")
-    _times(settings["save_at"], settings["time"])
+    job.saved_times()
     return for_evolution(job)
-
-
-def _times(asked: tuple[float, ...], end: float) -> list[float]:
-    times = sorted(asked or [end])
-    if times[-1] > end * (1 + 1e-12):
-        raise FegraphError(f"--save-at {times[-1]:g} is after the end, {end:g}. Raise --time.")
-    if len(times) > MAX_TIMES:
-        raise FegraphError(f"--save-at has {len(times)} times and the limit is {MAX_TIMES}. Give fewer.")
-    if times[-1] < end * (1 - 1e-12):
-        note(f"The run ends at the last time of --save-at, {times[-1]:g}.")
-    return times
 
 
 def idle(settings: Mapping[str, Any]) -> Idle:
@@ -92,12 +79,10 @@ def idle(settings: Mapping[str, Any]) -> Idle:
         yield ["samples"], f"it keeps all of its {settings['paths']} path(s)"
 
 
-def text(result: "Result") -> str:
+def shown(result: "Result") -> "Arrays":
     """The columns of the noise appear only where there is some."""
-    from fegraph.output.tables import ERRORS, render, rows_of
-
-    of_noise = () if "noise_rank" in result.facts else ("stderr", "variance", *ERRORS["variance"])
-    return render(rows_of({name: column for name, column in result.table.items() if name not in of_noise}))
+    of_noise = () if "noise_rank" in result.facts else ("stderr", "variance", "variance_stderr", "variance_error")
+    return {name: column for name, column in result.table.items() if name not in of_noise}
 
 
 COMMAND = Command(
@@ -114,7 +99,7 @@ COMMAND = Command(
     ),
     run=run,
     figures=drawn_by("solution"),
-    text=text,
+    shown=shown,
     idle=idle,
     equation=heading.EVOLUTION,
     left_out=defaults.of_solution,

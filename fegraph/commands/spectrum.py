@@ -16,6 +16,7 @@ from fegraph.running.command import Command, always, choose_for_steady_problem, 
 
 if TYPE_CHECKING:
     from fegraph.output.result import Result
+    from fegraph.output.tables import Arrays
     from fegraph.running.job import Job
     from fegraph.studies.result import StudyResult
 
@@ -40,16 +41,14 @@ def run(job: "Job") -> "StudyResult":
     return job.estimated(result, study.with_errors)
 
 
-def text(result: "Result") -> str:
+def shown(result: "Result") -> "Arrays":
     """The columns of the plane appear only where there is one."""
-    from fegraph.output.tables import render, rows_of
-
     table = result.table
     names = ["graph", "index", "rate", "degree", "space_error"]
     if table["eps"].any():
         table = table | {"scheme": table["graph"] + table["plane"]}
         names = ["eps", "index", "rate", "frequency", "space_error", "frequency_error", "scheme", "unknowns"]
-    return render(rows_of({name: table[name] for name in names}))
+    return {name: table[name] for name in names}
 
 
 COMMAND = Command(
@@ -63,7 +62,7 @@ COMMAND = Command(
     ),
     run=run,
     figures=drawn_by("spectrum"),
-    text=text,
+    shown=shown,
     idle=planes_idle_at_zero,
     equation="(κΔ {+} ε⁻¹∇⊥H·∇)u = −(rate ± i·frequency) u",
     asks_about_boundary=always,

@@ -118,7 +118,7 @@ def warn_unconverged(terms: Sequence[ErrorTerm], rows: Rows) -> None:
             in_variance = np.isinf(term.of_variance[index]) and np.isfinite(row.get("variance", np.nan))
             numbers = "rows" if np.isinf(term.errors[index]) else "variances" * bool(in_variance and not unknown[index])
             if numbers and not any(np.isnan(row.get(column, 0)) for column in VALUES):
-                name, column = ("t", "time") if "time" in row else ("ε", "eps")
+                name, column = ("ε", "eps") if "eps" in row else ("t", "time")
                 name, column = ("index", "index") if "index" in row and not row["eps"] else (name, column)
                 key = name, term.source.about, term.reason, numbers, term.source.remedy
                 affected.setdefault(key, {})[f"{row[column]:g}"] = None

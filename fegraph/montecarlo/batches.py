@@ -23,7 +23,10 @@ _ALARM = 7
 
 @dataclass(frozen=True)
 class Batches:
-    """`paths` paths of the stepper's ensemble, in batches of at most `width`. Progress goes by the `label`."""
+    """`paths` paths of the stepper's ensemble, in batches of at most `width`. Progress goes by the `label`.
+
+    On rank 0, `report` gets the moments whenever they are saved.
+    """
 
     stepper: Stepper
     paths: int
@@ -31,6 +34,7 @@ class Batches:
     ranks: Ranks
     checkpoints: Checkpoints
     label: str
+    report: Callable[[Moments], None]
 
     def run(self, done: Moments | None) -> Moments:
         """Add the missing paths to the moments of those that are `done`. Collective on all ranks."""
@@ -46,16 +50,20 @@ class Batches:
             except Interrupted:
                 if done and ranks.world.rank == 0:
                     with contextlib.suppress(FegraphError):
-                        self.checkpoints.save_moments(done)
+                        self._save(done)
                 raise
             done = _merge(done, ranks.world.allreduce(moments if ranks.group.rank == 0 else None, op=_merge))
             assert done is not None
             due = done.count == self.paths or time.monotonic() - saved_at > self.checkpoints.interval
             if due and ranks.world.rank == 0:
-                self.checkpoints.save_moments(done)
+                self._save(done)
                 saved_at = time.monotonic()
         assert done is not None
         return done
+
+    def _save(self, done: Moments) -> None:
+        self.checkpoints.save_moments(done)
+        self.report(done)
 
     def _ranges(self, done: int, in_flight: list[range]) -> Iterator[range]:
         """The batches in flight as they are, and the gaps between them cut evenly for the groups."""
@@ -85,7 +93,7 @@ class Batches:
                 self.checkpoints.restore(batch, ensemble.operators)
                 self.stepper.run(batch, self._between_steps(batch, all_paths))
                 if batch.step == ensemble.steps:
-                    moments = Moments.of(ensemble.measure(batch), max(0, keep - paths.start))
+                    moments = Moments.of(ensemble.measure(batch), max(0, keep - paths.start), ensemble.traced)
         except FegraphError as error:
             failure = bare(error)
             batch = None

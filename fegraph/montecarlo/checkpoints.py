@@ -1,6 +1,7 @@
 """What a Monte Carlo run needs of a place to keep its state."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Checkpoints:
         """Is there anything to go on from?"""
         return False
 
-    def moments(self) -> Moments | None:
+    def moments(self, ensemble: Ensemble) -> Moments | None:
         return None
 
     def save_moments(self, moments: Moments) -> None:
@@ -51,6 +52,9 @@ class CheckpointStore:
 
     def remember(self, name: str, arrays: Mapping[str, Array]) -> None:
         """Keep the first rank's arrays, so that the run goes on with these, however they would come out anew."""
+
+    def keep_rows(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        """Leave the table so far where a user finds it, should the run be killed. Called on rank 0."""
 
     def migrate(self, ensembles: Sequence[Ensemble]) -> None:
         """Set aside the steps of these ensembles if an older release took them with a scheme that was wrong."""

@@ -23,7 +23,8 @@ class System:
     """The equation on a plane at one ε, or on a graph. It is stabilized for its own steps, or for `damping_step`.
 
     One that `adapts_step` stops and asks for a shorter step if b or g is too steep. One that `keeps_tails` has
-    rounding errors in proportion to the values nearby, so that none grows ahead of a front.
+    rounding errors in proportion to the values nearby, so that none grows ahead of a front. A reference
+    `takes_noise_steps`: the finer ones on which its ensemble draws the noise.
     """
 
     equation: DiscreteEquation
@@ -31,6 +32,7 @@ class System:
     damping_step: float | None = None
     adapts_step: bool = False
     keeps_tails: bool = False
+    takes_noise_steps: bool = False
 
     @property
     def operator(self) -> Discretization:
@@ -67,13 +69,18 @@ class Batch:
     saved: list[Array]
     seconds: Array
 
+    def states(self, system: int) -> list[Array]:
+        """The blocks of a system at the end of each interval, once all steps are taken."""
+        return [*self.saved[system], self.values[system][0]]
+
 
 @dataclass(frozen=True)
 class Ensemble:
     """Paths along which the `systems` step together on one noise, with τ and with so many `halvings` of it.
 
-    `measure` turns a finished batch into numbers (…, paths), about `outputs` for each path. Those of the
-    first `keep` paths are kept. With `noise_of`, the paths are those of a run that takes these other steps.
+    `measure` turns a finished batch into numbers (…, paths). The first so many are `traced`, and so kept for every
+    path. About `outputs` follow them. All numbers of the first `keep` paths are kept. With `noise_of`, the paths are
+    those of a run that takes these other steps. The `integrator` is that of the run, unless it is named.
     """
 
     label: str
@@ -84,6 +91,8 @@ class Ensemble:
     outputs: int = 0
     keep: int = 0
     noise_of: Sequence[Interval] | None = None
+    traced: int = 0
+    integrator: str = ""
 
     @property
     def steps(self) -> int:
@@ -98,6 +107,9 @@ class Ensemble:
     def feature_count(self) -> int:
         return max(system.equation.feature_count for system in self.systems)
 
+    def intervals_of(self, system: System) -> Sequence[Interval]:
+        return self.noise_of if self.noise_of and system.takes_noise_steps else self.intervals
+
     def start(self, paths: range) -> Batch:
         blocks = [np.repeat(system.equation.initial[:, None], len(paths), axis=1) for system in self.systems]
         values = [[block.copy() for _ in range(self.halvings + 1)] for block in blocks]
@@ -111,7 +123,7 @@ def ensemble_for(system: System, intervals: Sequence[Interval], matrix: Sparse) 
     reported = [interval.reported for interval in intervals]
 
     def measure(batch: Batch) -> Array:
-        states = compress([*batch.saved[0], batch.values[0][0]], reported)
+        states = compress(batch.states(0), reported)
         return np.stack([matrix @ operator.gather(state) for state in states], axis=1)
 
     label = f"{operator.plugin_name}, ε = {system.eps:g}"

@@ -13,7 +13,7 @@ from fegraph.errors import TooLong
 from fegraph.exponential.check import check_phases
 from fegraph.exponential.plans import DENSE_RATE, LOCAL, Plan, candidates
 from fegraph.integrators.equation import DiscreteEquation
-from fegraph.montecarlo.ensemble import Ensemble
+from fegraph.montecarlo.ensemble import Ensemble, System
 from fegraph.runtime.collective import exchange
 from fegraph.runtime.ranks import FOOTPRINT, Ranks
 
@@ -61,16 +61,19 @@ class Forecast:
 def forecast(ensemble: Ensemble, paths: int, method: str, ranks: Ranks) -> Forecast:
     """The fastest plans that the `method` of propagation allows and that fit the memory. Collective on the group."""
     own_paths = -(-paths // ranks.groups)
-    steps = _steps_by_length(ensemble)
-    width, memory, seconds = _without_propagators(ensemble, own_paths, steps.total(), ranks)
-    ranks.require_memory(memory, "Coarsen the mesh, save fewer times, or use more nodes with --ranks-per-path.")
+    width, memory, seconds = _without_propagators(ensemble, own_paths, ranks)
+    # Each rank holds the trace, and copies it as it grows.
+    memory += ranks.per_node * 3 * 8 * ensemble.traced * paths
+    ranks.require_memory(
+        memory, "Coarsen the mesh, take fewer paths or times, or use more nodes with --ranks-per-path."
+    )
 
     bounds = []
     plans: list[dict[float, Plan]] = []
     for system in ensemble.systems:
         plans.append({})
         with closing(system.generators({})) as generators:
-            for tau, count in steps.items():
+            for tau, count in _steps_by_length(ensemble, system).items():
                 check_phases(generators[tau], ensemble.intervals[-1].end, system.eps)
                 own = LOCAL if system.keeps_tails else method
                 options = candidates(generators[tau], tau, count * own_paths / width, width, ranks, own)
@@ -89,16 +92,16 @@ def forecast(ensemble: Ensemble, paths: int, method: str, ranks: Ranks) -> Forec
     return Forecast(bounds, plans, width, memory, seconds)
 
 
-def _steps_by_length(ensemble: Ensemble) -> Counter[float]:
+def _steps_by_length(ensemble: Ensemble, system: System) -> Counter[float]:
     steps: Counter[float] = Counter()
-    for interval in ensemble.intervals:
+    for interval in ensemble.intervals_of(system):
         for halving in range(ensemble.halvings + 1) if interval.steps else ():
             steps[interval.tau / 2**halving] += len(interval.steps) * 2**halving
     return steps
 
 
-def _without_propagators(ensemble: Ensemble, paths: int, steps: int, ranks: Ranks) -> tuple[int, float, float]:
-    """The batch width, the bytes on a node, and the seconds of all else, for so many paths and steps on a group.
+def _without_propagators(ensemble: Ensemble, paths: int, ranks: Ranks) -> tuple[int, float, float]:
+    """The batch width, the bytes on a node, and the seconds of all else, for so many paths on a group.
 
     The factors are nominal, like the overheads in `exponential.plans`.
     """
@@ -116,8 +119,12 @@ def _without_propagators(ensemble: Ensemble, paths: int, steps: int, ranks: Rank
     memory = ranks.per_node * (FOOTPRINT + held + averaging_bytes + width * per_path)
 
     finest_steps = ensemble.steps * 2**ensemble.halvings
-    for_noise = finest_steps * features * (4e-9 + 2 * on_meshes / DENSE_RATE)
+    steps = _steps_by_length(ensemble, ensemble.systems[0]).total()
+    drawn = max(finest_steps, (ensemble.noise_of or ensemble.intervals)[-1].steps.stop)
+    for_noise = features * (drawn * 4e-9 + finest_steps * 2 * on_meshes / DENSE_RATE)
     for_terms = steps * (unknowns * 3e-9 + averaging_seconds + 3e-5 * len(ensemble.systems) / width)
+    for reference in (system.operator for system in ensemble.systems if system.takes_noise_steps):
+        for_noise += drawn * (features * (4e-9 + 2 * reference.size / DENSE_RATE) + 3e-5 / width)
     return width, memory, paths * (for_noise + for_terms)
 
 

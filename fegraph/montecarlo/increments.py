@@ -29,7 +29,7 @@ class Increments:
     def __call__(self, number: int, tau: float, paths: range) -> Array:
         """(features, paths) for the step with this `number`, of length τ."""
         if self.noise_of is None or not self.features:
-            return self._normals(number, paths, tau)
+            return self.drawn(number, paths, tau)
         index = bisect.bisect_right(self.intervals, number, key=lambda interval: interval.steps.stop)
         ours = self.intervals[index].steps
         theirs = self.noise_of[index].steps
@@ -39,16 +39,17 @@ class Increments:
             return self._bridged((theirs.start << depth) + place, depth, tau, paths)
         # Where the counts do not divide, the sums are a little out of step. Their law stays exact.
         members = theirs[place * len(theirs) // len(ours) : (place + 1) * len(theirs) // len(ours)]
-        first, *others = (self._normals(member, paths, tau / len(members)) for member in members)
+        first, *others = (self.drawn(member, paths, tau / len(members)) for member in members)
         return sum(others, first)
+
+    def drawn(self, counter: int, paths: range, variance: float) -> Array:
+        """(features, paths) for the step of the noise that has this number and this length."""
+        return normals(self.seed, counter, paths, self.features, math.sqrt(variance))
 
     def _bridged(self, number: int, depth: int, tau: float, paths: range) -> Array:
         """Lévy's construction: given an increment, those over its halves are half of it ± an independent part."""
         if not depth:
-            return self._normals(number, paths, tau)
+            return self.drawn(number, paths, tau)
         whole = self._bridged(number // 2, depth - 1, 2 * tau, paths)
-        part = self._normals((depth << _DEPTH_BIT) + number // 2, paths, tau / 2)
+        part = self.drawn((depth << _DEPTH_BIT) + number // 2, paths, tau / 2)
         return whole / 2 + (-part if number % 2 else part)
-
-    def _normals(self, counter: int, paths: range, variance: float) -> Array:
-        return normals(self.seed, counter, paths, self.features, math.sqrt(variance))

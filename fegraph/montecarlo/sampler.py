@@ -1,8 +1,8 @@
 """From ensembles to their statistics: plan them all, then step one after the other. All of it is collective."""
 
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from fegraph.discretization.space import Space
@@ -35,11 +35,11 @@ class Sampler:
         self._ensembles = ensembles
         self._paths = paths
         self._ranks = ranks
-        self._integrator = integrator_plugin(paths.integrator)()
         self._small: dict[tuple[Space, float], propagator.Propagator] = {}
-        for ensemble in ensembles:
+        self._integrators = [integrator_plugin(each.integrator or paths.integrator)() for each in ensembles]
+        for ensemble, integrator in zip(ensembles, self._integrators, strict=True):
             for system in ensemble.systems:
-                self._integrator.check(system.equation)
+                integrator.check(system.equation)
         if paths.paths == 1 and not ensembles[0].systems[0].equation.problem.noise.is_zero:
             note("One path gives no variance and no standard error.")
         self.forecasts = [exchange(ranks.world, forecast(each, paths.paths, method, ranks))[0] for each in ensembles]
@@ -54,14 +54,20 @@ class Sampler:
         note(f"Expect about {seconds:,.0f} s without set-up and error estimates, and {memory:.2g} GB on a node.")
         return rows
 
-    def run(self, checkpoints: Callable[[int], Checkpoints]) -> tuple[list[Moments], Rows]:
-        """The statistics of each ensemble, going on from its checkpoints; and a record of its plan and its time."""
-        statistics = []
+    def run(
+        self,
+        checkpoints: Callable[[int], Checkpoints],
+        report: Callable[[Sequence[Moments]], None] = lambda so_far: None,
+    ) -> tuple[list[Moments], Rows]:
+        """The statistics of each ensemble, going on from its checkpoints; and a record of its plan and its time.
+
+        On rank 0, `report` gets the statistics so far, whenever they are saved.
+        """
+        statistics: list[Moments] = []
         log = []
         for number, (ensemble, expected) in enumerate(zip(self._ensembles, self.forecasts, strict=True)):
             clock = time.perf_counter()
-            label = f"{ensemble.label} ({number + 1}/{len(self._ensembles)})"
-            statistics.append(self._moments(ensemble, expected, checkpoints(number), label))
+            statistics.append(self._moments(number, checkpoints(number), lambda done: report([*statistics, done])))
             seconds = time.perf_counter() - clock
             log.append({"case": ensemble.label, "seconds": seconds, "plan": expected.rows(ensemble, 1.0)})
             # The last ensemble's equations stay too, for the estimates of its errors.
@@ -71,19 +77,27 @@ class Sampler:
                 equation.release()
         return statistics, log
 
-    def _moments(self, ensemble: Ensemble, expected: Forecast, checkpoints: Checkpoints, label: str) -> Moments:
-        done = on_root(self._ranks.world, checkpoints.moments)
-        if done and done.count >= self._paths.paths:
-            return done
-        progress(f"preparing {label}")
+    @contextmanager
+    def stepper(self, number: int) -> Iterator[Stepper]:
+        """That of the ensemble with this index, with its data projected and its propagators built."""
+        ensemble = self._ensembles[number]
         # The data are projected on one thread, so that their rounding does not depend on the number of ranks.
         for system in ensemble.systems:
             _ = system.equation.initial, system.equation.reaction, system.equation.noise
         with ExitStack() as held, machine.threads(self._ranks.threads):
-            stepper = Stepper(
-                ensemble, self._linear_parts(ensemble, expected, held), self._integrator, self._paths.seed
-            )
-            return Batches(stepper, self._paths.paths, expected.width, self._ranks, checkpoints, label).run(done)
+            parts = self._linear_parts(ensemble, self.forecasts[number], held)
+            yield Stepper(ensemble, parts, self._integrators[number], self._paths.seed)
+
+    def _moments(self, number: int, checkpoints: Checkpoints, report: Callable[[Moments], None]) -> Moments:
+        ensemble = self._ensembles[number]
+        done = on_root(self._ranks.world, lambda: checkpoints.moments(ensemble))
+        if done and done.count >= self._paths.paths:
+            return done
+        label = f"{ensemble.label} ({number + 1}/{len(self._ensembles)})"
+        progress(f"preparing {label}")
+        width = self.forecasts[number].width
+        with self.stepper(number) as stepper:
+            return Batches(stepper, self._paths.paths, width, self._ranks, checkpoints, label, report).run(done)
 
     def _linear_parts(self, ensemble: Ensemble, expected: Forecast, held: ExitStack) -> list[LinearPart]:
         def close_later(close: Callable[[], None]) -> None:

@@ -1,5 +1,6 @@
 """The time grid."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,9 @@ from fegraph.errors import FegraphError, note
 MAX_STEPS = 10**9
 #: The fewest steps on either side of a switch. The estimate of their error doubles them twice.
 STEPS_AT_SWITCH = 32
+#: A common grid is at least so many times as fine as the shortest step. With the strong order ½, its own error then
+#: changes that step's by about 3%.
+FINER = 16
 
 
 @dataclass(frozen=True)
@@ -31,13 +35,7 @@ class Interval:
 
 def halved(intervals: Sequence[Interval], times: int) -> list[Interval]:
     """The same intervals in steps that are halved so many `times`; or, if that is negative, about doubled."""
-    result: list[Interval] = []
-    for interval in intervals:
-        count = math.ceil(len(interval.steps) * 2.0**times)
-        tau = interval.tau * (len(interval.steps) / count if count else 1)
-        first = result[-1].steps.stop if result else 0
-        result.append(replace(interval, steps=range(first, first + count), tau=tau))
-    return result
+    return _divided(intervals, [math.ceil(len(interval.steps) * 2.0**times) for interval in intervals])
 
 
 def delayed(intervals: Sequence[Interval]) -> list[Interval]:
@@ -67,6 +65,46 @@ def schedule(times: Sequence[float], tau: float, switches: Sequence[float] = ())
         first = intervals[-1].steps.stop if intervals else 0
         intervals.append(Interval(range(first, first + count), [*known, exact][0], start, end, end in times))
     return intervals
+
+
+def on_common_grid(schedules: Sequence[Sequence[Interval]]) -> tuple[list[list[Interval]], list[Interval]]:
+    """Some schedules between the same times, and a much finer one whose steps make up those of each.
+
+    A step is shortened if that grid would otherwise have to be finer than is needed.
+    """
+    counts = [_commensurate([len(each.steps) for each in parts]) for parts in zip(*schedules, strict=True)]
+    *own, finest = map(_divided, [*schedules, schedules[0]], zip(*counts, strict=True))
+    if (steps := finest[-1].steps.stop) > MAX_STEPS:
+        raise FegraphError(
+            f"The common grid of --tau has {steps:.2g} steps; the limit is {MAX_STEPS:.0e}. Raise --tau."
+        )
+    return own, finest
+
+
+def _commensurate(counts: Sequence[int]) -> list[int]:
+    """Counts of steps that are no smaller, and last a multiple of them all."""
+    if not any(counts):
+        return [*counts, 0]
+    raised = {}
+    common = 1
+    for count in sorted(set(counts)):
+        raised[count] = next(n for n in itertools.count(count) if math.lcm(common, n) <= 2 * FINER * n)
+        common = math.lcm(common, raised[count])
+    return [*(raised[count] for count in counts), common * math.ceil(FINER * max(raised.values()) / common)]
+
+
+def _divided(intervals: Sequence[Interval], counts: Sequence[int]) -> list[Interval]:
+    """The same intervals, in so many steps each."""
+    result: list[Interval] = []
+    for interval, count in zip(intervals, counts, strict=True):
+        tau = interval.tau * (len(interval.steps) / count if count else 1)
+        first = result[-1].steps.stop if result else 0
+        result.append(replace(interval, steps=range(first, first + count), tau=tau))
+    return result
+
+
+def longest_step(intervals: Sequence[Interval]) -> float:
+    return max((interval.tau for interval in intervals if interval.steps), default=intervals[0].tau)
 
 
 def note_changed_steps(intervals: Sequence[Interval], tau: float) -> None:

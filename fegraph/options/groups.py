@@ -9,12 +9,16 @@ from fegraph.options.values import number, positive, several, whole
 MAX_PATHS = 10**9
 MAX_CELLS = 20_000
 MAX_NOISE_RANK = 4000
+#: Each saved time keeps a state on the whole mesh, in memory and in every checkpoint.
+MAX_TIMES = 2000
 #: The default --time-limit, in seconds. Whoever asks for a tolerance is prepared to wait longer.
 TIME_LIMIT = 120.0
 TOLERANCE_TIME_LIMIT = 3600.0
 
 TIME = Option("time", 0.25, number(0), "T", "end time")
 TAU = Option("tau", 2**-10, positive, "DT", "time step")
+TAUS = Option("tau", TAU.default, values.one_or_several(positive), "DT...", "time steps, all on one noise")
+SAVE_AT = Option("save_at", (), several(number(0), empty=True), "T...", "times to report")
 NOISE_RANK = Option("noise_rank", 1000, whole(1, MAX_NOISE_RANK), "N", "most features in the noise field")
 WEIGHT = Option("weight", "exp(-sqrt(z+1))", values.formula, "F", "weight γ of the norm, in z")
 EPS = Option("eps", (1.0, 1e-2, 1e-4, 1e-6, 1e-8), several(number(0)), "EPS...", "values of ε")
@@ -102,13 +106,16 @@ class Storage:
         default=None,
     )
     overwrite: bool = option(values.switch, "", "replace the results in that folder", default=False)
+    format: tuple[str, ...] = option(
+        several(values.choice("png", "pdf", "svg")), "FORMAT...", "of the figures: png, pdf or svg", default=("png",)
+    )
     resume: bool = option(values.switch, "", "go on from the checkpoint in that folder", default=False)
     checkpoint_every: float = option(number(0), "SECONDS", "time between checkpoints; 0 for none", default=60.0)
 
 
 #: What a command needs to take steps, and to write a result without them.
 STEPPING = (NOISE_RANK, TIME, TAU, Paths)
-FOLDER = some(Storage, "out", "overwrite")
+FOLDER = some(Storage, "out", "overwrite", "format")
 #: What one that solves for a list of ε without steps takes. It has no paths, and no checkpoints.
 DIRECT: tuple[type | Option, ...] = (
     replace(EPS, default=(0.0,), help="values of ε; 0 is the graph"),

@@ -22,6 +22,10 @@ class Option:
     metavar: str
     help: str
 
+    @property
+    def is_list(self) -> bool:
+        return self.metavar.endswith("...")
+
     def read(self, value: Any) -> Any:
         try:
             return self.reader(value)

@@ -109,6 +109,28 @@ def several(read: Reader, *, distinct: bool = True, empty: bool = False) -> Read
     return Reader(read_all, read.accepts | GenericAlias(Iterable, read.accepts))
 
 
+def one_or_several(read: Reader) -> Reader:
+    """For an option that only some commands take as a list. One value stays as the others record it."""
+    read_all = several(read)
+
+    def read_any(value: Any) -> Any:
+        try:
+            values = read_all(value)
+        except ValueError:
+            # One value may have spaces, as `1 / 64` has.
+            if _is_list(value) and len(value := list(value)) > 1:
+                raise
+            return read(value)
+        return values if values[1:] else values[0]
+
+    return Reader(read_any, read_all.accepts)
+
+
+def as_list(value: Any) -> tuple[Any, ...]:
+    """The values that `one_or_several` has read."""
+    return value if isinstance(value, tuple) else (value,)
+
+
 def _words(item: Any) -> list[Any]:
     """The narrow spaces of typeset numbers part no words, and neither does a space before 000 or 050."""
     if not isinstance(item, str):

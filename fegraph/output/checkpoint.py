@@ -20,7 +20,9 @@ from fegraph.montecarlo.ensemble import Batch, Ensemble
 from fegraph.montecarlo.moments import Moments
 from fegraph.output import files
 from fegraph.output.checkpoint_folder import VERSION, CheckpointFolder
-from fegraph.output.migration import latest_correction
+from fegraph.output.migration import latest_correction, with_trace
+from fegraph.output.result import columns_of
+from fegraph.output.table_file import as_text
 from fegraph.runtime.collective import on_root, together
 from fegraph.runtime.stack import MPI
 
@@ -47,6 +49,10 @@ class FileStore(CheckpointStore):
     def remember(self, name: str, arrays: Mapping[str, Array]) -> None:
         on_root(self._comm, lambda: _write(self._folder.path / f"setup-{name}.npz", arrays))
 
+    def keep_rows(self, rows: Sequence[Mapping[str, Any]]) -> None:
+        with files.writing(self._folder.path.parent, "Make room there, and go on with --resume."):
+            self._folder.write_partial_table(as_text(columns_of(rows)).encode())
+
     def migrate(self, ensembles: Sequence[Ensemble]) -> None:
         oldest = on_root(self._comm, lambda: min(self._folder.saved_steps().values(), default=VERSION))
         equations = dict.fromkeys(system.equation for each in ensembles for system in each.systems)
@@ -69,9 +75,11 @@ class CheckpointFiles(Checkpoints):
     def hold_steps(self) -> bool:
         return self._path().exists() or bool(self.in_flight())
 
-    def moments(self) -> Moments | None:
-        stored = _read(self._path())
-        return Moments(int(stored["count"]), stored["mean"], stored["sums"], stored["head"]) if stored else None
+    def moments(self, ensemble: Ensemble) -> Moments | None:
+        if not (stored := _read(self._path())):
+            return None
+        stored = with_trace(stored, ensemble)
+        return Moments(int(stored["count"]), *(stored[name] for name in ("mean", "sums", "head", "trace")))
 
     def save_moments(self, moments: Moments) -> None:
         _write(self._path(), vars(moments))

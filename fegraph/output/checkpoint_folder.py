@@ -16,8 +16,9 @@ from fegraph.output.ownership import free_name, not_ours
 
 FORMAT = "fegraph-checkpoint"
 #: `migration.py` says which older versions cannot go on.
-VERSION = 6
+VERSION = 7
 _SETTINGS = "settings.json"
+_PARTIAL_TABLE = "results-partial.csv"
 _STATE = re.compile(r"case-([\w.-]+_)?\d+(-paths-\d+-\d+)?\.npz")
 _SETUP = re.compile(r"setup-\w+\.npz")
 #: The arrays by which the saved moments, a saved batch, a mesh or a noise, and the kept data are known.
@@ -37,6 +38,15 @@ class CheckpointFolder:
 
     def write_settings(self, content: dict[str, Any]) -> None:
         files.write_json(self.path / _SETTINGS, {"format": FORMAT, **content, "version": VERSION})
+
+    def write_partial_table(self, content: bytes) -> None:
+        """Beside this folder. The settings know it by its digest, so that no file of the user's is taken for it."""
+        folder = self.path.parent
+        path = self._partial_table() or folder / free_name(folder, _PARTIAL_TABLE)
+        digests = [files.digest(content), files.digest(path) if path.exists() else ""]
+        self.write_settings((self.settings() or {}) | {"partial_table": {"name": path.name, "digests": digests}})
+        with files.atomic(path) as file:
+            file.write(content)
 
     def holds_steps(self) -> bool:
         return any(self._state_files())
@@ -63,10 +73,19 @@ class CheckpointFolder:
 
     def clear(self) -> None:
         """Remove fegraph's files, the saved steps before the settings that they belong to."""
+        if table := self._partial_table():
+            table.unlink()
         for path in filter(_is_ours, self._named_like_ours()):
             path.unlink()
         with contextlib.suppress(OSError):
             self.path.rmdir()
+
+    def _partial_table(self) -> Path | None:
+        """If there is one, and it is still as it was written."""
+        if not (_is_ours(self.path / _SETTINGS) and (known := (self.settings() or {}).get("partial_table"))):
+            return None
+        path = self.path.with_name(Path(known["name"]).name)
+        return path if path.is_file() and files.digest(path) in known["digests"] else None
 
     def _state_files(self) -> Iterator[Path]:
         return (path for path in self._named_like_ours() if _STATE.fullmatch(path.name) and _is_ours(path))

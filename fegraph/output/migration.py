@@ -1,12 +1,13 @@
-"""The one migration of older checkpoints: a run goes on, unless one of its schemes has been corrected since."""
+"""Migrating older checkpoints: a run goes on, unless one of its schemes has been corrected since."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fegraph.arrays import gauss
+from fegraph.arrays import Array, gauss
 from fegraph.integrators.equation import DiscreteEquation
+from fegraph.montecarlo.ensemble import Ensemble
 
 
 class Correction(NamedTuple):
@@ -55,3 +56,28 @@ CORRECTIONS = (
 def latest_correction(since: int, equations: Sequence[DiscreteEquation]) -> Correction | None:
     """The latest after this version that changes any of the equations. Collective on their ranks."""
     return next((each for each in CORRECTIONS if since < each.version and any(map(each.changes, equations))), None)
+
+
+def with_trace(stored: dict[str, Array], ensemble: Ensemble) -> dict[str, Array]:
+    """Saved moments in today's form. Before version 7 no path was traced, and what they lack is NaN.
+
+    The numbers of each experiment still begin as they did. Since then, `convergence` has added its weak errors, and
+    `compare` has dropped its timings.
+    """
+    if "trace" in stored:
+        return stored
+    count = int(stored["count"])
+    if not ensemble.traced:
+        return stored | {"trace": np.zeros((0, *stored["mean"].shape[1:], count))}
+    size = stored["mean"].size
+    wanted = ensemble.traced + ensemble.outputs
+
+    def resized(values: Array) -> Array:
+        return np.pad(values, ((0, wanted), (0, 0)), constant_values=np.nan)[:wanted]
+
+    return stored | {
+        "mean": resized(stored["mean"].reshape(size, 1))[:, 0],
+        "sums": resized(stored["sums"].reshape(-1, size).T).T,
+        "head": resized(stored["head"].reshape(size, stored["head"].shape[-1])),
+        "trace": np.full((ensemble.traced, count), np.nan),
+    }

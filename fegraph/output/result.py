@@ -1,7 +1,7 @@
 """The result of a run: in memory, on the screen and in a folder."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,8 @@ from fegraph import registry
 from fegraph.arrays import Array
 from fegraph.data.kinds import KEPT_NAME
 from fegraph.errors import FegraphError, suggest
+from fegraph.options.groups import Storage
+from fegraph.options.option import options_of
 from fegraph.output import files, ownership, upgrade
 from fegraph.output.checkpoint_folder import CheckpointFolder
 from fegraph.output.lock import locked
@@ -76,9 +78,17 @@ class Result:
         from fegraph.output.tables import render, rows_of
 
         text = self._command().text
-        table = text(self) if text else render(rows_of(self.table))
+        table = text(self) if text else render(rows_of(self._shown()))
         heading = "\n".join(f"{title + ':':<10}{line}" for title, line in self.record["problem"].items())
         return "\n\n".join(filter(None, (heading, table, self.facts.get("largest_error"))))
+
+    def _shown(self) -> Mapping[str, Array]:
+        return self.table if self.settings.get("dry-run") else self._command().shown(self)
+
+    def _latex(self) -> str:
+        from fegraph.output.latex import as_latex
+
+        return as_latex(self._shown(), self.record["problem"])
 
     def _command(self) -> Any:
         """Each command's module says how its results are shown."""
@@ -105,21 +115,27 @@ class Result:
                 figure.savefig(path)
         return figure
 
-    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
-        """Write the table, the arrays, the plots and `run.json`. Under MPI, call it on every rank."""
+    def save(
+        self, folder: str | os.PathLike[str], overwrite: bool = False, format: str | Iterable[str] | None = None
+    ) -> Path:
+        """Write the tables, the arrays, the plots and `run.json`. Under MPI, call it on every rank.
+
+        The plots have the `format` of the run, unless others are given.
+        """
+        formats = options_of(Storage)["format"].read(format or self.settings.get("format") or "png")
         target = Path(folder).expanduser()
         if self._comm is None:
-            self._write(target, overwrite)
+            self._write(target, overwrite, formats)
         else:
             from fegraph.runtime.collective import together
 
             with together(self._comm):
                 if self._comm.rank == 0:
-                    self._write(target, overwrite)
+                    self._write(target, overwrite, formats)
         self.folder = target
         return target
 
-    def _write(self, folder: Path, overwrite: bool) -> None:
+    def _write(self, folder: Path, overwrite: bool, formats: Sequence[str]) -> None:
         from fegraph.output import saving
 
         archives = {"arrays.npz": self.arrays} | ({KEPT_NAME: self._data} if self._data else {})
@@ -134,7 +150,7 @@ class Result:
                 raise FegraphError(f"{folder} already holds results. Choose another folder, or pass overwrite=True.")
             stored = saving.store_numbers(folder, self.table, archives, self.record)
             with files.writing(folder, f"The numbers are stored, but not the plots. {remedy}"):
-                saving.store_views(folder, self.table, self.arrays, stored, self.figures)
+                saving.store_views(folder, self.table, self.arrays, stored, self.figures, formats, self._latex)
 
 
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:

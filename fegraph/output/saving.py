@@ -1,7 +1,8 @@
 """Writing a result into a folder: its numbers first, and then the views of them, which may fail at no cost."""
 
+import itertools
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,8 +40,10 @@ def store_views(
     arrays: Mapping[str, Array],
     stored: Mapping[str, Any],
     figures: Callable[[], Mapping[str, "Figure"]],
+    formats: Sequence[str],
+    latex: Callable[[], str],
 ) -> None:
-    """Add the plots and the ParaView files to the result whose `run.json` is `stored`."""
+    """Add the plots, the table for LaTeX and the ParaView files to the result whose `run.json` is `stored`."""
     staging = folder / _STAGING
 
     def path_for(name: str) -> Path:
@@ -52,9 +55,12 @@ def store_views(
     staging.mkdir()
     try:
         with _at_no_cost(folder, "plots"):
-            for name, figure in figures().items():
-                with _at_no_cost(folder, f"plot {name}.png"):
-                    figure.savefig(path_for(f"{name}.png"))
+            for (name, figure), suffix in itertools.product(figures().items(), formats):
+                with _at_no_cost(folder, f"plot {name}.{suffix}"):
+                    figure.savefig(path_for(f"{name}.{suffix}"))
+        if table:
+            with _at_no_cost(folder, "table for LaTeX"):
+                path_for("results.tex").write_text(latex(), encoding="utf-8")
         with _at_no_cost(folder, "ParaView files"):
             write_paraview(path_for, table, arrays)
         views = list(staging.iterdir())

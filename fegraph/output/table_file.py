@@ -17,7 +17,7 @@ _TYPES = {"f": "float", "i": "int", "U": "str"}
 def write_table(path: Path, table: Mapping[str, Array]) -> dict[str, Any]:
     """Write the table, and return the entries of `run.json` that describe it."""
     with files.atomic(path) as file:
-        file.write(_text(table).encode())
+        file.write(as_text(table).encode())
     columns = {name: _TYPES[column.dtype.kind] for name, column in table.items()}
     return {"columns": columns, "rows": len(next(iter(table.values()), ())), "table_digest": _digest(table)}
 
@@ -49,7 +49,7 @@ def _column(name: str, kind: str, rows: list[dict[str, str]]) -> Array:
         raise ValueError(f"its column {name} lacks a number") from None
 
 
-def _text(table: Mapping[str, Array]) -> str:
+def as_text(table: Mapping[str, Array]) -> str:
     """Numbers keep every digit. A value that does not exist is an empty field, and an unbounded error `inf`."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -60,4 +60,4 @@ def _text(table: Mapping[str, Array]) -> str:
 
 
 def _digest(table: Mapping[str, Array]) -> str:
-    return files.digest(_text(dict(sorted(table.items()))).encode())
+    return files.digest(as_text(dict(sorted(table.items()))).encode())

@@ -17,14 +17,18 @@ from fegraph.output.files import plain
 #: Named arrays: the columns of a result, or its fields.
 type Arrays = Mapping[str, Array]
 
-_DIGITS = {"order": 3, "slope": 3, "seconds": 3, "memory_gb": 3}
+_DIGITS = dict.fromkeys(("order", "slope", "weak_slope", "memory_gb"), 3) | {"seconds": 2, "setup_seconds": 2}
 _PRECISE = ("rate", "frequency", "level", "lower", "upper", "alpha", "beta", "area", "x", "y", "probability")
-_ESTIMATES = ("space_error", "time_error", "variance_error", "frequency_error")
+_ESTIMATES = ("space_error", "time_error", "variance_error", "frequency_error", "inner_space_error")
 #: The columns that hold the errors of a column, the standard error first.
 ERRORS = {
     "mean": ("stderr", "space_error", "time_error"),
     "variance": ("variance_stderr", "variance_error"),
     "error": ("stderr", "space_error"),
+    "limit_error": ("limit_stderr", "space_error"),
+    "inner_error": ("inner_stderr", "inner_space_error"),
+    "weak_error": ("weak_stderr",),
+    **{name: (f"{name}_stderr",) for name in ("order", "slope", "weak_slope")},
     "rate": ("space_error",),
     "frequency": ("frequency_error",),
     **dict.fromkeys(("value", "xx", "xy", "yy"), ("space_error",)),
@@ -42,12 +46,13 @@ def rows_of(table: Arrays) -> list[dict[str, Any]]:
 
 def render(rows: Sequence[Mapping[str, Any]]) -> str:
     """A table as wide as its content, so that no number is ever cut short."""
-    names = [name for name in rows[0] if name not in _ESTIMATES or not all(math.isnan(row[name]) for row in rows)]
+    errors = {name for names in ERRORS.values() for name in names}
+    names = [name for name in rows[0] if name not in errors or not all(math.isnan(row[name]) for row in rows)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in names:
         table.add_column(name, justify="left" if isinstance(rows[0][name], str) else "right")
     for row in rows:
-        table.add_row(*(Text(_cell(name, row)) for name in names))
+        table.add_row(*(Text(cell(name, row)) for name in names))
     text = io.StringIO()
     Console(file=text, width=1000, color_system=None, force_jupyter=False).print(table)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
@@ -83,7 +88,13 @@ def with_error(value: float, error: float) -> str:
     return known_digits(value, error) + (", unconverged" if math.isinf(error) else f" ± {error:.1e}")
 
 
-def _cell(name: str, row: Mapping[str, Any]) -> str:
+def total_error(name: str, row: Mapping[str, Any]) -> float:
+    """The sum of the errors that a row states for a column."""
+    return float(sum(row[other] for other in ERRORS.get(name, ()) if row.get(other, 0) > 0))
+
+
+def cell(name: str, row: Mapping[str, Any]) -> str:
+    """An entry of a table, with the digits that its errors leave."""
     if name in _ESTIMATES and math.isinf(row[name]):
         return "unconverged"
     value = plain(row[name])
@@ -93,9 +104,8 @@ def _cell(name: str, row: Mapping[str, Any]) -> str:
         return "-"
     if not isinstance(value, float):
         return str(value)
-    errors = [row[other] for other in ERRORS.get(name, ()) if row.get(other, 0) > 0]
-    if errors:
-        return known_digits(value, sum(errors))
-    if name in ("stderr", "variance_stderr", *_ESTIMATES):
+    if error := total_error(name, row):
+        return known_digits(value, error)
+    if name.endswith("stderr") or name in _ESTIMATES:
         return f"{value:.1e}"
-    return f"{value:.3e}" if name == "error" else f"{value:.{10 if name in _PRECISE else _DIGITS.get(name, 6)}g}"
+    return f"{value:.3e}" if name.endswith("error") else f"{value:.{10 if name in _PRECISE else _DIGITS.get(name, 6)}g}"

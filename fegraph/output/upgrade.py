@@ -6,13 +6,19 @@ from typing import Any
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.montecarlo.schedule import schedule
 
 type Contents = tuple[dict[str, Array], dict[str, Array], dict[str, Any]]
 
-#: The columns that each command has gained, with their values before. No error was estimated, `spectrum` knew only the
-#: graph, and its unknowns were not recorded.
+#: The columns that each command has gained, with their values before. No error was estimated, `spectrum` and
+#: `convergence` knew only the graph, and their unknowns were not recorded.
 _NEW_COLUMNS: dict[str, dict[str, Any]] = {
-    "ap": {"space_error": np.nan},
+    "ap": {"space_error": np.nan, "tau": lambda settings: _step(settings)},
+    "compare": {"height": lambda settings: settings["height"] or np.nan}
+    | {"setup_seconds": np.nan, "propagator": "", "order_stderr": np.nan},
+    "convergence": {"eps": 0.0, "integrator": lambda settings: settings.get("integrator", "euler")}
+    | dict.fromkeys(("slope_stderr", "weak_error", "weak_stderr", "order_stderr"), np.nan)
+    | {"weak_slope": np.nan, "weak_slope_stderr": np.nan, "plane": "", "unknowns": np.nan},
     "solve": {"space_error": np.nan, "time_error": np.nan, "variance_error": np.nan},
     "spectrum": {"space_error": np.nan, "eps": 0.0, "frequency": 0.0, "frequency_error": np.nan}
     | {"plane": "", "unknowns": np.nan},
@@ -24,7 +30,10 @@ def upgraded(table: dict[str, Array], arrays: dict[str, Array], record: dict[str
     is_dry_run = "memory_gb" in table
     columns = {} if is_dry_run else _NEW_COLUMNS.get(record["command"], {})
     rows = len(next(iter(table.values()), ()))
-    table = _completed(table, {name: np.full(rows, value) for name, value in columns.items()})
+    lacking = {name: value for name, value in columns.items() if name not in table}
+    table = table | {
+        name: np.full(rows, value(record["settings"]) if callable(value) else value) for name, value in lacking.items()
+    }
     if "points" in arrays:
         no_lines = np.full((1, 2), np.nan)
         arrays = _completed(arrays, {"walls": no_lines, "separatrices": no_lines, "arrows": np.zeros((0, 4))})
@@ -34,6 +43,10 @@ def upgraded(table: dict[str, Array], arrays: dict[str, Array], record: dict[str
         # Exponential Euler was the only integrator.
         record = record | {"facts": _completed(record["facts"], {"integrator_order": 0.5})}
     return table, arrays, _completed(record, {"problem": {}})
+
+
+def _step(settings: Mapping[str, Any]) -> float:
+    return schedule([settings["time"]], settings["tau"])[0].tau
 
 
 def _completed[T](stored: dict[str, T], defaults: dict[str, T]) -> dict[str, T]:

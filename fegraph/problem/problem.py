@@ -120,8 +120,10 @@ class Problem:
         """Can u do so up to the time `end`? A formula in x and y may well be a function of H."""
         if not self.noise.is_zero or self.boundary_varies:
             return True
-        terms = [each for each in (self.initial, self.reaction) if each.depends_on("x", "y")]
-        for function in (snapshot for term in terms for snapshot in self.snapshots(term, end)):
+        return any(self.term_varies_along_orbits(term, end) for term in (self.initial, self.reaction))
+
+    def term_varies_along_orbits(self, term: Coefficient, end: float) -> bool:
+        for function in self.snapshots(term, end) if term.depends_on("x", "y") else ():
             narrow = function.detail.centres[np.argsort(function.detail.widths)[:20]]
             places = self.graph.locate_nearest(np.vstack([scatter(self.graph, 20), narrow]))
             values = function(self.graph.orbits(*places).points(512).reshape(-1, 2)).reshape(-1, 512)

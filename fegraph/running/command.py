@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from fegraph.data.excerpt import Excerpt
     from fegraph.output.result import Result
+    from fegraph.output.tables import Arrays
     from fegraph.running.job import Job
     from fegraph.studies.result import StudyResult
 
@@ -28,9 +29,10 @@ type LeftOut = Callable[[Mapping[str, Any], Collection[str], Collection[str]], d
 class Command:
     """`fegraph NAME`, and the Python `function` that does the same.
 
-    `run` hands the job to a study, and `figures` draws a result, the main plot first. `text` replaces
-    the plain table. `idle` tells from the settings which options do nothing. A command that solves
-    nothing has only a `listing` to print. One with an `overview` makes that of data in which no domain is chosen.
+    `run` hands the job to a study, and `figures` draws a result, the main plot first. `shown` gives the table as it is
+    printed and typeset, and a `text` is printed in its place. `idle` tells from the settings which options do nothing.
+    A command that solves nothing has only a `listing` to print. One with an `overview` makes that of data in which no
+    domain is chosen.
 
     The `equation` heads each result, with the placeholders of `running.heading`. `left_out` gives the defaults that
     depend on other options, or refuses. `asks_about_boundary` tells from the options that are named whether the
@@ -44,6 +46,7 @@ class Command:
     options: Mapping[str, Option] = field(default_factory=dict)
     run: Callable[["Job"], "StudyResult"] | None = None
     figures: Callable[["Result"], Mapping[str, "Figure"]] = lambda result: {}
+    shown: Callable[["Result"], "Arrays"] = lambda result: result.table
     text: Callable[["Result"], str] | None = None
     idle: Callable[[Mapping[str, Any]], Idle] = lambda settings: ()
     listing: Callable[[], str] | None = None
@@ -81,8 +84,10 @@ def command_named(name: str) -> Command:
 
 @cache
 def all_options() -> dict[str, Option]:
-    """Every command accepts every option, so that one run file serves several."""
+    """Every command accepts every option, so that one run file serves several. If any takes a list, these do."""
     options: dict[str, Option] = {}
     for command in registry.commands().values():
-        options = dict(command.options) | options
+        for name, option in command.options.items():
+            if name not in options or option.is_list > options[name].is_list:
+                options[name] = option
     return options

@@ -47,6 +47,29 @@ def of_gap(settings: Mapping[str, Any], given: Collection[str], named: Collectio
     return of_experiment(settings, given, named) | {"plane": settings["plane"] or planes}
 
 
+def of_convergence(settings: Mapping[str, Any], given: Collection[str], named: Collection[str]) -> dict[str, Any]:
+    """The paper's steps and paths are for the graph. On a plane they would take hours for each ε."""
+    chosen = of_experiment(settings, given, named)
+    if any(settings["eps"]):
+        on_plane = {"plane": ("aligned",), "tau": 2**-5, "paths": 100}
+        chosen |= {name: value for name, value in on_plane.items() if name not in given}
+    return chosen
+
+
+def of_comparison(settings: Mapping[str, Any], given: Collection[str], named: Collection[str]) -> dict[str, Any]:
+    """The effect of a cut is measured on the highest domain, and needs one accurate scheme."""
+    chosen = of_experiment(settings, given, named)
+    if not settings["heights"]:
+        return chosen
+    if group_of(Domain, settings).is_bounded:
+        raise FegraphError(
+            "--heights compares cuts of an unbounded domain, and --top, --around or a box ends this one. "
+            "Leave out one or the other."
+        )
+    accurate = {"graph": ("fe",), "degree": (4,)}
+    return chosen | {name: accurate[name] for name in accurate.keys() - given} | {"height": max(settings["heights"])}
+
+
 def require_stated_boundary(graph: "ReebGraph", settings: Mapping[str, Any], stated: Collection[str]) -> None:
     """Where the answer depends on the boundary, the default height cannot stand in for it. A name has its own."""
     if graph.region.is_bounded or {"top", "height"} & set(stated) or named_preset(settings["hamiltonian"]):

@@ -27,9 +27,10 @@ from fegraph.montecarlo.ensemble import Ensemble
 from fegraph.montecarlo.forecast import Forecast
 from fegraph.montecarlo.moments import Moments
 from fegraph.montecarlo.sampler import Sampler
-from fegraph.montecarlo.schedule import MAX_STEPS, Interval, halved, note_changed_steps, schedule
+from fegraph.montecarlo.schedule import MAX_STEPS, Interval, halved, note_changed_steps, on_common_grid, schedule
 from fegraph.options.groups import GraphMeshes, Paths, PlaneMeshes
 from fegraph.options.option import group_of
+from fegraph.options.values import as_list
 from fegraph.output.files import digest
 from fegraph.problem import noise
 from fegraph.problem.domain import Domain
@@ -116,6 +117,16 @@ class Job(Parameters):
             raise FegraphError(f"The stiffness of b or g needs {steps:.2g} steps, and the limit is {MAX_STEPS:.0e}.")
         return halved(self.noise_intervals(times), max(0, round(math.log2(self.chosen["tau"] / tau))))
 
+    def coupled_intervals(self, times: Sequence[float]) -> tuple[list[list[Interval]], list[Interval] | None]:
+        """The steps for each value of --tau. With several, also the finer ones on which all draw their noise."""
+        steps = as_list(self.settings["tau"])
+        schedules = [schedule(times, tau) for tau in steps]
+        schedules, finest = on_common_grid(schedules) if steps[1:] else (schedules, None)
+        for intervals, tau in zip(schedules, steps, strict=True):
+            note_changed_steps(intervals, tau)
+        distinct = {tuple(intervals): intervals for intervals in schedules}
+        return list(distinct.values()), finest
+
     def noise_intervals(self, times: Sequence[float]) -> list[Interval]:
         """The steps on which the noise is drawn. Rounds halve those that fegraph has chosen, and keep their noise."""
         if self.settings["tau"]:
@@ -135,12 +146,14 @@ class Job(Parameters):
         named = self._of_this_round("graph", choices or self.graph_choices())
         return [self._build(name, choice) for name, choice in named.items()]
 
-    def planes(self) -> Planes:
-        """For a command that takes steps. Those are costly, so each ε asks for no more than it needs itself."""
+    def planes(self, shortest_step: float | None = None) -> Planes:
+        """For a command that takes steps. Those are costly, so each ε > 0 asks for no more than it needs itself."""
         problem = self.problem
-        tau = problem.medium.standard_time(self.settings["tau"] or self.settings["time"] / LOOKS or 1.0)
+        given = shortest_step or min(as_list(self.settings["tau"]))
+        tau = problem.medium.standard_time(given or self.settings["time"] / LOOKS or 1.0)
         request = self._request(tau, partial(streamwise_spacing, problem, np.max(self.settings["time"])))
-        requests = {eps: replace(request, boundary_layers=self._boundary_layers([eps])) for eps in self.settings["eps"]}
+        positive = filter(None, self.settings["eps"])
+        requests = {eps: replace(request, boundary_layers=self._boundary_layers([eps])) for eps in positive}
         return self._planes(self._plane_choices(request), requests)
 
     def cases(self, find_spacing: Callable[[], float], for_cell_problem: bool = False) -> list[Case]:
@@ -217,10 +230,11 @@ class Job(Parameters):
         followed = auxiliary_paths(paths, max(each.outputs for each in ensembles)) if noisy else 1
         if estimate and not self.settings["no_estimate"]:
             ensembles = [replace(each, keep=max(each.keep, followed)) for each in ensembles]
-        taken = paths if noisy or experiment.is_timed else 1
+        taken = paths if noisy else 1
         sampler = self._sampler(ensembles, taken, self.settings["propagator"])
         self.forecasts.extend(sampler.forecasts)
-        facts: dict[str, Any] = {"integrator_order": integrator_plugin(self.settings["integrator"]).order}
+        orders = {name: integrator_plugin(name).order for name in as_list(self.settings["integrator"])}
+        facts: dict[str, Any] = {"integrator_order": min(orders.values()), "integrator_orders": orders}
         if noisy:
             used = ensembles[0].systems[0].equation.field
             facts |= {"noise_rank": used.rank, "noise_dropped": used.dropped}
@@ -230,7 +244,12 @@ class Job(Parameters):
         self._require_time((1 + share) * sum(each.seconds for each in sampler.forecasts))
         self.store.migrate(ensembles)
         experiment.check()
-        statistics, facts["cases"] = sampler.run(partial(self._checkpoints, ""))
+
+        def report(so_far: Sequence[Moments]) -> None:
+            if experiment.rows:
+                self.store.keep_rows(experiment.rows(so_far))
+
+        statistics, facts["cases"] = sampler.run(partial(self._checkpoints, ""), report)
         if taken < paths:
             statistics = [
                 moments.repeated(paths, each.keep) for moments, each in zip(statistics, ensembles, strict=True)

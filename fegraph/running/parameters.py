@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fegraph.discretization.choices import MeshChoice
-from fegraph.errors import duration
+from fegraph.errors import FegraphError, duration, note
 from fegraph.estimation.allocation import kind_of
 from fegraph.montecarlo.forecast import MAX_DAYS
-from fegraph.options.groups import NUMERICAL, TIME_LIMIT, TOLERANCE_TIME_LIMIT, Paths
+from fegraph.options.groups import MAX_TIMES, NUMERICAL, TIME_LIMIT, TOLERANCE_TIME_LIMIT, Paths
 from fegraph.options.option import flag
 from fegraph.problem.domain import is_whole_plane
 from fegraph.problem.problem import Problem
@@ -60,6 +60,18 @@ class Parameters:
     def has_numerical_options(self) -> bool:
         """Has the user chosen any of the numerics?"""
         return any(self.settings.get(name, default) not in (default, None) for name, default in NUMERICAL.items())
+
+    def saved_times(self) -> list[float]:
+        """Those of --save-at in rising order, or else the end."""
+        end = self.settings["time"]
+        times = sorted(self.settings["save_at"] or [end])
+        if times[-1] > end * (1 + 1e-12):
+            raise FegraphError(f"--save-at {times[-1]:g} is after the end, {end:g}. Raise --time.")
+        if len(times) > MAX_TIMES:
+            raise FegraphError(f"--save-at has {len(times)} times and the limit is {MAX_TIMES}. Give fewer.")
+        if times[-1] < end * (1 - 1e-12):
+            note(f"The run ends at the last time of --save-at, {times[-1]:g}.")
+        return times
 
     def is_open(self, parameter: str) -> bool:
         """Has the user left it to fegraph?"""

@@ -43,7 +43,7 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
                 claiming = folders.claimed(command.name, storage, lambda: setup.task)
                 claim = on_root(comm, lambda: held.enter_context(claiming))
             if claim.folder and claim.finished:
-                return _finished(claim.folder, comm)
+                return _finished(claim.folder, storage, comm)
 
             found, workers, live = _found(setup, resources, claim, comm)
             task = on_root(comm, lambda: setup.task)
@@ -75,10 +75,15 @@ def _import_early(rank: int) -> None:
         importlib.import_module("fegraph.problem.problem")
 
 
-def _finished(folder: Path, comm: MPI.Comm) -> Result:
+def _finished(folder: Path, storage: Storage, comm: MPI.Comm) -> Result:
     result = replace(load(folder), _comm=comm)
     for message in result.warnings:
         warn(message)
+    if lacking := set(storage.format) - {Path(name).suffix[1:] for name in result.record["files"]} - {"png"}:
+        warn(
+            f"A finished result is only read, so it gets no {' or '.join(sorted(lacking))}. To draw it again, call "
+            f"fegraph.load({str(folder)!r}).save({str(folder)!r}, overwrite=True, format={list(storage.format)})."
+        )
     return result
 
 

@@ -56,6 +56,11 @@ def settings_for(command: Command, *sources: Source) -> dict[str, Any]:
         warn(f"`{command.name}` does not use {', '.join(map(flag, unused))}.")
     chosen = _equation_of(chosen.get("hamiltonian", command.defaults["hamiltonian"])) | chosen
     settings = {name: chosen.get(name, default) for name, default in command.defaults.items()}
+    for name, option in command.options.items():
+        if isinstance(settings[name], tuple) and all_options()[name].is_list > option.is_list:
+            raise FegraphError(
+                f"`{command.name}` takes one value for {flag(name)}, not {len(settings[name])}. Run it once for each."
+            )
     return settings | command.left_out(settings, chosen.keys(), named)
 
 

@@ -1,6 +1,6 @@
 """Graph plugins under refinement, against a much finer solution on the same noise paths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from fegraph.discretization.choices import GraphChoice
 from fegraph.discretization.graph.operator import GraphOperator
 from fegraph.discretization.lookup import graph_plugin
 from fegraph.errors import note
+from fegraph.estimation.budget import Rows
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.montecarlo.ensemble import Batch, Ensemble, System
 from fegraph.montecarlo.moments import Moments
@@ -20,7 +21,7 @@ from fegraph.problem.noise import NoiseField
 from fegraph.problem.problem import Problem
 from fegraph.problem.weight import Weight
 from fegraph.studies.checks import Checks, check_time_step, check_weight
-from fegraph.studies.orders import local_orders
+from fegraph.studies.orders import ErrorSequence, Order
 from fegraph.studies.result import Experiment, StudyResult
 
 #: Unknowns of the coarsest default mesh, for three edges: those of the paper's 9 + 4 + 18 cells.
@@ -60,8 +61,9 @@ def comparison(
     reference: GraphOperator,
     intervals: Sequence[Interval],
     weight: Weight,
+    height: float,
 ) -> Experiment:
-    """The error, order and cost along each of the equally long `sequences` of meshes."""
+    """The error and the order along each of the equally long `sequences` of meshes. The domain is cut at `height`."""
     graphs = [graph for sequence in sequences for graph in sequence]
     weights = reference.norm_weights(weight, reference.places[1])
     matrices = [graph.rows(graph.at(*reference.places)) for graph in graphs]
@@ -69,30 +71,40 @@ def comparison(
     def measure(batch: Batch) -> Array:
         exact = reference.basis @ batch.values[0][0]
         pairs = zip(matrices, batch.values[1:], strict=True)
-        squares = np.array([weights @ (matrix @ values[0] - exact) ** 2 for matrix, values in pairs])
-        seconds = np.broadcast_to(batch.seconds[1:, None] / len(batch.paths), squares.shape)
-        return np.array([reference.comm.allreduce(squares), seconds])
+        return reference.comm.allreduce(np.array([weights @ (each @ values[0] - exact) ** 2 for each, values in pairs]))
+
+    def rows(statistics: Sequence[Moments]) -> list[dict[str, Any]]:
+        (moments,) = statistics
+        orders = []
+        for own in np.split(np.arange(len(graphs)), len(sequences)):
+            sizes = 0.5 ** np.arange(len(own))
+            orders += ErrorSequence.of_means(sizes, moments.mean[own], moments.trace[own], power=0.5).local_orders()
+        return [row_of(*each, height) for each in zip(graphs, *moments.root(), orders, strict=True)]
 
     def summarize(statistics: Sequence[Moments]) -> StudyResult:
-        (moments,) = statistics
-        columns = np.array([*moments.part(0).root(), moments.mean[1] * moments.count])
-        rows: list[dict[str, Any]] = []
-        for sequence, (errors, stderrs, seconds) in zip(
-            sequences, np.split(columns, len(sequences), axis=1), strict=True
-        ):
-            orders = local_orders(0.5 ** np.arange(len(sequence)), errors)
-            rows += [
-                {"graph": graph.plugin_name, "degree": graph.degree, "unknowns": graph.size, "error": error}
-                | {"stderr": stderr, "order": order, "seconds": spent, "cells": sum(graph.cells)}
-                for graph, error, stderr, order, spent in zip(sequence, errors, stderrs, orders, seconds, strict=True)
-            ]
         note(f"The reference is {reference.plugin_name} of degree {reference.degree} with {reference.size} unknowns.")
         about = {"graph": reference.plugin_name, "degree": reference.degree, "unknowns": reference.size}
-        return StudyResult(rows, facts={"reference": about})
+        facts = {"reference": about, "orders": [sequence[0].order for sequence in sequences]}
+        return StudyResult(rows(statistics), {"differences": np.sqrt(statistics[0].trace)}, facts)
 
     def check() -> None:
         report([*check_weight(weight, reference), *check_time_step(problem, intervals)])
         report(Checks(problem, intervals[-1].end).of_boundary_data)
 
     systems = [System(DiscreteEquation(problem, field, graph)) for graph in (reference, *graphs)]
-    return Experiment([Ensemble("all meshes", systems, intervals, measure)], summarize, check, is_timed=True)
+    ensemble = Ensemble("all meshes", systems, intervals, measure, traced=len(graphs))
+    return Experiment([ensemble], summarize, check, rows=with_paths(rows))
+
+
+def row_of(graph: GraphOperator, error: float, stderr: float, order: Order, height: float) -> dict[str, Any]:
+    """Its timings come later."""
+    return (
+        {"graph": graph.plugin_name, "degree": graph.degree, "unknowns": graph.size, "error": error, "stderr": stderr}
+        | {"order": order.value, "seconds": np.nan, "cells": sum(graph.cells), "height": height}
+        | {"setup_seconds": np.nan, "propagator": "", "order_stderr": order.stderr}
+    )
+
+
+def with_paths(rows: Callable[[Sequence[Moments]], Rows]) -> Callable[[Sequence[Moments]], Rows]:
+    """The rows of one ensemble that has not ended, with the count of its paths so far."""
+    return lambda statistics: [{**row, "paths": statistics[0].count} for row in rows(statistics)]

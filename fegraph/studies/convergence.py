@@ -1,12 +1,15 @@
-"""The strong order in time on the graph, from differences between halved steps."""
+"""The strong and the weak order in time, from differences between halved steps. All of it is collective."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.discretization.base import Discretization
 from fegraph.discretization.graph.operator import GraphOperator
 from fegraph.errors import note
 from fegraph.integrators.equation import DiscreteEquation
@@ -18,77 +21,214 @@ from fegraph.problem.findings import report
 from fegraph.problem.noise import NoiseField
 from fegraph.problem.problem import Problem
 from fegraph.problem.weight import Weight
-from fegraph.studies.checks import Checks, check_time_step, check_weight
-from fegraph.studies.orders import fitted_slope, local_orders
+from fegraph.studies.cases import Case, listed
+from fegraph.studies.checks import Checks, check_initial_and_noise, check_time_step, check_weight
+from fegraph.studies.orders import FITTED, ErrorSequence, Order
 from fegraph.studies.result import Experiment, StudyResult
 
 #: The paper drops the covariance's smallest eigenvalues while they sum to less than this share.
 DROPPED = 1e-12
+#: The radians by which the flow turns in a step. Below the first, the step resolves that. Beyond the second, shear may
+#: have mixed the orbits within the step, and the errors are those of the graph. In between they follow no power.
+RESOLVED_TURN = 0.5
+MIXING_TURN = 1e3
 
 
-def noise_tolerance(problem: Problem) -> float:
+def noise_tolerance(problem: Problem, has_planes: bool) -> float:
     """How closely the noise field has to be factored, for the paper's rule to find those eigenvalues."""
-    return DROPPED / 30 if _can_compress(problem) else noise.TOLERANCE
+    return DROPPED / 30 if _can_compress(problem, has_planes) else noise.TOLERANCE
 
 
-def convergence(
-    problem: Problem,
-    field: NoiseField,
-    graphs: Sequence[GraphOperator],
-    interval: Interval,
-    halvings: int,
-    weight: Weight,
-) -> Experiment:
-    """On each graph, the steps of the interval against their halves, and so on."""
-    weights = [graph.norm_weights(weight, graph.places[1]) for graph in graphs]
-    equations = []
-    residuals = []
-    for graph in graphs:
-        features, residual = _compress(graph, graph.project_smooth(field)) if _can_compress(problem) else (None, 0.0)
-        equations.append(DiscreteEquation(problem, field, graph, features))
-        residuals.append(residual)
+@dataclass(frozen=True)
+class Series:
+    """The rows of one case and one integrator. The samples of each are (steps, paths)."""
 
-    def measure(batch: Batch) -> Array:
-        squares = [
-            [weight @ (graph.basis @ (coarse - fine)) ** 2 for coarse, fine in pairwise(blocks)]
-            for graph, weight, blocks in zip(graphs, weights, batch.values, strict=True)
+    system: System
+    integrator: str
+    strong: ErrorSequence
+    weak: ErrorSequence
+    stderrs: Array
+    squared_differences: Array
+    weak_differences: Array
+    squared_norms: Array
+
+
+class TimeConvergence:
+    """The steps of the interval against their halves, and so on: by each integrator, on the `graphs` and `planes`.
+
+    The numbers of an ensemble are (3, systems, steps): ‖u − v‖², ‖u‖² − ‖v‖² and ‖u‖², where v takes the halved step.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        field: NoiseField,
+        graphs: Sequence[GraphOperator],
+        planes: Sequence[Case],
+        integrators: Sequence[str],
+        interval: Interval,
+        halvings: int,
+        weight: Weight,
+    ) -> None:
+        self._problem = problem
+        self._interval = interval
+        self._weight = weight
+        self._taus = interval.tau / 2 ** np.arange(halvings)
+        self._varies_along_orbits = bool(planes) and problem.varies_along_orbits(interval.end)
+        self._residuals: dict[Discretization, float] = {}
+        on_graphs = []
+        for graph in graphs:
+            features = None
+            if _can_compress(problem, bool(planes)):
+                features, self._residuals[graph] = _compress(graph, graph.project_smooth(field))
+            on_graphs.append(System(DiscreteEquation(problem, field, graph, features)))
+        equation = cache(partial(DiscreteEquation, problem, field))
+        # Each case of a plane has a stored propagator for each step, and those take the memory of a whole ensemble.
+        groups = [("the graph", on_graphs)] if graphs else []
+        groups += [(case.label, [System(equation(case.operator), case.eps)]) for case in planes]
+        self._systems = [system for _, systems in groups for system in systems]
+        self._weights = {
+            operator: operator.norm_weights(weight, problem.graph.hamiltonian(operator.quadrature.points[:, 0]))
+            for operator in dict.fromkeys(system.operator for system in self._systems)
+        }
+        self._ensembles = [
+            Ensemble(
+                f"{name}, {label}",
+                systems,
+                [interval],
+                partial(self._measure, [system.operator for system in systems]),
+                halvings,
+                traced=3 * len(systems) * halvings,
+                integrator=name,
+            )
+            for name, (label, systems) in itertools.product(integrators, groups)
         ]
-        return graphs[0].comm.allreduce(np.array(squares))
 
-    def summarize(statistics: Sequence[Moments]) -> StudyResult:
-        taus = interval.tau / 2 ** np.arange(halvings)
-        rows: list[dict[str, Any]] = []
-        meshes = []
-        for index, graph in enumerate(graphs):
-            errors, stderrs = statistics[0].part(index).root()
-            name = graph.plugin_name
-            count = equations[index].feature_count
-            slope = fitted_slope(taus[-3:], errors[-3:])
-            for tau, error, stderr, order in zip(taus, errors, stderrs, local_orders(taus, errors), strict=True):
-                rows.append(
-                    {"graph": name, "cells": sum(graph.cells), "tau": tau, "error": error, "stderr": stderr}
-                    | {"order": order, "degree": graph.degree, "rank": count, "slope": slope}
+    def experiment(self) -> Experiment:
+        return Experiment(self._ensembles, self._summarize, self._check, rows=self._finished_rows)
+
+    def _measure(self, operators: Sequence[Discretization], batch: Batch) -> Array:
+        numbers = []
+        for operator, blocks in zip(operators, batch.values, strict=True):
+            weights = self._weights[operator]
+            pairs = itertools.pairwise(operator.basis @ block for block in blocks)
+            numbers.append([[weights @ each for each in ((u - v) ** 2, (u - v) * (u + v), u**2)] for u, v in pairs])
+        return operators[0].comm.allreduce(np.moveaxis(np.array(numbers), 2, 0).reshape(-1, len(batch.paths)))
+
+    def _check(self) -> None:
+        problem = self._problem
+        end = self._interval.end
+        checks = Checks(problem, end)
+        report(finding for operator in self._weights for finding in check_weight(self._weight, operator))
+        report([*check_time_step(problem, [self._interval]), *checks.of_boundary_data])
+        for system in self._systems:
+            if system.eps:
+                report([*checks.of_mesh(system.operator, system.eps), *check_initial_and_noise(system.equation, end)])
+
+    def _series(self, statistics: Sequence[Moments]) -> Iterator[Series]:
+        for ensemble, moments in zip(self._ensembles, statistics, strict=False):
+            indices = np.arange(ensemble.traced).reshape(3, len(ensemble.systems), -1)
+            for system, (strong, weak, norms) in zip(ensemble.systems, indices.swapaxes(0, 1), strict=True):
+                yield Series(
+                    system,
+                    ensemble.integrator,
+                    ErrorSequence.of_means(self._taus, moments.mean[strong], moments.trace[strong], power=0.5),
+                    ErrorSequence.of_means(self._taus, moments.mean[weak], moments.trace[weak]),
+                    np.column_stack([moments.part(strong).root()[1], moments.stderr[weak]]),
+                    *moments.trace[[strong, weak, norms]],
                 )
-            meshes.append(
-                {"graph": name, "cells": graph.cells, "rank": count, "residual": residuals[index], "slope": slope}
+
+    def _finished_rows(self, statistics: Sequence[Moments]) -> list[dict[str, Any]]:
+        all_series = self._series(statistics)
+        return [row | {"paths": each.squared_norms.shape[1]} for each in all_series for row in self._rows(each)]
+
+    def _rows(self, series: Series) -> Iterator[dict[str, Any]]:
+        system = series.system
+        operator: Any = system.operator
+        slope, weak_slope = self._slopes(series)
+        graph, cells, plane = (
+            ("", 0, operator.plugin_name) if system.eps else (operator.plugin_name, sum(operator.cells), "")
+        )
+        columns = self._taus, series.strong.errors, series.weak.errors, series.stderrs, series.strong.local_orders()
+        for tau, error, weak_error, (stderr, weak_stderr), order in zip(*columns, strict=True):
+            yield (
+                {"graph": graph, "cells": cells, "tau": tau, "error": error, "stderr": stderr, "order": order.value}
+                | {"degree": operator.degree, "rank": system.equation.feature_count, "slope": slope.value}
+                | {"eps": system.eps, "integrator": series.integrator, "slope_stderr": slope.stderr}
+                | {"weak_error": weak_error, "weak_stderr": weak_stderr, "order_stderr": order.stderr}
+                | {"weak_slope": weak_slope.value, "weak_slope_stderr": weak_slope.stderr}
+                | {"plane": plane, "unknowns": operator.size}
             )
-            note(
-                f"{name} with {sum(graph.cells)} cells: covariance rank {count} (residual {residuals[index]:.2e}), "
-                f"fitted slope {slope:.3f} over the last {len(taus[-3:])} step(s)."
-            )
-        return StudyResult(rows, facts={"meshes": meshes})
 
-    def check() -> None:
-        report(finding for graph in graphs for finding in check_weight(weight, graph))
-        report([*check_time_step(problem, [interval]), *Checks(problem, interval.end).of_boundary_data])
+    def _slopes(self, series: Series) -> tuple[Order, Order]:
+        """The strong and the weak one."""
+        if self._is_partly_resolved(series.system.eps):
+            return Order(), Order()
+        return series.strong.slope(), series.weak.slope() if series.weak.is_above_chance() else Order()
 
-    ensemble = Ensemble("time steps", list(map(System, equations)), [interval], measure, halvings)
-    return Experiment([ensemble], summarize, check)
+    def _is_partly_resolved(self, eps: float) -> bool:
+        """Is that so of the flow's turns, in any of the steps of a slope?"""
+        turns = np.r_[self._taus[-FITTED:], self._taus[-1] / 2] / self._turning_time(eps)
+        return bool(((turns > RESOLVED_TURN) & (turns < MIXING_TURN)).any())
+
+    def _turning_time(self, eps: float) -> float:
+        """In which the flow turns by a radian, on average over the domain. It is infinite if u cannot show that."""
+        if not (eps and self._varies_along_orbits):
+            return np.inf
+        graph = self._problem.graph
+        # The frequency is 2π/β, and the area between two orbits β dz.
+        return eps * graph.area / sum(2 * np.pi * edge.length for edge in graph.edges)
+
+    def _summarize(self, statistics: Sequence[Moments]) -> StudyResult:
+        all_series = list(self._series(statistics))
+        meshes = []
+        for series in all_series:
+            graph: Any = series.system.operator
+            if not series.system.eps:
+                rank = series.system.equation.feature_count
+                residual = self._residuals.get(graph, 0.0)
+                facts = {"graph": graph.plugin_name, "cells": graph.cells, "rank": rank, "residual": residual}
+                meshes.append(facts | {"slope": self._slopes(series)[0].value})
+                if residual:
+                    mesh = f"{graph.plugin_name} with {sum(graph.cells)} cells"
+                    note(f"{mesh}: covariance rank {rank} (residual {residual:.2e}).")
+        self._explain_slopes(all_series)
+        arrays = {
+            "differences": np.sqrt(np.vstack([each.squared_differences for each in all_series])),
+            "weak_differences": np.vstack([each.weak_differences for each in all_series]),
+            "squared_norms": np.vstack([each.squared_norms for each in all_series]),
+        }
+        return StudyResult([row for series in all_series for row in self._rows(series)], arrays, {"meshes": meshes})
+
+    def _explain_slopes(self, all_series: Sequence[Series]) -> None:
+        if len(self._taus) < FITTED:
+            note(f"A slope needs {FITTED} errors, to see whether they are in the asymptotic range. Raise --halvings.")
+            return
+        for series in all_series:
+            system = series.system
+            case = Case(system.operator, system.eps)
+            about = f"{series.integrator} " + (f"at {listed([case])}" if case.eps else f"on {case.label}")
+            turning = self._turning_time(system.eps)
+            strong, weak = (np.isfinite(each.value) for each in self._slopes(series))
+            if self._is_partly_resolved(system.eps):
+                note(
+                    f"No slope is fitted for {about}: the asymptotic range begins once a step resolves the turns of "
+                    f"the flow. That takes {FITTED} steps below {RESOLVED_TURN * turning:.2g}."
+                )
+            elif not strong and series.strong.errors[-1] < 1e-11 * np.sqrt(np.nanmax(series.squared_norms, initial=0)):
+                note(f"No slope is fitted for {about}: the steps are exact, and the errors are rounding.")
+            elif not strong:
+                note(f"No slope is fitted for {about}: the errors do not yet fall with one order. Lower --tau.")
+            elif self._taus[-1] > turning:
+                note(f"For {about}, a step holds many turns of the flow. The slope is that of such steps alone.")
+            elif not weak:
+                remedy = "Lower --tau" if series.weak.is_above_chance() else "Take more --paths"
+                note(f"No weak slope is fitted for {about}: those errors show no one order. {remedy}.")
 
 
-def _can_compress(problem: Problem) -> bool:
-    """A g that varies along the orbits draws on features whose own averages vanish."""
-    return not problem.noise.depends_on("x", "y")
+def _can_compress(problem: Problem, has_planes: bool) -> bool:
+    """A g that varies along the orbits draws on features whose own averages vanish. Planes share all of them."""
+    return not (has_planes or problem.noise.depends_on("x", "y"))
 
 
 def _compress(graph: GraphOperator, features: Array) -> tuple[Array, float]:

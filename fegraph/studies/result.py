@@ -111,12 +111,12 @@ class StudyResult:
 class Experiment:
     """`summarize` makes the result from the moments of the `ensembles`, and `estimate` adds its errors.
 
-    `check` first warns of what the meshes do not resolve. Without noise one path stands for all, unless the experiment
-    `is_timed`.
+    `check` first warns of what the meshes do not resolve. `rows` gives those that the first few moments have finished,
+    on one rank alone. Without noise one path stands for all.
     """
 
     ensembles: Sequence["Ensemble"]
     summarize: Callable[[Sequence["Moments"]], StudyResult]
     check: Callable[[], None] = lambda: None
     estimate: Callable[[Sequence["Moments"], "AuxiliaryRuns", StudyResult], StudyResult] | None = None
-    is_timed: bool = False
+    rows: Callable[[Sequence["Moments"]], Rows] | None = None

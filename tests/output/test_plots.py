@@ -9,7 +9,7 @@ import pytest
 from matplotlib.quiver import Quiver
 
 import fegraph
-from fegraph.output.plots import curves, fields, layout
+from fegraph.output.plots import curves, edges, fields, layout
 from fegraph.output.tables import known_digits
 
 pytestmark = pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
@@ -92,3 +92,60 @@ def test_a_value_is_printed_to_within_its_error_at_any_size():
     values = errors * random.choice([-1, 1], 5000) * 10 ** random.uniform(-3, 6, 5000)
     for value, error in [(1.19e-11, 3.63e-10), *zip(values, errors, strict=True)]:
         assert abs(float(known_digits(value, error)) - value) <= error
+
+
+def test_figures_come_in_each_format_with_truetype_fonts():
+    result = fegraph.simulate("harmonic", initial="H", **SMALL, format=["pdf", "svg"], out="run")
+    assert {path.suffix for path in Path("run").glob("solution.*")} == {".pdf", ".svg", ".pvd"}
+    result.plot("own.pdf")
+    for path in (Path("own.pdf"), *Path("run").glob("*.pdf")):
+        assert b"/FontFile2" in path.read_bytes()
+        assert b"/Type3" not in path.read_bytes()
+    assert ">time</text>" in Path("run/probes.svg").read_text()
+    assert Path("run/solution.svg").stat().st_size < 1e6
+    fegraph.load("run").save("run", overwrite=True, format="png")
+    assert [path.name for path in Path("run").glob("probes.*")] == ["probes.png"]
+
+
+def test_curves_differ_without_their_colours():
+    _, (axes,) = layout.panels()
+    x = np.arange(1.0, 4)
+    for index in range(curves.MOST_CURVES):
+        curves.curve(axes, x, x + index, 0 * x, 0 * x, str(index))
+    lines = [container[0] for container in axes.containers]
+    assert len({line.get_marker() for line in lines}) == curves.MOST_CURVES
+    assert all(one.get_linestyle() != other.get_linestyle() for one, other in pairwise(lines[:5]))
+
+
+def test_a_band_that_includes_zero_runs_off_a_logarithmic_axis():
+    figure, (axes,) = layout.panels()
+    rows = {"eps": np.array([1e-4, 1e-2]), "error": np.array([0.03, 0.2]), "stderr": np.zeros(2)}
+    curves.error_curve(axes, rows | {"space_error": np.array([0.04, 0.01])}, "eps", "gap")
+    curves.log_axes(axes, rows["error"], "ε", "gap")
+    figure.draw_without_rendering()
+    (band,) = (each for each in axes.collections if each.get_label() == "all errors")
+    assert axes.transData.transform(band.get_paths()[0].vertices)[:, 1].min() < axes.bbox.y0
+    assert 1e-3 <= axes.get_ylim()[0] < 0.03
+
+
+def test_a_reference_slope_has_its_power():
+    _, (axes,) = layout.panels()
+    curves.reference_slope(axes, np.array([16, 32, 64]), np.array([1e-2, 3e-3, 1e-3]), -3)
+    x, y = np.log(axes.lines[0].get_data())
+    assert np.diff(y) / np.diff(x) == pytest.approx(-3)
+    assert axes.texts[0].get_text().strip() == "slope −3"
+
+
+def test_every_edge_has_the_same_room_and_its_own_levels():
+    spans = [(-0.9, -0.4), (-0.75, -0.4), (-0.4, -0.39), (-0.39, 4)]
+    levels = np.concatenate([np.linspace(*span, 11) for span in spans])
+    _, (axes,) = layout.panels()
+    edges.along_edges(axes, {"edge": np.repeat(range(4), 11), "level": levels}, levels, "H")
+    lines = [line for line in axes.lines if line.get_label().startswith("edge")]
+    assert [np.ptp(line.get_xdata()) for line in lines] == pytest.approx([np.ptp(axes.get_xlim()) / 4] * 4)
+    for line in lines:
+        x, y = line.get_data()
+        ticks = [each for each in axes.get_xticklabels() if x[0] < each.get_position()[0] < x[-1]]
+        assert ticks
+        for tick in ticks:
+            assert float(tick.get_text().replace("−", "-")) == pytest.approx(np.interp(tick.get_position()[0], x, y))

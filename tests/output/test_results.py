@@ -21,7 +21,7 @@ STORED = Path(__file__).parent / "version-1"
     [
         (fegraph.measure_gap, QUICK | {"spacing": 0.3, "eps": [1, 0.1]}, ["gap", "fields"]),
         (fegraph.simulate, QUICK | {"eps": 0, "paths": 1}, ["solution", "probes", "graph"]),
-        (fegraph.time_convergence, QUICK | {"cells": 8}, ["convergence"]),
+        (fegraph.time_convergence, QUICK | {"cells": 8}, ["convergence", "weak"]),
         (fegraph.compare_schemes, QUICK | {"refinements": 2, "degree": 2}, ["error_unknowns", "error_time"]),
         (fegraph.slowest_modes, {"hamiltonian": "shear", "modes": 2}, ["modes"]),
         pytest.param(fegraph.slowest_modes, STILL | {"modes": 3}, ["rates", "modes"], marks=pytest.mark.slow),

@@ -34,7 +34,8 @@ def assert_same_answers(result, table, rtol=1e-6):
 def test_a_result_opens_whole(name):
     folder = STORED / "finished" / name
     result = fegraph.load(folder)
-    assert list(result.table) == list(pd.read_csv(folder / "results.csv"))
+    columns = list(pd.read_csv(folder / "results.csv"))
+    assert list(result.table)[: len(columns)] == columns
     assert_same_answers(result, folder / "results.csv")
     with np.load(folder / "arrays.npz") as arrays:
         assert list(result.arrays) == list(arrays)
@@ -72,3 +73,23 @@ def test_a_killed_run_goes_on_where_it_stopped(name, command, monkeypatch):
     assert starts[0] > 40
     assert_same_answers(fegraph.load("folder"), STORED / "killed" / f"{name}.csv")
     assert not Path("folder/checkpoint").exists()
+
+
+@pytest.mark.parametrize("command", ["convergence", pytest.param("compare", marks=pytest.mark.slow)])
+def test_finished_paths_count_though_they_were_not_kept(command):
+    """Half of the paths had finished, and the others had taken three steps."""
+    shutil.copytree(STORED / "killed" / command, "folder")
+    assert main([command, "--resume", "--out", "folder"]) == 0
+    result = fegraph.load("folder")
+    assert_same_answers(result, STORED / "killed" / f"{command}.csv")
+    stored = pd.read_csv(STORED / "killed" / f"{command}.csv")
+    for name in {"stderr", "order", "slope"} & set(stored):
+        assert_allclose(result[name], stored[name], rtol=1e-6)
+    assert_array_equal(np.isnan(result["differences"]).all(axis=0), np.arange(304) < 152)
+
+
+def test_new_columns_have_the_values_of_the_old_run():
+    gap, order = (fegraph.load(STORED / "finished" / name) for name in ("ap", "convergence"))
+    assert_allclose(gap["tau"], gap.settings["tau"])
+    assert set(order["integrator"]) == {order.settings["integrator"]}
+    assert not order["eps"].any()

@@ -1,4 +1,4 @@
-"""The plots, one module for each kind of result. They are made of the pieces in `layout`, `fields` and `curves`."""
+"""The plots, one module for each kind of result. Their pieces are in `layout`, `fields`, `curves` and `edges`."""
 
 from collections.abc import Callable
 from importlib import import_module

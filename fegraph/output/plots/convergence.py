@@ -1,77 +1,73 @@
-"""Errors on logarithmic axes: against ε, against the time step, and against the size and the cost of a mesh."""
+"""Errors on logarithmic axes: against the time step, against the size and the cost of a mesh, and against the cut."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fegraph.arrays import Array
-from fegraph.output.plots import curves, fields, layout
+from fegraph.output.plots import curves, layout
 from fegraph.output.result import Result
-from fegraph.output.tables import Arrays, select
+from fegraph.output.tables import Arrays, known_digits, select
 
-
-def in_eps(result: Result) -> dict[str, Figure]:
-    """The gap between plane and graph, and one path on both."""
-    gap, (axes,) = layout.panels()
-    several = len(curves.groups(result.table, "graph", "degree")) > 1
-    for rows in curves.groups(result.table, "plane", "spacing", "graph", "degree"):
-        unknowns = " to ".join(map(str, sorted({rows["unknowns"].min(), rows["unknowns"].max()})))
-        against = f", against {_scheme_label(rows)}" if several else ""
-        _error_curve(axes, rows, "eps", f"{rows['plane'][0]}, {unknowns} unknowns{against}")
-    _log_axes(axes, result["error"], "ε", "gap between plane and graph")
-
-    arrays = result.arrays
-    pictured = result.facts["pictured"]
-    paths, (left, right) = fields.field_panels(arrays, 1, 2, 5.8)
-    scale = fields.colour_range(arrays["plane"], arrays["lifted"])
-    title = f"one path on the plane: {pictured['plane']}, ε = {pictured['eps']:g}"
-    fields.field(left, arrays, arrays["plane"], title, "u", **scale)
-    fields.field(right, arrays, arrays["lifted"], "the same path on the graph, lifted", "u", **scale)
-    return {"gap": gap, "fields": paths}
+#: That of the steps which take b and g at their start.
+WEAK_ORDER = 1.0
 
 
 def in_time(result: Result) -> dict[str, Figure]:
-    figure, (axes,) = layout.panels()
-    for rows in curves.groups(result.table, "graph", "degree", "cells"):
-        label = f"{_scheme_label(rows)}, {rows['cells'][0]} cells: slope {rows['slope'][0]:.3f}"
-        _error_curve(axes, rows, "tau", label)
-    order = result.facts["integrator_order"]
-    taus = sorted(set(result["tau"]))
-    guide = [0.8 * result["error"].min() * (tau / taus[0]) ** order for tau in taus]
-    axes.plot(taus, guide, "k--", label=f"slope {order:g}")
-    _log_axes(axes, result["error"], "τ", "difference between steps τ and τ/2")
-    axes.set_xscale("log", base=2)
-    return {"convergence": figure}
-
-
-def in_space(result: Result) -> dict[str, Figure]:
-    made = {}
-    for name, against, label in (("unknowns", "unknowns", "unknowns"), ("time", "seconds", "seconds of stepping")):
-        made[f"error_{name}"], (axes,) = layout.panels()
-        for rows in curves.groups(result.table, "graph", "degree"):
-            _error_curve(axes, rows, against, _scheme_label(rows))
-        _log_axes(axes, result["error"], label, "error against the reference")
+    table = result.table
+    orders = result.facts.get("integrator_orders") or {table["integrator"][0]: result.facts["integrator_order"]}
+    made = {"convergence": _against_tau(table, "", orders, "difference between steps τ and τ/2")}
+    if np.isfinite(table["weak_error"]).any():
+        made["weak"] = _against_tau(table, "weak_", dict.fromkeys(orders, WEAK_ORDER), "change in E‖u‖² from τ to τ/2")
     return made
 
 
-def _error_curve(axes: Axes, rows: Arrays, against: str, label: str) -> None:
-    """The column `error` against another."""
-    if against != "seconds":
-        rows = select(rows, np.argsort(rows[against]))
-    values = rows["error"]
-    estimated = rows.get("space_error", np.nan * values)
-    # On a logarithmic axis, a band that reaches zero has to end somewhere.
-    least = values[values > 0].min(initial=np.inf) / 10
-    curves.curve(axes, rows[against], values, rows["stderr"], estimated, label, min(least, values.max()))
+def _against_tau(table: Arrays, prefix: str, orders: dict[str, float], ylabel: str) -> Figure:
+    """The columns with this `prefix`. Each order is drawn beside the integrators that claim it."""
+    figure, (axes,) = layout.panels()
+    name = f"{prefix}error"
+    for rows in curves.groups(table, "integrator", "eps", "graph", "plane", "degree", "cells", "unknowns"):
+        space = f"{curves.scheme_label(rows)}, {rows['cells'][0]} cells"
+        if eps := rows["eps"][0]:
+            space = f"ε = {eps:g}, {rows['plane'][0]}, {rows['unknowns'][0]} unknowns"
+        label = f"{rows['integrator'][0]}, {space}"
+        slope, stderr = rows[f"{prefix}slope"][0], rows[f"{prefix}slope_stderr"][0]
+        if np.isfinite(slope):
+            numbers = [known_digits(each, stderr) for each in (slope, stderr)] if stderr > 0 else [f"{slope:.3f}"]
+            label += f": slope {' ± '.join(numbers)}"
+        curves.error_curve(axes, rows, "tau", label, name)
+    for order in set(orders.values()):
+        rows = select(table, [orders[integrator] == order for integrator in table["integrator"]])
+        curves.reference_slope(axes, rows["tau"], rows[name], order)
+    curves.log_axes(axes, table[name], "τ", ylabel)
+    curves.legend_below(figure, axes)
+    return figure
 
 
-def _log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str) -> None:
-    axes.set(xscale="log", yscale="log" if (errors > 0).any() else "linear", xlabel=xlabel, ylabel=ylabel)
-    curves.frame_single_values(axes)
-    axes.tick_params(axis="x", which="minor", labelrotation=45, labelsize="small")
-    axes.grid(alpha=0.3)
-    axes.legend()
+def in_space(result: Result) -> dict[str, Figure]:
+    table = result.table
+    if "inner_error" in table:
+        return {"error_height": _against_height(table, result.facts["reference"]["height"])}
+    made = {}
+    schemes = curves.groups(table, "graph", "degree")
+    for name, against, label in (("unknowns", "unknowns", "unknowns"), ("time", "seconds", "seconds of stepping")):
+        figure, (axes,) = layout.panels()
+        for rows in schemes:
+            curves.error_curve(axes, rows, against, curves.scheme_label(rows))
+        for rows, order in zip(schemes, result.facts.get("orders", ()) if name == "unknowns" else (), strict=False):
+            curves.reference_slope(axes, rows["unknowns"][-2:], rows["error"][-2:], -order)
+        curves.log_axes(axes, table["error"], label, "error against the reference")
+        curves.legend_below(figure, axes)
+        made[f"error_{name}"] = figure
+    return made
 
 
-def _scheme_label(rows: Arrays) -> str:
-    return f"{rows['graph'][0]}, degree {rows['degree'][0]}" if rows["degree"][0] else str(rows["graph"][0])
+def _against_height(table: Arrays, highest: float) -> Figure:
+    figure, (axes,) = layout.panels()
+    regions = {"error": "on the whole domain", "inner_error": f"below height {table['height'].min():g}"}
+    for rows in curves.groups(table, "graph", "degree"):
+        for name, region in regions.items():
+            curves.error_curve(axes, rows, "height", f"{curves.scheme_label(rows)}, {region}", name)
+    errors = np.hstack([table[name] for name in regions])
+    curves.log_axes(axes, errors, "height of the cut", f"distance from the cut at {highest:g}")
+    axes.set_xscale("linear")
+    curves.legend_below(figure, axes)
+    return figure

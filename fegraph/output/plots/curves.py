@@ -1,42 +1,39 @@
-"""Drawing values with their errors: along the edges of the graph, against ε, or against any column."""
+"""Drawing values with their errors, against ε or any other column."""
 
-import itertools
-from typing import Any
+from fractions import Fraction
+from typing import Any, cast
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
 from fegraph.arrays import Array
-from fegraph.output.plots.fields import colour_range
-from fegraph.output.tables import Arrays, select
+from fegraph.output.tables import ERRORS, Arrays, select
 
 #: So many curves share a panel: Matplotlib's cycle has ten colours.
 MOST_CURVES = 10
 #: The opacity of an error band.
 _BAND = 0.25
+_MARKERS = "os^Dv<>PXh*"
+_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 
 
-def curve(
-    axes: Axes,
-    x: Array,
-    values: Array,
-    stderr: Array,
-    estimated: Array,
-    label: str,
-    least: float = -np.inf,
-    **style: Any,
-) -> None:
+def _look(index: int) -> dict[str, Any]:
+    """The colour, marker and line style of a curve. Each tells it from its neighbours, in grey print too."""
+    return {"color": f"C{index}", "marker": _MARKERS[index % len(_MARKERS)], "ls": _LINES[index % len(_LINES)]}
+
+
+def curve(axes: Axes, x: Array, values: Array, stderr: Array, estimated: Array, label: str, **style: Any) -> None:
     """With bars of one standard error, in a band that adds the `estimated` errors. Crosses mark the unconverged.
 
-    Values that are withheld get a mark along the axis.
+    Values that are withheld get a mark along the axis. On a logarithmic one, a band that includes zero runs off it.
     """
     bars = np.nan_to_num(stderr)
-    style.setdefault("marker", "o")
+    style = _look(len(axes.containers)) | style
     line = axes.errorbar(x, values, bars, ms=4, capsize=3 if bars.any() else 0, label=label, **style)[0]
     errors = bars + estimated
     known = np.isfinite(errors)
-    lower = np.maximum(values - errors, least)
+    lower = values - errors
     band(axes, x, lower, values + errors, line.get_color())
     # A band needs two values in a row. `vlines` would ask for the axes' limits before `frame_single_values` sets them.
     alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
@@ -60,32 +57,6 @@ def _once(axes: Axes, label: str) -> str | None:
     return None if label in axes.get_legend_handles_labels()[1] else label
 
 
-def edge_colour(index: int) -> Any:
-    return matplotlib.colormaps["tab20"]((2 * index + index // 10) % 20)
-
-
-def along_edges(axes: Axes, arrays: Arrays, values: Array, label: str, errors: Array | None = None) -> None:
-    """A function of the graph against the level, with one colour for each edge, and in a band of its `errors`."""
-    for index in np.unique(arrays["edge"]):
-        own = arrays["edge"] == index
-        axes.plot(arrays["level"][own], values[own], color=edge_colour(index), label=f"edge {index}")
-        if errors is not None:
-            band(axes, arrays["level"][own], (values - errors)[own], (values + errors)[own], edge_colour(index))
-    if errors is not None and np.isinf(errors).any():
-        axes.set_title("unconverged")
-    axes.set(xlabel="level of H", ylabel=label)
-    if np.ptp(values) <= 1e-8 * np.abs(values).max():
-        axes.set_ylim(*colour_range(values[:1]).values())
-    axes.grid(alpha=0.3)
-
-
-def edge_legend(axes: Axes) -> None:
-    """Beyond 20 edges the colours repeat, and a legend would say nothing."""
-    count = len(axes.get_legend_handles_labels()[0])
-    if count <= 20:
-        axes.legend(fontsize="small", ncols=1 + count // 6)
-
-
 def groups(table: Arrays, *keys: str) -> list[dict[str, Array]]:
     """The rows of a table, grouped by some columns, in their order of appearance."""
     labels = [tuple(map(str, values)) for values in zip(*(table[key] for key in keys), strict=True)]
@@ -93,22 +64,75 @@ def groups(table: Arrays, *keys: str) -> list[dict[str, Array]]:
 
 
 def against_eps(axes: Axes, rows: Arrays, schemes: Array, name: str, label: str, colour: str) -> None:
-    """A column against the positive ε, with its `space_error`. Each plane has a curve, and a marker of its own."""
+    """A column against the positive ε, with its `space_error`. Each plane has a curve."""
     # A plugin may come at several spacings, in the same order at each ε.
     names = np.column_stack([schemes, rows["eps"].astype(str)])
     repeats = np.array([(names[:row] == names[row]).all(axis=1).sum() for row in range(len(names))])
     planes = select({"scheme": schemes, "repeat": repeats, **rows}, rows["eps"] > 0)
     found = groups(planes, "scheme", "repeat")
-    for own, marker in zip(found, itertools.cycle("os^vD")):
+    for own in found:
         order = np.argsort(own["eps"])
         about = f", {own['scheme'][0]} with {own['unknowns'][0]} unknowns" * (len(found) > 1)
         values = own[name][order]
         errors = own["space_error"][order]
-        curve(axes, own["eps"][order], values, 0 * values, errors, label + about, color=colour, marker=marker)
+        curve(axes, own["eps"][order], values, 0 * values, errors, label + about, color=colour)
+
+
+def error_curve(axes: Axes, rows: Arrays, against: str, label: str, name: str = "error") -> None:
+    """A column of errors against another. Timings keep the order of their meshes."""
+    rows = rows if against == "seconds" else select(rows, np.argsort(rows[against]))
+    sampling, *others = ERRORS[name]
+    estimated = rows[others[0]] if others and others[0] in rows else np.nan * rows[name]
+    curve(axes, rows[against], rows[name], rows[sampling], estimated, label)
+
+
+def reference_slope(axes: Axes, x: Array, errors: Array, power: float, above: bool = False) -> None:
+    """A power of x with its exponent, a little below these errors or `above` them."""
+    x, errors = x[errors > 0].astype(float), errors[errors > 0]
+    if len(set(x)) < 2:
+        return
+    # Two decades of the errors are enough to judge a slope, and more would stretch their axis.
+    ends = np.array([x.max(), max(x.min(), x.max() * 0.01 ** (1 / abs(power)))])
+    factors = (errors / x**power)[x >= ends[1]]
+    guide = (1.4 * factors.max() if above else 0.6 * factors.min()) * ends**power
+    label = f"slope {Fraction(power).limit_denominator(10)}".replace("-", "−")
+    axes.plot(ends, guide, color="0.35", lw=0.8, label=f"_{label}")
+    middle = np.sqrt(ends.prod()), np.sqrt(guide.prod())
+    side = "left" if (power > 0) != above else "right"
+    axes.text(*middle, f" {label} ", size="small", ha=side, va="bottom" if above else "top")
+
+
+def log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str) -> None:
+    """For some curves of these errors. Their axis leaves room below the least, but does not follow the bands there."""
+    axes.set(xscale="log", xlabel=xlabel, ylabel=ylabel)
+    if xlabel == "τ":
+        axes.set_xscale("log", base=2)
+    if (errors > 0).any():
+        axes.set_yscale("log")
+        frame_single_values(axes)
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], errors[errors > 0].min() / 30))
+    axes.tick_params(axis="x", which="minor", labelrotation=45, labelsize="small")
+    axes.grid(alpha=0.3)
+
+
+def legend_below(figure: Figure | SubFigure, axes: Axes) -> None:
+    """That of one panel. The figure grows by its height, so that it hides no curve."""
+    handles, labels = axes.get_legend_handles_labels()
+    # A letter of the small font is about 0.065 inches wide, and a line 0.19 high.
+    whole = cast(Figure, figure.figure)
+    columns = max(1, int(figure.bbox.width / whole.dpi / (0.8 + 0.065 * max(map(len, labels), default=0))))
+    whole.set_figheight(
+        whole.get_figheight() + 0.19 * -(-len(labels) // columns) * figure.bbox.width / whole.bbox.width
+    )
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize="small", handlelength=3.5)
+
+
+def scheme_label(rows: Arrays) -> str:
+    return f"{rows['graph'][0]}, degree {rows['degree'][0]}" if rows["degree"][0] else str(rows["graph"][0])
 
 
 def limit_line(axes: Axes, value: float, colour: str) -> None:
-    axes.axhline(value, color=colour, ls="--", lw=1, label=_once(axes, "the graph, ε → 0"))
+    axes.axhline(value, color=colour, ls=(0, (1, 3)), lw=1.2, label=_once(axes, "the graph, ε → 0"))
 
 
 def eps_axes(axes: Axes, ylabel: str) -> None:
@@ -117,7 +141,7 @@ def eps_axes(axes: Axes, ylabel: str) -> None:
     if axes.get_yscale() == "linear":
         axes.ticklabel_format(axis="y", useOffset=False)
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), handlelength=3.5)
 
 
 def frame_single_values(axes: Axes) -> None:

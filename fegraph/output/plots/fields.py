@@ -89,7 +89,7 @@ def field(axes: Axes, arrays: Arrays, values: Array, title: str, quantity: str, 
     """A function of the plane, with a colour bar that names the `quantity`."""
     triangulation, indices = _triangulation(arrays)
     style = colour_range(values) | style
-    image = axes.tripcolor(triangulation, values[indices], shading="gouraud", **style)
+    image = axes.tripcolor(triangulation, values[indices], shading="gouraud", rasterized=True, **style)
     # It lies within its axes. To measure it, the layout would make a path of every triangle.
     image.set_in_layout(False)
     plane_axes(axes, arrays, arrays["points"][:, 1], title)

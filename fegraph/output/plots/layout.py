@@ -10,14 +10,20 @@ from matplotlib.figure import Figure
 
 #: Our labels are Unicode and mathtext, which LaTeX cannot set. So this holds whatever the user's matplotlibrc says.
 STYLE: dict[Any, Any] = {"text.usetex": False}
+#: Journals refuse Type 3 fonts, and 42 is TrueType. An SVG keeps its text as text.
+STYLE |= {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+#: The dots per inch of a field within a vector figure, which would otherwise hold each of its triangles.
+PRINT_DPI = 300
 
 
 class _Figure(Figure):
-    def savefig(self, *arguments: Any, **options: Any) -> None:
+    def savefig(self, fname: Any, **options: Any) -> None:
         """A letter that the font lacks is drawn as a box, which says enough."""
+        if str(options.get("format") or fname).lower().endswith(("pdf", "svg", "ps")):
+            options.setdefault("dpi", PRINT_DPI)
         with warnings.catch_warnings(), matplotlib.rc_context(STYLE):
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            super().savefig(*arguments, **options)
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure without pyplot."""

@@ -1,5 +1,6 @@
 """The paper's two geometry figures, for any H."""
 
+from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -7,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fegraph.output.plots import curves, fields, layout
+from fegraph.output.plots import edges, fields, layout
 from fegraph.output.plots.basins import basins_figure
 from fegraph.output.result import Result
 from fegraph.output.tables import Arrays
@@ -28,14 +29,16 @@ def _geometry(arrays: Arrays, reeb: dict[str, Any]) -> Figure:
     figure = layout.blank(15, 4.8)
     surface: Any = figure.add_subplot(1, 3, 1, projection="3d")
     x, y = arrays["points"].T
-    surface.plot_trisurf(x, y, arrays["triangles"], arrays["hamiltonian"], cmap="viridis", lw=0, antialiased=False)
+    surface.plot_trisurf(
+        x, y, arrays["triangles"], arrays["hamiltonian"], cmap="viridis", lw=0, antialiased=False, rasterized=True
+    )
     for index, name in enumerate((surface.set_xlabel, surface.set_ylabel, surface.set_title)):
         name(fields.label_of(arrays, index), parse_math=False)
     surface.view_init(50, -70)
 
     plane = figure.add_subplot(1, 3, 2)
     for index in range(len(reeb["edges"])):
-        plane.plot(*arrays["curves"][arrays["curve_edge"] == index].T, color=curves.edge_colour(index), lw=1)
+        plane.plot(*arrays["curves"][arrays["curve_edge"] == index].T, color=edges.edge_colour(index), lw=1)
     for point in reeb["critical_points"]:
         plane.plot(point["x"], point["y"], "k" + _MARKERS[point["kind"]], ms=5)
     fields.flow(plane, arrays)
@@ -46,18 +49,21 @@ def _geometry(arrays: Arrays, reeb: dict[str, Any]) -> Figure:
 
 
 def _coefficients(arrays: Arrays) -> Figure:
-    figure, axes = layout.panels(1, 2)
-    curves.along_edges(axes[0], arrays, arrays["alpha"], "α")
-    curves.along_edges(axes[1], arrays, arrays["beta"], "β, the period")
+    figure, axes = layout.panels(2, 1, edges.panel_width(arrays), 3.6)
+    edges.along_edges(axes[0], arrays, arrays["alpha"], "α")
+    edges.along_edges(axes[1], arrays, arrays["beta"], "β, the period")
     # β diverges at the saddles; show its body.
     axes[1].set_ylim(0, 1.5 * np.quantile(arrays["beta"], 0.9))
-    curves.edge_legend(axes[0])
     return figure
 
 
 def _graph(axes: Axes, reeb: dict[str, Any]) -> None:
-    """The graph with the level upward. Each leaf has a column, and a vertex sits amid its branches."""
+    """The graph with its levels upward, evenly spaced. Each leaf has a column, and a vertex sits amid its branches."""
     vertices = reeb["vertices"]
+    levels = np.unique([vertex["level"] for vertex in vertices])
+    # Vertices that a symmetry puts on one level may differ by rounding.
+    levels = levels[np.diff(levels, prepend=-np.inf) > 1e-9 * np.ptp(levels)]
+    rank = partial(np.interp, xp=levels, fp=np.arange(len(levels)))
     ends = [tuple(edge["vertices"]) for edge in reeb["edges"]]
     # On a torus one edge may close a cycle. It is drawn as a bow.
     forest = nx.minimum_spanning_tree(nx.Graph(ends))
@@ -80,12 +86,15 @@ def _graph(axes: Axes, reeb: dict[str, Any]) -> None:
         shares = np.linspace(0, 1, 21)
         across = np.interp(shares, (0, 1), [column[end] for end in ends[index]])
         across += closes * (1 + max(column.values())) * shares * (1 - shares)
-        up = np.interp(shares, (0, 1), (edge["lower"], edge["upper"]))
-        axes.plot(across, up, color=curves.edge_colour(index), lw=2.5)
+        up = np.interp(shares, (0, 1), rank([edge["lower"], edge["upper"]]))
+        axes.plot(across, up, color=edges.edge_colour(index), lw=2.5)
         axes.annotate(str(index), (across[10], up[10]), xytext=(5, -3), textcoords="offset points")
     for kind, marker in _MARKERS.items():
         if own := [index for index, vertex in enumerate(vertices) if vertex["kind"] == kind]:
-            axes.plot([column[k] for k in own], [vertices[k]["level"] for k in own], "k" + marker, ms=8, label=kind)
-    axes.set(title="Reeb graph", ylabel="level of H", xticks=[])
+            heights = rank([vertices[k]["level"] for k in own])
+            axes.plot([column[k] for k in own], heights, "k" + marker, ms=8, label=kind)
+    axes.set(title="Reeb graph", ylabel="level of H, not to scale", xticks=[])
+    named = levels[:: 1 + len(levels) // 20]
+    axes.set_yticks(rank(named), [f"{level * (abs(level) > 1e-9 * np.ptp(levels)) + 0.0:.5g}" for level in named])
     axes.margins(x=0.15)
     axes.legend(fontsize="small")

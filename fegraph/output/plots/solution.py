@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from fegraph.arrays import Array
 from fegraph.errors import place
-from fegraph.output.plots import curves, fields, layout
+from fegraph.output.plots import curves, edges, fields, layout
 from fegraph.output.result import Result
 from fegraph.output.tables import ERRORS, Arrays
 
@@ -49,17 +49,16 @@ def _probes(arrays: Arrays, labels: dict[str, str]) -> Figure:
             curves.curve(panel, arrays["times"], values[:, index], stderr[:, index], estimated[:, index], label)
         panel.set(xlabel="time", ylabel=labels[name])
         panel.grid(alpha=0.3)
-    axes[0].legend()
+    axes[0].legend(handlelength=3.5)
     return figure
 
 
 def _along_graph(arrays: Arrays, labels: dict[str, str]) -> Figure:
-    figure, axes = layout.panels(1, len(labels))
+    figure, axes = layout.panels(len(labels), 1, edges.panel_width(arrays))
     for panel, name in zip(axes, labels, strict=True):
         stderr, estimated = _errors(arrays, "graph_", name)
         label = f"{labels[name]} at t = {arrays['times'][-1]:g}"
-        curves.along_edges(panel, arrays, arrays[f"graph_{name}"][-1], label, np.nan_to_num(stderr[-1]) + estimated[-1])
-    curves.edge_legend(axes[0])
+        edges.along_edges(panel, arrays, arrays[f"graph_{name}"][-1], label, np.nan_to_num(stderr[-1]) + estimated[-1])
     return figure
 
 

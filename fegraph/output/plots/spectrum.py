@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fegraph.arrays import Array
-from fegraph.output.plots import curves, fields, layout
+from fegraph.output.plots import curves, edges, fields, layout
 from fegraph.output.result import Result
 from fegraph.output.tables import Arrays, select, with_error
 
@@ -24,11 +24,12 @@ def figures(result: Result) -> dict[str, Figure]:
 
 
 def _graph_modes(table: Arrays, arrays: Arrays, rows: Array) -> Figure:
-    figure, axes = layout.panels(len(rows), 2, 5.0, max(2.4, fields.field_height(arrays, 4.2)))
+    widths = edges.panel_width(arrays), 4.6
+    figure = layout.blank(sum(widths), len(rows) * max(2.8, fields.field_height(arrays, 4.2)))
+    axes = figure.subplots(len(rows), 2, width_ratios=widths).ravel()
     for row, left, right in zip(rows, axes[::2], axes[1::2], strict=True):
-        curves.along_edges(left, arrays, arrays["graph_modes"][row], f"mode {row + 1}")
+        edges.along_edges(left, arrays, arrays["graph_modes"][row], f"mode {row + 1}")
         _mode(right, arrays, row, f"rate {with_error(table['rate'][row], table['space_error'][row])}")
-    curves.edge_legend(axes[0])
     return figure
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fegraph.errors import place
-from fegraph.output.plots import curves, fields, layout
+from fegraph.output.plots import curves, edges, fields, layout
 from fegraph.output.result import Result
 from fegraph.output.tables import Arrays, select
 
@@ -64,10 +64,9 @@ def _probes(table: Arrays, cases: Arrays, arrays: Arrays, quantity: str) -> Figu
 
 def _along_graph(cases: Arrays, arrays: Arrays, quantity: str) -> Figure:
     graphs = np.flatnonzero(cases["eps"] == 0)[:3]
-    figure, axes = layout.panels(1, len(graphs))
+    figure, axes = layout.panels(len(graphs), 1, edges.panel_width(arrays))
     for panel, index in zip(axes, graphs, strict=True):
         errors = arrays["graph_field_error"][index] if "graph_field_error" in arrays else None
         label = f"{quantity} on the graph, {cases['scheme'][index]}"
-        curves.along_edges(panel, arrays, arrays["graph_field"][index], label, errors)
-    curves.edge_legend(axes[0])
+        edges.along_edges(panel, arrays, arrays["graph_field"][index], label, errors)
     return figure
