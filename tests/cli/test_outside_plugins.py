@@ -37,6 +37,31 @@ def test_the_example_appears_in_compare(site):
 
 
 @pytest.mark.slow
+def test_the_example_ends_at_a_figure_and_a_table(site):
+    example = ROOT / "docs" / "example_plugin"
+    run(f"compare {example / 'study.toml'}", ranks=2, PYTHONPATH=site)
+    result = fegraph.load("study")
+    assert 1.7 < result["order"][result["graph"] == "lumped"][-1] < 2.3
+    assert Path("study/error_unknowns.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("study/results.tex").read_text().count("\nlumped & ") == 4
+    if shutil.which("pdflatex"):
+        subprocess.run(["pdflatex", "-halt-on-error", example / "article.tex"], check=True, capture_output=True)
+
+
+@pytest.mark.slow
+def test_the_example_serves_the_whole_diagram(site):
+    common = "--hamiltonian three-wells --graph lumped --cells 40 --paths 4 --time 2^-4"
+    plane = f"{common} --height 1 --plane hexagonal --spacing 0.2 --tau 2^-5 2^-6"
+    run(f"ap {plane} --eps 1 --save-at 2^-5 2^-4 --no-estimate --out gap", PYTHONPATH=site)
+    run(f"convergence {plane} --eps 0 1 --out order", PYTHONPATH=site)
+    run(f"compare {common} --heights 1 2 --refinements 2 --out cut", PYTHONPATH=site)
+    for folder, rows in (("gap", 6), ("order", 4), ("cut", 1)):
+        differences = fegraph.load(folder)["differences"]
+        assert differences.shape == (rows, 4)
+        assert (differences > 0).all()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("contract", "name"), [("GRAPH_CONTRACT", "lumped"), ("PLANE_CONTRACT", "hexagonal")])
 def test_the_example_keeps_the_contract(site, contract, name):
     script = f"from fegraph.testing import {contract}\nfor check in {contract}: check({name!r})"
