@@ -62,11 +62,7 @@ def forecast(ensemble: Ensemble, paths: int, method: str, ranks: Ranks) -> Forec
     """The fastest plans that the `method` of propagation allows and that fit the memory. Collective on the group."""
     own_paths = -(-paths // ranks.groups)
     width, memory, seconds = _without_propagators(ensemble, own_paths, ranks)
-    # Each rank holds the trace, and copies it as it grows.
-    memory += ranks.per_node * 3 * 8 * ensemble.traced * paths
-    ranks.require_memory(
-        memory, "Coarsen the mesh, take fewer paths or times, or use more nodes with --ranks-per-path."
-    )
+    ranks.require_memory(memory, "Coarsen the mesh, save fewer times, or use more nodes with --ranks-per-path.")
 
     bounds = []
     plans: list[dict[float, Plan]] = []

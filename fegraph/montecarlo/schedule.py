@@ -107,7 +107,7 @@ def longest_step(intervals: Sequence[Interval]) -> float:
     return max((interval.tau for interval in intervals if interval.steps), default=intervals[0].tau)
 
 
-def note_changed_steps(intervals: Sequence[Interval], tau: float) -> None:
+def note_changed_steps(intervals: Sequence[Interval], tau: float, whole: str = "the time") -> None:
     """For a step that the user has given."""
     changes = [
         f"{len(each.steps)} step(s) of {each.tau:.6g} lead from {each.start:g} to {each.end:g}"
@@ -116,4 +116,4 @@ def note_changed_steps(intervals: Sequence[Interval], tau: float) -> None:
     ]
     if changes:
         more = ", and so on" if len(changes) > 2 else ""
-        note(f"τ = {tau:g} does not divide the time, so {', '.join(changes[:2])}{more}.")
+        note(f"τ = {tau:g} does not divide {whole}, so {', '.join(changes[:2])}{more}.")

@@ -1,11 +1,9 @@
 """Progress and remarks on standard error."""
 
 import contextlib
-import datetime
 import logging
 import os
 import sys
-import time
 from collections.abc import Iterator
 
 import psutil
@@ -13,11 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from fegraph.errors import logger
-from fegraph.progress import listening
+from fegraph.progress import Log, listening
 
-#: The seconds before the first line of progress in a log, and the most between two that are due.
-FIRST_LINE = 10.0
-LONGEST_SILENCE = 600.0
 _LAUNCHERS = ("mpirun", "mpiexec", "mpiexec.hydra", "prterun", "orterun")
 
 
@@ -46,23 +41,6 @@ class _Printer(logging.Handler):
             self.console.print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}")
 
 
-class _Log:
-    """Lines of progress for a file or a pipe. They come more seldom as the run goes on, and a short run has none."""
-
-    def __init__(self, console: Console) -> None:
-        self._console = console
-        self._start = time.monotonic()
-        self._due = FIRST_LINE
-
-    def __call__(self, label: str, fraction: float) -> None:
-        if (elapsed := time.monotonic() - self._start) < self._due:
-            return
-        self._due = elapsed + min(max(FIRST_LINE, elapsed / 10), LONGEST_SILENCE)
-        share = f", {fraction:.0%}" if fraction else ""
-        with contextlib.suppress(OSError):
-            self._console.print(f"progress: {datetime.timedelta(seconds=round(elapsed))} {label}{share}")
-
-
 @contextlib.contextmanager
 def terminal() -> Iterator[None]:
     """Show notes and warnings as they come. Progress moves a bar in a terminal, and is logged anywhere else."""
@@ -76,12 +54,16 @@ def terminal() -> Iterator[None]:
     def move_bar(label: str, fraction: float) -> None:
         bar.update(task, description=label, completed=fraction)
 
+    def write(line: str) -> None:
+        with contextlib.suppress(OSError):
+            console.print(line)
+
     usual = logger.handlers
     logger.handlers = [_Printer(console)]
     try:
         with (
             bar if interactive else contextlib.nullcontext(),
-            listening(move_bar if interactive else _Log(console)),
+            listening(move_bar if interactive else Log(write)),
         ):
             yield
     finally:

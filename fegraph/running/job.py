@@ -54,6 +54,8 @@ type Estimate = Callable[[AuxiliaryRuns, StudyResult], StudyResult]
 type Planes = list[tuple[PlaneOperator, Sequence[float]]]
 #: The bytes for each unknown of a plane whose matrices are factored.
 FACTOR_BYTES = 3e4
+#: The bytes for each number that is kept for a path, with its copies on the way to the result.
+TRACE_BYTES = 32
 #: About the seconds for each unknown that a plane takes to be meshed, assembled and checked.
 SETUP_SECONDS = 5e-4
 #: What the estimates cost for each path that they follow, over what the run itself does.
@@ -123,7 +125,7 @@ class Job(Parameters):
         schedules = [schedule(times, tau) for tau in steps]
         schedules, finest = on_common_grid(schedules) if steps[1:] else (schedules, None)
         for intervals, tau in zip(schedules, steps, strict=True):
-            note_changed_steps(intervals, tau)
+            note_changed_steps(intervals, tau, "the time on one grid with the other steps" if finest else "the time")
         distinct = {tuple(intervals): intervals for intervals in schedules}
         return list(distinct.values()), finest
 
@@ -231,6 +233,8 @@ class Job(Parameters):
         if estimate and not self.settings["no_estimate"]:
             ensembles = [replace(each, keep=max(each.keep, followed)) for each in ensembles]
         taken = paths if noisy else 1
+        traces = TRACE_BYTES * paths * sum(each.traced for each in ensembles)
+        self.ranks.require_memory(self.ranks.per_node * traces, "Each path's differences are kept: take fewer --paths.")
         sampler = self._sampler(ensembles, taken, self.settings["propagator"])
         self.forecasts.extend(sampler.forecasts)
         orders = {name: integrator_plugin(name).order for name in as_list(self.settings["integrator"])}

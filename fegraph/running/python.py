@@ -4,14 +4,16 @@ import inspect
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from fegraph import launcher
-from fegraph.errors import FegraphError, Interrupted
+from fegraph.errors import FegraphError, Interrupted, logger
 from fegraph.options.option import stated_fields
 from fegraph.problem.domain import HEIGHT, Domain
 from fegraph.problem.equation import Equation
+from fegraph.progress import Log, listening
 from fegraph.running.command import Command
 from fegraph.running.settings import Defaults, Source
 
@@ -48,7 +50,8 @@ def function_for(command: Command) -> Callable[..., "Result"]:
             # A domain is the same in every function that cuts the plane at a default height.
             objects.insert(0, Defaults(height=HEIGHT))
         try:
-            return run(command, *objects, {"hamiltonian": hamiltonian, **options}, comm=comm)
+            with listening(Log(logger.info)) if comm.rank == 0 else nullcontext():
+                return run(command, *objects, {"hamiltonian": hamiltonian, **options}, comm=comm)
         except Interrupted as stop:
             raise _as_python_stops(stop, shown=comm.rank == 0) from None
 

@@ -21,17 +21,14 @@ from fegraph.problem.findings import report
 from fegraph.problem.noise import NoiseField
 from fegraph.problem.problem import Problem
 from fegraph.problem.weight import Weight
-from fegraph.studies.cases import Case, listed
+from fegraph.studies.cases import Case
 from fegraph.studies.checks import Checks, check_initial_and_noise, check_time_step, check_weight
-from fegraph.studies.orders import FITTED, ErrorSequence, Order
+from fegraph.studies.orders import ErrorSequence
 from fegraph.studies.result import Experiment, StudyResult
+from fegraph.studies.slopes import Slopes, slopes_of, turning_time
 
 #: The paper drops the covariance's smallest eigenvalues while they sum to less than this share.
 DROPPED = 1e-12
-#: The radians by which the flow turns in a step. Below the first, the step resolves that. Beyond the second, shear may
-#: have mixed the orbits within the step, and the errors are those of the graph. In between they follow no power.
-RESOLVED_TURN = 0.5
-MIXING_TURN = 1e3
 
 
 def noise_tolerance(problem: Problem, has_planes: bool) -> float:
@@ -74,7 +71,7 @@ class TimeConvergence:
         self._interval = interval
         self._weight = weight
         self._taus = interval.tau / 2 ** np.arange(halvings)
-        self._varies_along_orbits = bool(planes) and problem.varies_along_orbits(interval.end)
+        self._turning_time = turning_time(problem, interval.end) if planes else np.inf
         self._residuals: dict[Discretization, float] = {}
         on_graphs = []
         for graph in graphs:
@@ -145,7 +142,7 @@ class TimeConvergence:
     def _rows(self, series: Series) -> Iterator[dict[str, Any]]:
         system = series.system
         operator: Any = system.operator
-        slope, weak_slope = self._slopes(series)
+        slope, weak_slope, _ = self._slopes(series)
         graph, cells, plane = (
             ("", 0, operator.plugin_name) if system.eps else (operator.plugin_name, sum(operator.cells), "")
         )
@@ -160,70 +157,32 @@ class TimeConvergence:
                 | {"plane": plane, "unknowns": operator.size}
             )
 
-    def _slopes(self, series: Series) -> tuple[Order, Order]:
-        """The strong and the weak one."""
-        if self._is_partly_resolved(series.system.eps):
-            return Order(), Order()
-        return series.strong.slope(), series.weak.slope() if series.weak.is_above_chance() else Order()
-
-    def _is_partly_resolved(self, eps: float) -> bool:
-        """Is that so of the flow's turns, in any of the steps of a slope?"""
-        turns = np.r_[self._taus[-FITTED:], self._taus[-1] / 2] / self._turning_time(eps)
-        return bool(((turns > RESOLVED_TURN) & (turns < MIXING_TURN)).any())
-
-    def _turning_time(self, eps: float) -> float:
-        """In which the flow turns by a radian, on average over the domain. It is infinite if u cannot show that."""
-        if not (eps and self._varies_along_orbits):
-            return np.inf
-        graph = self._problem.graph
-        # The frequency is 2π/β, and the area between two orbits β dz.
-        return eps * graph.area / sum(2 * np.pi * edge.length for edge in graph.edges)
+    def _slopes(self, series: Series) -> Slopes:
+        size = np.sqrt(np.nanmax(series.squared_norms, initial=0))
+        return slopes_of(series.strong, series.weak, (series.system.eps or np.inf) * self._turning_time, size)
 
     def _summarize(self, statistics: Sequence[Moments]) -> StudyResult:
         all_series = list(self._series(statistics))
         meshes = []
         for series in all_series:
             graph: Any = series.system.operator
+            slopes = self._slopes(series)
             if not series.system.eps:
                 rank = series.system.equation.feature_count
                 residual = self._residuals.get(graph, 0.0)
                 facts = {"graph": graph.plugin_name, "cells": graph.cells, "rank": rank, "residual": residual}
-                meshes.append(facts | {"slope": self._slopes(series)[0].value})
+                meshes.append(facts | {"slope": slopes.strong.value})
                 if residual:
                     mesh = f"{graph.plugin_name} with {sum(graph.cells)} cells"
                     note(f"{mesh}: covariance rank {rank} (residual {residual:.2e}).")
-        self._explain_slopes(all_series)
+            if slopes.remark:
+                note(slopes.remark.format(f"{series.integrator} ({Case(graph, series.system.eps).label})"))
         arrays = {
             "differences": np.sqrt(np.vstack([each.squared_differences for each in all_series])),
             "weak_differences": np.vstack([each.weak_differences for each in all_series]),
             "squared_norms": np.vstack([each.squared_norms for each in all_series]),
         }
         return StudyResult([row for series in all_series for row in self._rows(series)], arrays, {"meshes": meshes})
-
-    def _explain_slopes(self, all_series: Sequence[Series]) -> None:
-        if len(self._taus) < FITTED:
-            note(f"A slope needs {FITTED} errors, to see whether they are in the asymptotic range. Raise --halvings.")
-            return
-        for series in all_series:
-            system = series.system
-            case = Case(system.operator, system.eps)
-            about = f"{series.integrator} " + (f"at {listed([case])}" if case.eps else f"on {case.label}")
-            turning = self._turning_time(system.eps)
-            strong, weak = (np.isfinite(each.value) for each in self._slopes(series))
-            if self._is_partly_resolved(system.eps):
-                note(
-                    f"No slope is fitted for {about}: the asymptotic range begins once a step resolves the turns of "
-                    f"the flow. That takes {FITTED} steps below {RESOLVED_TURN * turning:.2g}."
-                )
-            elif not strong and series.strong.errors[-1] < 1e-11 * np.sqrt(np.nanmax(series.squared_norms, initial=0)):
-                note(f"No slope is fitted for {about}: the steps are exact, and the errors are rounding.")
-            elif not strong:
-                note(f"No slope is fitted for {about}: the errors do not yet fall with one order. Lower --tau.")
-            elif self._taus[-1] > turning:
-                note(f"For {about}, a step holds many turns of the flow. The slope is that of such steps alone.")
-            elif not weak:
-                remedy = "Lower --tau" if series.weak.is_above_chance() else "Take more --paths"
-                note(f"No weak slope is fitted for {about}: those errors show no one order. {remedy}.")
 
 
 def _can_compress(problem: Problem, has_planes: bool) -> bool:

@@ -45,7 +45,7 @@ class GapStudy:
             self._with_picture(ensemble) if setting is finest else ensemble
             for setting in settings
             for equation, (_, values) in zip(self._equations, planes, strict=True)
-            for ensemble in setting.ensembles(equation, values, self._on_graphs, with_limit=len(settings) > 1)
+            for ensemble in setting.ensembles(equation, values, self._on_graphs, with_limit=bool(setting.noise_of))
         ]
 
     def experiment(self) -> Experiment:

@@ -9,10 +9,8 @@ from fegraph.estimation.budget import Rows
 from fegraph.geometry.checks import has_constant_period
 from fegraph.problem.problem import Problem
 
-#: From this ε on, for the paper's diffusivity, a reader expects the gap to be small.
+#: Below this ε, for the paper's diffusivity, no mesh that ignores the flow is fine enough.
 SMALL_EPS = 1e-3
-#: A gap has stalled if it falls more slowly than this power of ε. A boundary layer gives ¼, and shear ⅓ or more.
-SLOWEST_POWER = 0.1
 #: A gap may be the error of the meshes alone if its estimate is this share of it. Estimates are good to that factor.
 MESH_SHARE = 0.5
 
@@ -24,12 +22,9 @@ def reasons_to_stall(
     if problem.boundary_varies:
         yield "Dirichlet data that vary make a boundary layer, which the graph lacks: the gap falls like ε^¼ only."
     least = min(row["eps"] for row in rows)
-    is_fast = problem.medium.standard_eps(least) < SMALL_EPS
     crossing = sorted({plane.plugin_name for plane in planes if not plane.preserves_limit})
-    if crossing and is_fast:
+    if crossing and problem.medium.standard_eps(least) < SMALL_EPS:
         yield f"At small ε the gap of {' and '.join(crossing)} is mostly the error of the mesh, and stalls."
-    if not (is_fast or _has_stalled(rows)):
-        return
     yield from _of_equation(problem, integrator, end, has_start=any(row.get("time") == "0" for row in rows))
     at_least = (row for row in rows if row["eps"] == least and row["plane"] not in crossing)
     if within := sorted({row["plane"] for row in at_least if MESH_SHARE * row["error"] < row["space_error"] < np.inf}):
@@ -43,21 +38,21 @@ def _of_equation(problem: Problem, integrator: str, end: float, has_start: bool)
     """Those that no mesh removes."""
     graph = problem.graph
     if any(map(has_constant_period, graph.edges, graph.profiles)) and problem.varies_along_orbits(end):
-        yield "The gap stalls since the period β is constant along an edge: without shear, no speed mixes its orbits."
+        yield "As ε → 0 the gap stalls, since the period β is constant along an edge: no shear mixes its orbits."
     if problem.term_varies_along_orbits(problem.initial, end):
         if has_start:
             yield "At t = 0 the gap is the distance from χ to its orbit average, whatever ε is. `sup` includes that."
         terms = {"noise": problem.noise.depends_on("u"), "reaction": not _commutes(problem, end)}
         if flags := [f"--{name}" for name, differs in terms.items() if differs]:
             yield (
-                f"The gap stalls at the order {'√τ' if terms['noise'] else 'τ'}, since χ varies along the orbits: the "
-                f"first step takes {' and '.join(flags)} at χ on the plane, but at its orbit average on the graph. A "
-                "smaller --tau lowers that floor, and an --initial in H has none."
+                f"As ε → 0 the gap stalls at the order {'√τ' if terms['noise'] else 'τ'}, since χ varies along the "
+                f"orbits: the first step takes {' and '.join(flags)} at χ on the plane, but at its orbit average on "
+                "the graph. A smaller --tau lowers that floor, and an --initial in H has none."
             )
     if integrator == "milstein" and problem.noise.depends_on("u"):
         yield (
-            "With milstein the gap stalls at the order √τ: the plane averages δW² over each orbit, and the graph "
-            "squares the average of δW. A smaller --tau lowers that floor, and euler has none."
+            "As ε → 0 the gap of milstein stalls at the order √τ: the plane averages δW² over each orbit, and the "
+            "graph squares the average of δW. A smaller --tau lowers that floor, and euler has none."
         )
 
 
@@ -67,10 +62,3 @@ def _commutes(problem: Problem, end: float) -> bool:
     parts = [product.shape for product in products if product.factor.depends_on("u")]
     parts += [rest] if rest and rest.depends_on("u") else []
     return problem.has_affine_reaction(end) and not any(problem.term_varies_along_orbits(part, end) for part in parts)
-
-
-def _has_stalled(rows: Rows) -> bool:
-    """Between the two least ε, for any plane."""
-    values = sorted({row["eps"] for row in rows})[:2]
-    gaps = [np.array([row["error"] for row in rows if row["eps"] == eps]) for eps in values]
-    return len(values) == 2 and bool((gaps[0] > gaps[1] * (values[0] / values[1]) ** SLOWEST_POWER).any())

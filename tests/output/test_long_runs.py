@@ -78,7 +78,7 @@ def test_a_users_own_or_edited_table_is_never_replaced(is_there_first, monkeypat
 
 def test_a_log_gets_few_lines_and_a_short_run_none(capsys, monkeypatch):
     now = 0
-    monkeypatch.setattr(terminal.time, "monotonic", lambda: now)
+    monkeypatch.setattr(time, "monotonic", lambda: now)
     with terminal.terminal():
         for now in range(86400):
             progress("stepping", now / 86400)

@@ -129,6 +129,12 @@ def test_the_weak_error_of_a_growth_rate_is_that_of_its_steps():
     assert not result["slope_stderr"].any()
 
 
+def test_exact_steps_get_no_slope():
+    result = fegraph.time_convergence("shear", top=2, noise=0, cells=8, tau=2**-3, halvings=3, paths=1)
+    assert np.isnan(result["slope"]).all()
+    assert any("the steps are exact" in note for note in result.notes)
+
+
 @pytest.mark.parametrize(
     ("function", "options", "cause"),
     [
@@ -139,6 +145,7 @@ def test_the_weak_error_of_a_growth_rate_is_that_of_its_steps():
         (fegraph.measure_gap, {"tau": [0.1, 1e-9]}, "the limit is 1e\\+09"),
         (fegraph.measure_gap, {"save_at": [0.1, 1]}, "after the end"),
         (fegraph.time_convergence, {"tau": [0.1, 1e-9]}, "the limit is 12"),
+        (fegraph.time_convergence, {"noise": 0, "paths": 10**9, "memory": 8}, "take fewer --paths"),
     ],
 )
 def test_refusals(function, options, cause):

@@ -49,6 +49,8 @@ def in_space(result: Result) -> dict[str, Figure]:
     made = {}
     schemes = curves.groups(table, "graph", "degree")
     for name, against, label in (("unknowns", "unknowns", "unknowns"), ("time", "seconds", "seconds of stepping")):
+        if not table[against].any():
+            continue
         figure, (axes,) = layout.panels()
         for rows in schemes:
             curves.error_curve(axes, rows, against, curves.scheme_label(rows))
