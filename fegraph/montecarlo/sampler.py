@@ -103,12 +103,14 @@ class Sampler:
         def close_later(close: Callable[[], None]) -> None:
             held.enter_context(closing_together(self._ranks.world, close))
 
-        parts = []
+        parts: list[LinearPart] = []
         for system, bounds, plans in zip(ensemble.systems, expected.bounds, expected.plans, strict=True):
             generators = system.generators(bounds)
             close_later(generators.close)
-            propagators = {}
+            propagators: dict[float, propagator.Propagator] = {}
             for tau, plan in plans.items():
+                built = len(parts) + len(propagators) / len(plans)
+                progress(f"preparing {ensemble.label}", built / len(ensemble.systems))
                 generator = generators[tau]
                 if generator.system.is_symmetric and plan.method == "stored" and system.operator.size <= CACHED_ROWS:
                     propagators[tau] = self._built_once(generator, tau, plan)

@@ -2,45 +2,44 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
-from decimal import ROUND_UP, Decimal
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from numbers import Integral
 from typing import Any
 
 from fegraph.errors import printable
-from fegraph.output.tables import ERRORS, Arrays, cell, rows_of, total_error
+from fegraph.output.tables import ERRORS, Arrays, cell, rounded_up, rows_of, total_error
+
+type Rows = Sequence[Mapping[str, Any]]
 
 _TITLES = {"eps": r"$\varepsilon$", "tau": r"$\tau$", "time": "$t$", "x": "$x$", "y": "$y$"}
 _TITLES |= {name: rf"$D_{{{name}}}/\kappa$" for name in ("xx", "xy", "yy")}
-#: These say how a row was computed. Where all rows agree on one, it stands above the table, to leave room on a page.
-_METHOD = (
-    "graph",
-    "plane",
-    "scheme",
-    "degree",
-    "cells",
-    "spacing",
-    "unknowns",
-    "graph_unknowns",
-    "integrator",
-    "propagator",
-)
+#: These name the schemes of a row, and those say more of its method. What is the same throughout the table, or for each
+#: scheme, stands in the comments, to leave room on a page.
+_SCHEMES = ("graph", "plane", "scheme")
+_METHOD = ("degree", "cells", "spacing", "unknowns", "graph_unknowns", "integrator", "propagator")
+#: Several rows share each of these, and the last of them shows it.
+_FITS = ("slope", "weak_slope")
 _SPECIALS = {letter: "\\" + letter for letter in "&%$#_{}"}
 _SPECIALS |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _SPECIALS |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
 _NUMBER = re.compile(r"-?[\d.]+(e[+-]\d+)?")
 
 
-def as_latex(table: Arrays, heading: Mapping[str, str]) -> str:
-    """A `tabular` to be input, after comments with the lines of the `heading`."""
+def as_latex(table: Arrays, about: Iterable[str]) -> str:
+    """A `tabular` to be input, after comments with some lines `about` it."""
     rows = rows_of(table)
     errors = {name for names in ERRORS.values() for name in names}
-    entries = {name: [_entry(name, row) for row in rows] for name in table if name not in errors}
-    shared = {name: cell(name, rows[0]) for name in _METHOD if len(set(entries.get(name, ()))) == 1}
-    columns = {name: own for name, own in entries.items() if name not in shared and set(own) != {"--"}}
-    comments = [r"Needs \usepackage{booktabs}.", *(f"{title}: {line}" for title, line in heading.items())]
-    if common := [f"{name} {value}" for name, value in shared.items() if value != "-"]:
-        comments.append(f"In all rows: {', '.join(common)}")
+    named = [name for name in _SCHEMES if name in table]
+    schemes = _distinct(rows, named)
+    implied = [name for name in _METHOD if name in table and len(_distinct(rows, [*named, name])) == len(schemes)]
+    hidden = {*errors, *implied, *(named if len(schemes) == 1 else ())}
+    columns = {name: _column(name, rows) for name in table if name not in hidden}
+    columns = {name: entries for name, entries in columns.items() if set(entries) - {"--"}}
+    comments = [r"Needs \usepackage{booktabs}.", *about]
+    for row in schemes if named else ():
+        cells = {name: cell(name, row) for name in table if name in (*named, *implied)}
+        comments.append("Method: " + ", ".join(f"{name} {text}" for name, text in cells.items() if text != "-"))
     if errors & table.keys():
         comments.append("Each ± is the sum of the standard error and the estimated errors that results.csv has.")
     alignment = "".join("l" if table[name].dtype.kind == "U" else "r" for name in columns)
@@ -61,28 +60,48 @@ def _line(entries: Iterable[str]) -> str:
     return " & ".join(entries) + r" \\"
 
 
-def _entry(name: str, row: Mapping[str, Any]) -> str:
-    text = cell(name, row)
-    if not _NUMBER.fullmatch(text):
-        return "--" if text in ("", "-") else _escaped(text)
-    if isinstance(row[name], Integral):
-        return f"${text}$"
-    if name == "tau" and math.frexp(row[name])[0] == 0.5:
-        return f"$2^{{{math.frexp(row[name])[1] - 1}}}$"
-    error = total_error(name, row)
-    if math.isinf(error):
-        return f"${_typeset(Decimal(text))}$ (unconverged)"
-    return f"${_typeset(Decimal(text), error)}$"
+def _distinct(rows: Rows, names: Sequence[str]) -> Rows:
+    """One row for each combination of these columns."""
+    return list({tuple(cell(name, row) for name in names): row for row in rows}.values())
 
 
-def _typeset(value: Decimal, error: float = 0.0) -> str:
-    """The error is rounded up, to the last place of the value."""
-    numbers = [value, Decimal(f"{error:.1e}").quantize(value, ROUND_UP)] if error else [value]
-    power = max(numbers, key=abs).adjusted()
-    if -3 <= power < 6 and "E" not in str(value):
-        return r" \pm ".join(f"{number:f}" for number in numbers)
+def _column(name: str, rows: Rows) -> list[str]:
+    """If any of its measured numbers needs a power of ten, all get one. Each ε, τ and time decides for itself."""
+    numbers = [_numbers(name, row) for row in rows]
+    is_scientific = name not in _TITLES and not all(map(_is_plain, filter(None, numbers)))
+    entries = []
+    for row, own, following in zip(rows, numbers, [*rows[1:], {}], strict=True):
+        if name in _FITS and row[name] == following.get(name):
+            entries.append("")
+        elif not own:
+            entries.append("--" if cell(name, row) in ("", "-") else _escaped(cell(name, row)))
+        elif name == "tau" and math.frexp(row[name])[0] == 0.5:
+            entries.append(f"$2^{{{math.frexp(row[name])[1] - 1}}}$")
+        else:
+            is_plain = isinstance(row[name], Integral) or (_is_plain(own) and not is_scientific)
+            text = r" \pm ".join(f"{number:f}" for number in own) if is_plain else _with_power(own)
+            entries.append(f"${text}$" + " (unconverged)" * math.isinf(total_error(name, row)))
+    return entries
+
+
+def _numbers(name: str, row: Mapping[str, Any]) -> list[Decimal]:
+    """The known digits of an entry, and its error if that is finite. Text has neither."""
+    if not _NUMBER.fullmatch(text := cell(name, row)):
+        return []
+    value = Decimal(text)
+    return [value, rounded_up(error, value)] if 0 < (error := total_error(name, row)) < math.inf else [value]
+
+
+def _is_plain(numbers: Sequence[Decimal]) -> bool:
+    return -4 <= max(numbers, key=abs).adjusted() < 6 and "E+" not in str(numbers[0])
+
+
+def _with_power(numbers: Sequence[Decimal]) -> str:
+    power = max(numbers, key=abs).adjusted() if any(numbers) else 0
     digits = r" \pm ".join(f"{number.scaleb(-power):f}" for number in numbers)
-    factor = rf"({digits}) \times " if error else "" if digits == "1" else rf"{digits} \times "
+    if not power:
+        return digits
+    factor = rf"({digits}) \times " if numbers[1:] else "" if digits == "1" else rf"{digits} \times "
     return f"{factor}10^{{{power}}}"
 
 

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 #: What `run.json` has held in every release.
 _ENTRIES: dict[str, type] = {"command": str, "settings": dict, "facts": dict, "columns": dict}
 _ENTRIES |= dict.fromkeys(("notes", "warnings", "files"), list)
+#: The settings that a table for LaTeX quotes beside its problem.
+_STEPPING = ("integrator", "tau", "paths", "seed")
 
 
 @dataclass(eq=False, repr=False)
@@ -88,7 +90,10 @@ class Result:
     def _latex(self) -> str:
         from fegraph.output.latex import as_latex
 
-        return as_latex(self._shown(), self.record["problem"])
+        about = [f"{title}: {line}" for title, line in self.record["problem"].items()]
+        if steps := [f"{name} {value}" for name in _STEPPING if (value := self.settings.get(name)) is not None]:
+            about.append(f"Steps: {', '.join(steps)}")
+        return as_latex(self._shown(), [*about, *self.notes, *self.warnings])
 
     def _command(self) -> Any:
         """Each command's module says how its results are shown."""

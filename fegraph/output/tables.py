@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
+from decimal import ROUND_UP, Decimal
 from typing import Any
 
 from rich import box
@@ -72,6 +72,11 @@ def known_digits(value: float, error: float) -> str:
     if place <= 0 and (place >= -6 or abs(rounded) >= 1e-3):
         return f"{rounded:.{-place}f}"
     return f"{rounded:.{_exponent(rounded) - place}e}" if rounded else f"0e{place:+03}"
+
+
+def rounded_up(error: float, value: Decimal) -> Decimal:
+    """An error, to the last place of its value's known digits."""
+    return Decimal(f"{error:.1e}").quantize(value, ROUND_UP)
 
 
 def _exponent(value: float) -> int:

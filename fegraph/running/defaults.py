@@ -63,8 +63,8 @@ def of_comparison(settings: Mapping[str, Any], given: Collection[str], named: Co
         return chosen
     if group_of(Domain, settings).is_bounded:
         raise FegraphError(
-            "--heights compares cuts of an unbounded domain, and --top, --around or a box ends this one. "
-            "Leave out one or the other."
+            "--heights compares cuts of an unbounded domain, and --top, --around or the box of the flow ends this "
+            "one. Leave out --heights, or what ends the domain."
         )
     accurate = {"graph": ("fe",), "degree": (4,)}
     return chosen | {name: accurate[name] for name in accurate.keys() - given} | {"height": max(settings["heights"])}

@@ -29,6 +29,8 @@ from fegraph.studies.slopes import Slopes, slopes_of, turning_time
 
 #: The paper drops the covariance's smallest eigenvalues while they sum to less than this share.
 DROPPED = 1e-12
+#: Below this share of the solution, a difference may be the error of the propagators.
+EXACT = 1e-9
 
 
 def noise_tolerance(problem: Problem, has_planes: bool) -> float:
@@ -48,6 +50,10 @@ class Series:
     squared_differences: Array
     weak_differences: Array
     squared_norms: Array
+
+    @property
+    def rounding(self) -> float:
+        return float(EXACT * np.sqrt(np.nanmax(self.squared_norms, initial=0)))
 
 
 class TimeConvergence:
@@ -146,7 +152,13 @@ class TimeConvergence:
         graph, cells, plane = (
             ("", 0, operator.plugin_name) if system.eps else (operator.plugin_name, sum(operator.cells), "")
         )
-        columns = self._taus, series.strong.errors, series.weak.errors, series.stderrs, series.strong.local_orders()
+        columns = (
+            self._taus,
+            series.strong.errors,
+            series.weak.errors,
+            series.stderrs,
+            series.strong.local_orders(series.rounding),
+        )
         for tau, error, weak_error, (stderr, weak_stderr), order in zip(*columns, strict=True):
             yield (
                 {"graph": graph, "cells": cells, "tau": tau, "error": error, "stderr": stderr, "order": order.value}
@@ -158,8 +170,8 @@ class TimeConvergence:
             )
 
     def _slopes(self, series: Series) -> Slopes:
-        size = np.sqrt(np.nanmax(series.squared_norms, initial=0))
-        return slopes_of(series.strong, series.weak, (series.system.eps or np.inf) * self._turning_time, size)
+        turning = (series.system.eps or np.inf) * self._turning_time
+        return slopes_of(series.strong, series.weak, turning, series.rounding)
 
     def _summarize(self, statistics: Sequence[Moments]) -> StudyResult:
         all_series = list(self._series(statistics))

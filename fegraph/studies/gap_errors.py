@@ -98,7 +98,7 @@ class GraphPaths(Observable):
     def in_norm(self, errors: Array) -> Array:
         """What the errors at its places add to the gap at each time, and to the supremum."""
         norms = np.linalg.norm(errors, axis=0)
-        return np.r_[norms, norms.max()] if self._setting.has_supremum else norms
+        return np.r_[norms, norms[self._setting.in_supremum].max()] if self._setting.has_supremum else norms
 
 
 def linearized(squares: Array) -> Array:

@@ -47,6 +47,11 @@ class Setting:
         """The rows of each case."""
         return len(self.intervals) + self.has_supremum
 
+    @property
+    def in_supremum(self) -> slice:
+        """The times after a step. At the start the flow has had no time to mix."""
+        return slice(int(len(self.intervals) > 1 and not self.intervals[0].steps), None)
+
     def equation(self, operator: Discretization) -> DiscreteEquation:
         return DiscreteEquation(self.problem, self.noise, operator)
 
@@ -79,7 +84,7 @@ class Setting:
         of_targets = list(zip(*states[-targets:], strict=True))
         squares = np.array([list(map(distances, own, of_targets)) for own in states[:-targets]]).swapaxes(1, 2)
         if self.has_supremum:
-            squares = np.concatenate([squares, squares.max(axis=2, keepdims=True)], axis=2)
+            squares = np.concatenate([squares, squares[:, :, self.in_supremum].max(axis=2, keepdims=True)], axis=2)
         return squares.reshape(-1, len(batch.paths))
 
     def _squared_distances(self, plane: Discretization) -> Callable[[Array, Sequence[Array]], Array]:

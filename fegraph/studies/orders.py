@@ -35,9 +35,12 @@ class ErrorSequence:
             known = samples[:, ~np.isnan(samples).any(axis=0)]
             return cls(sizes, np.abs(means) ** power, power * known / means[:, None])
 
-    def local_orders(self) -> list[Order]:
-        """From each error's predecessor to it."""
-        return [Order(), *(self._order(self._fit(last, 2)) for last in range(1, len(self.sizes)))]
+    def local_orders(self, rounding: float = 0.0) -> list[Order]:
+        """From each error's predecessor to it. Errors up to `rounding` have none."""
+        return [
+            self._order(self._fit(last, 2)) if last and error > rounding else Order()
+            for last, error in enumerate(self.errors)
+        ]
 
     def slope(self) -> Order:
         """That of the last errors, if they are in the asymptotic range: they fall, and with one order."""

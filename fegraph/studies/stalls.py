@@ -25,8 +25,8 @@ def reasons_to_stall(
     crossing = sorted({plane.plugin_name for plane in planes if not plane.preserves_limit})
     if crossing and problem.medium.standard_eps(least) < SMALL_EPS:
         yield f"At small ε the gap of {' and '.join(crossing)} is mostly the error of the mesh, and stalls."
-    yield from _of_equation(problem, integrator, end, has_start=any(row.get("time") == "0" for row in rows))
-    at_least = (row for row in rows if row["eps"] == least and row["plane"] not in crossing)
+    yield from _of_equation(problem, integrator, end)
+    at_least = (row for row in rows if row["eps"] == least and row["plane"] not in crossing and row.get("time") != "0")
     if within := sorted({row["plane"] for row in at_least if MESH_SHARE * row["error"] < row["space_error"] < np.inf}):
         yield (
             f"At ε = {least:g} the gap of {' and '.join(within)} is within the error of the meshes, so it stalls "
@@ -34,14 +34,12 @@ def reasons_to_stall(
         )
 
 
-def _of_equation(problem: Problem, integrator: str, end: float, has_start: bool) -> Iterator[str]:
+def _of_equation(problem: Problem, integrator: str, end: float) -> Iterator[str]:
     """Those that no mesh removes."""
     graph = problem.graph
     if any(map(has_constant_period, graph.edges, graph.profiles)) and problem.varies_along_orbits(end):
         yield "As ε → 0 the gap stalls, since the period β is constant along an edge: no shear mixes its orbits."
     if problem.term_varies_along_orbits(problem.initial, end):
-        if has_start:
-            yield "At t = 0 the gap is the distance from χ to its orbit average, whatever ε is. `sup` includes that."
         terms = {"noise": problem.noise.depends_on("u"), "reaction": not _commutes(problem, end)}
         if flags := [f"--{name}" for name, differs in terms.items() if differs]:
             yield (

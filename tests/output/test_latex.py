@@ -30,7 +30,7 @@ def test_each_value_lies_within_its_printed_error_and_has_no_idle_digits():
     errors = 10 ** random.uniform(-30, 30, 3000)
     values = errors * random.choice([-1, 1], 3000) * 10 ** random.uniform(-3, 8, 3000)
     table = {"error": values, "stderr": errors / 4, "space_error": 3 * errors / 4}
-    for line, value, error in zip(body(as_latex(table, {})), values, errors, strict=True):
+    for line, value, error in zip(body(as_latex(table, [])), values, errors, strict=True):
         digits, doubt, power = NUMBER.fullmatch(line).groups()
         scale = 10.0 ** int(power or 0)
         assert abs(float(digits) * scale - value) <= error
@@ -40,19 +40,20 @@ def test_each_value_lies_within_its_printed_error_and_has_no_idle_digits():
 
 
 def test_what_is_not_known_says_so_and_text_stays_text():
-    assert body(as_latex(AWKWARD, {})) == [
-        r"{[}a]\_b\&c\%d & $0.061$ (unconverged) & $2^{-10}$ & $10$",
-        r"\#\{e\}\textasciitilde{}\textasciicircum{}\textbackslash{}\textless{} & withheld & $0.01$ & $2000000$",
-        r"{*}f\$ & $(0 \pm 3) \times 10^{-7}$ & $10^{-8}$ & $3$",
+    assert body(as_latex(AWKWARD, [])) == [
+        r"{[}a]\_b\&c\%d & $6.1 \times 10^{-2}$ (unconverged) & $2^{-10}$",
+        r"\#\{e\}\textasciitilde{}\textasciicircum{}\textbackslash{}\textless{} & withheld & $0.01$",
+        r"{*}f\$ & $(0 \pm 3) \times 10^{-7}$ & $10^{-8}$",
     ]
-    comments = as_latex(AWKWARD, {"Flow": "a\n\\input{b}"}).split(r"\begin")[0]
+    assert "unknowns 2000000" in as_latex(AWKWARD, [])
+    comments = as_latex(AWKWARD, ["a\n\\input{b}"]).split(r"\begin")[0]
     assert all(line.startswith("%") for line in comments.splitlines())
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_tables_of_all_commands_compile():
-    Path("awkward.tex").write_text(as_latex(AWKWARD, {}))
+    Path("awkward.tex").write_text(as_latex(AWKWARD, []))
     stored = Path(__file__).parent / "release-4c578d8" / "finished"
     names = ["awkward", *(f"{fegraph.load(folder).save(folder.name)}/results" for folder in stored.iterdir())]
     tables = "\n\n".join(rf"\input{{{name}}}" for name in names)

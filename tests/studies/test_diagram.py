@@ -85,6 +85,15 @@ def test_steps_that_do_not_divide_each_other_share_their_noise_at_every_saved_ti
     assert np.corrcoef(result["differences"][[1, 4]])[0, 1] > 0.9
 
 
+def test_the_supremum_begins_after_the_first_step():
+    """As in the paper's theorem. At the start the gap is the norm of χ, whose orbit average is zero."""
+    options = SHEAR | COARSE | {"initial": "x*(6 - H)", "noise": 0}
+    result = fegraph.measure_gap(**options, eps=1e-6, tau=2**-3, save_at=[0, 0.25])
+    start, end, supremum = result["error"]
+    assert start == pytest.approx(np.sqrt(np.pi * 584 / 15), rel=0.02)
+    assert supremum == end < 1e-3 * start
+
+
 def test_a_fast_flow_is_as_far_from_the_limit_as_the_graph():
     result = fegraph.measure_gap(**SHEAR, **COARSE, eps=1e-6, tau=TAUS[:2], paths=200)
     exact = [diagram.distance(0, TAUS[0], 2 * FINER), diagram.distance(0, TAUS[1], FINER)]
@@ -131,7 +140,7 @@ def test_the_weak_error_of_a_growth_rate_is_that_of_its_steps():
 
 def test_exact_steps_get_no_slope():
     result = fegraph.time_convergence("shear", top=2, noise=0, cells=8, tau=2**-3, halvings=3, paths=1)
-    assert np.isnan(result["slope"]).all()
+    assert np.isnan([result["slope"], result["order"]]).all()
     assert any("the steps are exact" in note for note in result.notes)
 
 

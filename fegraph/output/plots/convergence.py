@@ -1,11 +1,13 @@
 """Errors on logarithmic axes: against the time step, against the size and the cost of a mesh, and against the cut."""
 
+from decimal import Decimal
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from fegraph.output.plots import curves, layout
 from fegraph.output.result import Result
-from fegraph.output.tables import Arrays, known_digits, select
+from fegraph.output.tables import Arrays, known_digits, rounded_up, select
 
 #: That of the steps which take b and g at their start.
 WEAK_ORDER = 1.0
@@ -27,12 +29,12 @@ def _against_tau(table: Arrays, prefix: str, orders: dict[str, float], ylabel: s
     for rows in curves.groups(table, "integrator", "eps", "graph", "plane", "degree", "cells", "unknowns"):
         space = f"{curves.scheme_label(rows)}, {rows['cells'][0]} cells"
         if eps := rows["eps"][0]:
-            space = f"ε = {eps:g}, {rows['plane'][0]}, {rows['unknowns'][0]} unknowns"
+            space = f"{curves.named('eps', eps)}, {rows['plane'][0]}, {rows['unknowns'][0]} unknowns"
         label = f"{rows['integrator'][0]}, {space}"
         slope, stderr = rows[f"{prefix}slope"][0], rows[f"{prefix}slope_stderr"][0]
         if np.isfinite(slope):
-            numbers = [known_digits(each, stderr) for each in (slope, stderr)] if stderr > 0 else [f"{slope:.3f}"]
-            label += f": slope {' ± '.join(numbers)}"
+            digits = known_digits(slope, stderr) if stderr > 0 else f"{slope:.3f}"
+            label += f": slope {digits}" + (f" ± {rounded_up(stderr, Decimal(digits))}" if stderr > 0 else "")
         curves.error_curve(axes, rows, "tau", label, name)
     for order in set(orders.values()):
         rows = select(table, [orders[integrator] == order for integrator in table["integrator"]])
@@ -69,7 +71,6 @@ def _against_height(table: Arrays, highest: float) -> Figure:
         for name, region in regions.items():
             curves.error_curve(axes, rows, "height", f"{curves.scheme_label(rows)}, {region}", name)
     errors = np.hstack([table[name] for name in regions])
-    curves.log_axes(axes, errors, "height of the cut", f"distance from the cut at {highest:g}")
-    axes.set_xscale("linear")
+    curves.log_axes(axes, errors, "height of the cut", f"distance from the cut at {highest:g}", is_linear_in_x=True)
     curves.legend_below(figure, axes)
     return figure

@@ -1,11 +1,16 @@
 """Drawing values with their errors, against ε or any other column."""
 
+import math
+import re
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from fegraph.arrays import Array
 from fegraph.output.tables import ERRORS, Arrays, select
@@ -97,30 +102,56 @@ def reference_slope(axes: Axes, x: Array, errors: Array, power: float, above: bo
     guide = (1.4 * factors.max() if above else 0.6 * factors.min()) * ends**power
     label = f"slope {Fraction(power).limit_denominator(10)}".replace("-", "−")
     axes.plot(ends, guide, color="0.35", lw=0.8, label=f"_{label}")
-    middle = np.sqrt(ends.prod()), np.sqrt(guide.prod())
-    side = "left" if (power > 0) != above else "right"
-    axes.text(*middle, f" {label} ", size="small", ha=side, va="bottom" if above else "top")
+    axes.text(ends[0], guide[0], f" {label}", size="small", va="center", in_layout=False)
 
 
-def log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str) -> None:
+def log_axes(axes: Axes, errors: Array, xlabel: str, ylabel: str, is_linear_in_x: bool = False) -> None:
     """For some curves of these errors. Their axis leaves room below the least, but does not follow the bands there."""
-    axes.set(xscale="log", xlabel=xlabel, ylabel=ylabel)
-    if xlabel == "τ":
-        axes.set_xscale("log", base=2)
+    x = np.concatenate([np.asarray(container[0].get_xdata(), dtype=float) for container in axes.containers])
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    if not is_linear_in_x:
+        axes.set_xscale("log", base=2 if xlabel == "τ" and (np.frexp(x)[0] == 0.5).all() else 10)
     if (errors > 0).any():
         axes.set_yscale("log")
         frame_single_values(axes)
-        axes.set_ylim(bottom=max(axes.get_ylim()[0], errors[errors > 0].min() / 30))
-    axes.tick_params(axis="x", which="minor", labelrotation=45, labelsize="small")
+        bottom, _ = axes.set_ylim(bottom=max(axes.get_ylim()[0], errors[errors > 0].min() / 30))
+        # A band that fell to zero itself would be a block up to its next point.
+        for path in (path for each in axes.collections for path in each.get_paths()):
+            path.vertices = np.maximum(path.vertices, (-np.inf, bottom / 10))
+    if axes.texts:
+        left, right = axes.get_xlim()
+        axes.set_xlim(left, right * (right / left) ** (0.75 / axes.figure.bbox.width * axes.figure.dpi))
+    for axis in (axes.xaxis, axes.yaxis):
+        _label_within_decades(axis)
     axes.grid(alpha=0.3)
+
+
+def _label_within_decades(axis: Axis) -> None:
+    """A short logarithmic axis gets plain numbers, where Matplotlib would write 2 × 10¹."""
+    low, high = axis.get_view_interval()
+    if getattr(axis.get_transform(), "base", None) == 10 and high < 40 * low:
+        axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
+
+
+def named(name: str, value: float) -> str:
+    """ε or τ with its value, which may be a power of 10 or of 2."""
+    symbol, base = {"eps": ("ε", 10), "tau": ("τ", 2)}[name]
+    power = round(math.log(value, base))
+    return f"{symbol} = " + (
+        f"${base}^{{{power}}}$" if power < -1 and math.isclose(value, base**power) else f"{value:.4g}"
+    )
+
+
+def legend_width(labels: Iterable[str]) -> float:
+    """In inches, for one column. A letter of the small font is about 0.065 wide, and markup takes no room."""
+    return 0.8 + 0.065 * max((len(re.sub(r"[$^{}]", "", label)) for label in labels), default=0)
 
 
 def legend_below(figure: Figure | SubFigure, axes: Axes) -> None:
     """That of one panel. The figure grows by its height, so that it hides no curve."""
     handles, labels = axes.get_legend_handles_labels()
-    # A letter of the small font is about 0.065 inches wide, and a line 0.19 high.
     whole = cast(Figure, figure.figure)
-    columns = max(1, int(figure.bbox.width / whole.dpi / (0.8 + 0.065 * max(map(len, labels), default=0))))
+    columns = max(1, int(figure.bbox.width / whole.dpi / legend_width(labels)))
     whole.set_figheight(
         whole.get_figheight() + 0.19 * -(-len(labels) // columns) * figure.bbox.width / whole.bbox.width
     )

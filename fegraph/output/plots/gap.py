@@ -1,7 +1,5 @@
 """The gap between plane and graph, and the distance to the limit: against ε, τ and the time."""
 
-import math
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,7 +8,8 @@ from fegraph.output.plots import curves, fields, layout
 from fegraph.output.result import Result
 from fegraph.output.tables import Arrays, select
 
-_QUANTITIES = {"error": "gap between plane and graph", "limit_error": "distance from the plane to the limit"}
+_QUANTITIES = {"error": "gap between plane and graph", "limit_error": "distance to the limit"}
+_MESHES = ("plane", "spacing", "graph", "degree", "graph_unknowns")
 _SYMBOLS = {"eps": "ε", "tau": "τ"}
 #: Shear mixes an orbit in a time of the order ε^⅔, and the noise of that time is the gap. Steps have to resolve it.
 _POWER_OF_EPS = 1 / 3
@@ -31,11 +30,14 @@ def _diagram(table: Arrays, order: float) -> Figure:
     """A row for each quantity. With several steps, a column against τ follows that against ε."""
     names = [name for name in _QUANTITIES if name in table]
     variables = ["eps", "tau"] if "limit_error" in table else ["eps"]
-    figure = layout.blank(5.8 * len(variables), 4.2 * len(names))
+    # Four panels have to fit the width of a page, unless their legends need more.
+    labels = [_label(table, rows, "tau") for rows in curves.groups(table, *_MESHES)]
+    width, height = (4.0, 3.0) if variables[1:] else (5.8, 4.2)
+    figure = layout.blank(max(width, curves.legend_width(labels)) * len(variables), height * len(names))
     for against, column in zip(variables, figure.subfigures(1, len(variables), squeeze=False)[0], strict=True):
         (other,) = _SYMBOLS.keys() - {against}
         for name, axes in zip(names, column.subplots(len(names), 1, squeeze=False)[:, 0], strict=True):
-            for rows in curves.groups(table, "plane", "spacing", "graph", "degree", "graph_unknowns", other):
+            for rows in curves.groups(table, *_MESHES, other):
                 curves.error_curve(axes, rows, against, _label(table, rows, other), name)
             _slope(axes, table, name, against, order)
             curves.log_axes(axes, table[name], _SYMBOLS[against], _QUANTITIES[name])
@@ -58,10 +60,10 @@ def _in_time(table: Arrays) -> Figure:
     """At the shortest step."""
     table = select({**table, "time": table["time"].astype(float)}, table["tau"] == table["tau"].min())
     figure, (axes,) = layout.panels()
-    for rows in curves.groups(table, "plane", "spacing", "graph", "degree", "graph_unknowns", "eps"):
+    for rows in curves.groups(table, *_MESHES, "eps"):
         curves.error_curve(axes, rows, "time", _label(table, rows, "eps"))
-    curves.log_axes(axes, table["error"], "time", _QUANTITIES["error"])
-    axes.set(xscale="linear", title=_named("tau", table["tau"][0]))
+    curves.log_axes(axes, table["error"], "time", _QUANTITIES["error"], is_linear_in_x=True)
+    axes.set(title=curves.named("tau", table["tau"][0]))
     curves.legend_below(figure, axes)
     return figure
 
@@ -71,7 +73,8 @@ def _paths(result: Result) -> Figure:
     pictured = result.facts["pictured"]
     figure, (left, right) = fields.field_panels(arrays, 1, 2, 5.8)
     scale = fields.colour_range(arrays["plane"], arrays["lifted"])
-    title = f"one path on {pictured['plane']}: ε = {pictured['eps']:g}, {_named('tau', result['tau'].min())}"
+    case = curves.named("eps", pictured["eps"]), curves.named("tau", result["tau"].min())
+    title = f"one path on {pictured['plane']}: {', '.join(case)}"
     fields.field(left, arrays, arrays["plane"], title, "u", **scale)
     fields.field(right, arrays, arrays["lifted"], "the same path on the graph, lifted", "u", **scale)
     return figure
@@ -79,16 +82,10 @@ def _paths(result: Result) -> Figure:
 
 def _label(table: Arrays, rows: Arrays, fixed: str) -> str:
     """The value of the `fixed` one of ε and τ, and whatever else tells these rows from the others."""
-    parts = [_named(fixed, rows[fixed][0])]
-    if len(curves.groups(table, "plane", "spacing")) > 1 or len(set(table[fixed])) == 1:
+    parts = [curves.named(fixed, rows[fixed][0])]
+    if len(curves.groups(table, "plane", "spacing")) > 1 or "limit_error" not in table:
         unknowns = " to ".join(map(str, np.unique([rows["unknowns"].min(), rows["unknowns"].max()])))
         parts.append(f"{rows['plane'][0]} with {unknowns} unknowns")
     if len(curves.groups(table, "graph", "degree", "graph_unknowns")) > 1:
-        parts.append(f"against {curves.scheme_label(rows)} with {rows['graph_unknowns'][0]}")
+        parts.append(f"against {curves.scheme_label(rows)} with {rows['graph_unknowns'][0]} unknowns")
     return ", ".join(parts)
-
-
-def _named(name: str, value: float) -> str:
-    mantissa, exponent = math.frexp(value)
-    shown = f"$2^{{{exponent - 1}}}$" if name == "tau" and mantissa == 0.5 else f"{value:.4g}"
-    return f"{_SYMBOLS[name]} = {shown}"

@@ -26,7 +26,7 @@ def figures(result: Result) -> dict[str, Figure]:
 
 def _geometry(arrays: Arrays, reeb: dict[str, Any]) -> Figure:
     """H as a surface, its level sets, and its Reeb graph."""
-    figure = layout.blank(15, 4.8)
+    figure = layout.blank(13, 4.4)
     surface: Any = figure.add_subplot(1, 3, 1, projection="3d")
     x, y = arrays["points"].T
     surface.plot_trisurf(
