@@ -112,6 +112,7 @@ def facts_of(terms: Sequence[ErrorTerm], noisy: bool) -> dict[str, Any]:
 def warn_unconverged(terms: Sequence[ErrorTerm], rows: Rows) -> None:
     """One warning for each source and reason. Values that are withheld have had theirs."""
     unknown = np.isinf(total(terms))
+    steps = {row.get("tau") for row in rows}
     affected: dict[tuple[str, str, str, str, str], dict[str, None]] = {}
     for term in terms:
         for index, row in enumerate(rows):
@@ -121,7 +122,8 @@ def warn_unconverged(terms: Sequence[ErrorTerm], rows: Rows) -> None:
                 name, column = ("ε", "eps") if "eps" in row else ("t", "time")
                 name, column = ("index", "index") if "index" in row and not row["eps"] else (name, column)
                 key = name, term.source.about, term.reason, numbers, term.source.remedy
-                affected.setdefault(key, {})[f"{row[column]:g}"] = None
+                step = f" with τ = {row['tau']:.4g}" if len(steps) > 1 else ""
+                affected.setdefault(key, {})[f"{row[column]:g}{step}"] = None
     for (name, about, reason, numbers, remedy), where in affected.items():
         listed = ", ".join(list(where)[:5]) + ", …" * (len(where) > 5)
         finding = f"For {name} = {listed}, {about} is not converging: {reason}."

@@ -75,10 +75,11 @@ def _refinable(last: Round) -> list[ErrorTerm]:
 
 def _obstacle(job: Job, factors: Factors) -> str | None:
     """Why a round that is finer than this one by all the factors cannot be made."""
+    if limit := hard_limit(job, factors):
+        return limit
     if (needed := seconds(job, factors)) > job.time_limit:
-        too_long = f"It needs about {duration(needed)}, and --time-limit is {duration(job.time_limit)}."
-        return hard_limit(job, factors) or too_long
-    return hard_limit(job, factors)
+        return f"It needs about {duration(needed)}, and --time-limit is {duration(job.time_limit)}."
+    return None
 
 
 def _outlook(last: Round, tolerance: float) -> str:
