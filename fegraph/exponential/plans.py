@@ -71,9 +71,9 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
     if method in ("auto", FASTEST) and low_rank.applies(generator, tau):
         plans.append(_low_rank_plan(generator, blocks * width, ranks))
     plans = [_with_check(plan, one_vector) for plan in plans]
-    # Only a few steps of a few paths take less time than the check of another method.
-    if method == "auto" and by_vectors.seconds < min(plan.seconds for plan in plans):
-        plans.append(by_vectors)
+    if method == "auto" and is_checked_by_mfn(min(plans, key=lambda plan: plan.seconds), one_vector):
+        # A few steps of a few paths take hardly longer than that check. For longer runs MFN's forecast is too rough.
+        plans += [by_vectors] * all(by_vectors.seconds < plan.seconds for plan in plans)
     return sorted(plans, key=lambda plan: plan.seconds - plan.building * (method == FASTEST_STEPS))
 
 

@@ -1,6 +1,5 @@
 """The time grid."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -88,7 +87,9 @@ def _commensurate(counts: Sequence[int]) -> list[int]:
     raised = {}
     common = 1
     for count in sorted(set(counts)):
-        raised[count] = next(n for n in itertools.count(count) if math.lcm(common, n) <= 2 * FINER * n)
+        # A multiple of any of these has a common multiple with the others that is at most 2·FINER times as large.
+        divisors = (common // factor for factor in range(1, 2 * FINER + 1) if not common % factor)
+        raised[count] = min(-(-count // divisor) * divisor for divisor in divisors)
         common = math.lcm(common, raised[count])
     return [*(raised[count] for count in counts), common * math.ceil(FINER * max(raised.values()) / common)]
 
