@@ -47,10 +47,9 @@ class ErrorSequence:
         last = len(self.sizes) - 1
         if last + 1 < FITTED:
             return Order()
-        pairs = self._fit(last - 1, 2), self._fit(last, 2)
         slope = self._order(self._fit(last, FITTED))
-        drift = self._order(pairs[1] - pairs[0])
-        falls = all(order.value > DRIFT + np.nan_to_num(order.stderr) for order in map(self._order, pairs))
+        drift = self._order(self._fit(last, 2) - self._fit(last - 1, 2))
+        falls = slope.value > max(DRIFT, CHANCE * np.nan_to_num(slope.stderr))
         is_steady = abs(drift.value) <= DRIFT * max(1.0, slope.value) + CHANCE * np.nan_to_num(drift.stderr)
         return slope if falls and is_steady else Order()
 

@@ -1,6 +1,7 @@
 """Flags and run files as people write them."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -125,10 +126,13 @@ def test_reeb_prints_one_json_object(capsys):
 @pytest.mark.parametrize("path", sorted((ROOT / "mpi_runs").glob("*.toml")), ids=lambda path: path.name)
 @pytest.mark.slow
 def test_the_shipped_run_files_plan(path, capsys):
-    assert main([path.name.split("-")[0].removesuffix(".toml"), str(path), "--dry-run"]) == 0
-    output = capsys.readouterr()
-    assert "propagator" in output.out
-    assert "does not use" not in output.err
+    commands = re.findall(r"-m fegraph\.(\w+) mpi_runs/" + path.name, path.read_text())
+    assert commands
+    for command in commands:
+        assert main([command, str(path), "--dry-run"]) == 0
+        output = capsys.readouterr()
+        assert "propagator" in output.out
+        assert "does not use" not in output.err
     assert not Path("results").exists()
 
 

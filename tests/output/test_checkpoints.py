@@ -101,6 +101,8 @@ def test_resume_after_a_full_disk_repeats_no_saved_step(study, options, writes, 
         calls.append(u.shape)
         return 1 + 0 * u
 
+    # The timings of `compare` take steps of their own, which no checkpoint holds.
+    monkeypatch.setattr("fegraph.montecarlo.timing._for_one_path", lambda stepper, width: 1.0)
     options = SHORT | options | {"noise": additive}
     expected = study(**options)
     whole, room, savez = len(calls), iter(range(writes)), files.np.savez
