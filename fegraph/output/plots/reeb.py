@@ -26,7 +26,9 @@ def figures(result: Result) -> dict[str, Figure]:
 
 def _geometry(arrays: Arrays, reeb: dict[str, Any]) -> Figure:
     """H as a surface, its level sets, and its Reeb graph."""
-    figure = layout.blank(13, 4.4)
+    # The graph needs room for the number of each edge.
+    scale = np.clip(np.sqrt(len(reeb["edges"]) / 8), 1, 3)
+    figure = layout.blank(13 * scale, 4.4 * scale)
     surface: Any = figure.add_subplot(1, 3, 1, projection="3d")
     x, y = arrays["points"].T
     surface.plot_trisurf(
