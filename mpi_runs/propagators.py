@@ -71,7 +71,7 @@ def propagators() -> None:
     found = []
     with split_ranks(MPI.COMM_SELF, 1, None) as ranks, machine.threads(1):
         assert ranks
-        for (name, operator, eps), tau in itertools.product(operators(), (2**-5, 2**-10)):
+        for (name, operator, eps), tau in itertools.product(operators(), (1, 2**-5, 2**-10)):
             with closing(Generator(operator.system(eps, tau=tau))) as generator:
                 found.append(own := list(ratios(generator, tau, ranks)))
             print(f"  {name}, {operator.size} unknowns, ε = {eps:g}, τ = {tau:.2g}:", np.round(own, 1), flush=True)

@@ -26,6 +26,8 @@ LATTICE_RATE = 2.8e9
 #: The seconds of a solve on a graph, for each unknown and path. A call costs as much as so many unknowns more.
 _SOLVE_SECONDS = 2e-8
 _SOLVE_OVERHEAD = 2000
+#: The seconds of building and checking the smallest propagator.
+_LEAST_BUILDING = 3e-3
 #: The method of the runs that estimate errors.
 FASTEST = "fastest"
 #: The same, among those whose errors fall off with the distance from the data, as the exponential itself does.
@@ -71,9 +73,9 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
     if method in ("auto", FASTEST) and low_rank.applies(generator, tau):
         plans.append(_low_rank_plan(generator, blocks * width, ranks))
     plans = [_with_check(plan, one_vector) for plan in plans]
-    if method == "auto" and is_checked_by_mfn(min(plans, key=lambda plan: plan.seconds), one_vector):
-        # A few steps of a few paths take hardly longer than that check. For longer runs MFN's forecast is too rough.
-        plans += [by_vectors] * all(by_vectors.seconds < plan.seconds for plan in plans)
+    # It can win for a few steps of one path, which fill no panel and repay no matrix.
+    if method == "auto" and all(by_vectors.seconds < plan.seconds for plan in plans):
+        plans.append(by_vectors)
     return sorted(plans, key=lambda plan: plan.seconds - plan.building * (method == FASTEST_STEPS))
 
 
@@ -83,7 +85,7 @@ def is_checked_by_mfn(plan: Plan, seconds: float) -> bool:
 
 
 def _with_check(plan: Plan, seconds: float) -> Plan:
-    added = seconds if is_checked_by_mfn(plan, seconds) else 0.0
+    added = _LEAST_BUILDING + (seconds if is_checked_by_mfn(plan, seconds) else 0.0)
     return replace(plan, seconds=plan.seconds + added, building=plan.building + added)
 
 
@@ -181,5 +183,6 @@ def mfn_seconds(generator: Generator, tau: float) -> float:
     size = generator.space.size / generator.comm.size
     if not generator.frequency:
         return float(np.clip(tau * generator.decay, 10, 50) * (1.2e-4 + 2 * _SOLVE_SECONDS * size))
-    products = 40 + 3 * tau * generator.frequency + 10 * np.sqrt(tau * generator.decay)
+    # Its Krylov spaces have a fixed size, so very stiff diffusion costs in proportion to ‖τA‖.
+    products = 40 + 3 * tau * generator.frequency + 10 * np.sqrt(tau * generator.decay) + tau * generator.decay / 20
     return float(products * (12 * _product_seconds(generator, generator.comm.size) + 1e-8 * size + 1e-5))
