@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fegraph.errors import Interrupted, collecting_remarks, showing_places, warn
+from fegraph.errors import FegraphError, Interrupted, collecting_remarks, showing_places, warn
 from fegraph.options.groups import Resources, Storage
 from fegraph.options.option import group_of
 from fegraph.output import folder as folders
@@ -77,13 +77,15 @@ def _import_early(rank: int) -> None:
 
 def _finished(folder: Path, storage: Storage, comm: MPI.Comm) -> Result:
     result = replace(load(folder), _comm=comm)
+    drawn = {*result.settings.get("format", ["png"]), *(Path(name).suffix[1:] for name in result.record["files"])}
+    if lacking := sorted(set(storage.format) - drawn):
+        formats = list(storage.format)
+        raise FegraphError(
+            f"The run in {folder} has finished without {' or '.join(lacking)}, and --resume only reads it. To draw it "
+            f"again, call fegraph.load({str(folder)!r}).save({str(folder)!r}, overwrite=True, format={formats})."
+        )
     for message in result.warnings:
         warn(message)
-    if lacking := set(storage.format) - {Path(name).suffix[1:] for name in result.record["files"]} - {"png"}:
-        warn(
-            f"A finished result is only read, so it gets no {' or '.join(sorted(lacking))}. To draw it again, call "
-            f"fegraph.load({str(folder)!r}).save({str(folder)!r}, overwrite=True, format={list(storage.format)})."
-        )
     return result
 
 

@@ -107,6 +107,15 @@ def test_figures_come_in_each_format_with_truetype_fonts():
     assert [path.name for path in Path("run").glob("probes.*")] == ["probes.png"]
 
 
+def test_a_finished_run_refuses_a_format_that_it_would_not_draw():
+    fegraph.simulate("harmonic", initial="H", **SMALL, out="run")
+    with pytest.raises(fegraph.FegraphError, match=r"finished without pdf.*overwrite=True"):
+        fegraph.simulate(out="run", resume=True, format="pdf")
+    fegraph.load("run").save("run", overwrite=True, format="pdf")
+    for options in ({}, {"format": "pdf"}):
+        assert fegraph.simulate(out="run", resume=True, **options).folder == Path("run")
+
+
 def test_curves_differ_without_their_colours():
     _, (axes,) = layout.panels()
     x = np.arange(1.0, 4)
