@@ -8,9 +8,8 @@ from numbers import Integral
 from typing import Any
 
 from fegraph.errors import printable
-from fegraph.output.tables import ERRORS, Arrays, cell, rounded_up, rows_of, total_error
-
-type Rows = Sequence[Mapping[str, Any]]
+from fegraph.estimation.budget import Rows
+from fegraph.output.tables import ERROR_COLUMNS, Arrays, cell, rounded_up, rows_of, total_error
 
 _TITLES = {"eps": r"$\varepsilon$", "tau": r"$\tau$", "time": "$t$", "x": "$x$", "y": "$y$"}
 _TITLES |= {name: rf"$D_{{{name}}}/\kappa$" for name in ("xx", "xy", "yy")}
@@ -29,18 +28,17 @@ _NUMBER = re.compile(r"-?[\d.]+(e[+-]\d+)?")
 def as_latex(table: Arrays, about: Iterable[str]) -> str:
     """A `tabular` to be input, after comments with some lines `about` it."""
     rows = rows_of(table)
-    errors = {name for names in ERRORS.values() for name in names}
     named = [name for name in _SCHEMES if name in table]
     schemes = _distinct(rows, named)
     implied = [name for name in _METHOD if name in table and len(_distinct(rows, [*named, name])) == len(schemes)]
-    hidden = {*errors, *implied, *(named if len(schemes) == 1 else ())}
+    hidden = {*ERROR_COLUMNS, *implied, *(named if len(schemes) == 1 else ())}
     columns = {name: _column(name, rows) for name in table if name not in hidden}
     columns = {name: entries for name, entries in columns.items() if set(entries) - {"--"}}
     comments = [r"Needs \usepackage{booktabs}.", *about]
     for row in schemes if named else ():
         cells = {name: cell(name, row) for name in table if name in (*named, *implied)}
         comments.append("Method: " + ", ".join(f"{name} {text}" for name, text in cells.items() if text != "-"))
-    if errors & table.keys():
+    if ERROR_COLUMNS & table.keys():
         comments.append("Each ± is the sum of the standard error and the estimated errors that results.csv has.")
     alignment = "".join("l" if table[name].dtype.kind == "U" else "r" for name in columns)
     lines = [

@@ -33,6 +33,7 @@ ERRORS = {
     "frequency": ("frequency_error",),
     **dict.fromkeys(("value", "xx", "xy", "yy"), ("space_error",)),
 }
+ERROR_COLUMNS = {name for names in ERRORS.values() for name in names}
 
 
 def select(table: Arrays, rows: Any) -> dict[str, Array]:
@@ -46,8 +47,7 @@ def rows_of(table: Arrays) -> list[dict[str, Any]]:
 
 def render(rows: Sequence[Mapping[str, Any]]) -> str:
     """A table as wide as its content, so that no number is ever cut short."""
-    errors = {name for names in ERRORS.values() for name in names}
-    names = [name for name in rows[0] if name not in errors or not all(math.isnan(row[name]) for row in rows)]
+    names = [name for name in rows[0] if name not in ERROR_COLUMNS or not all(math.isnan(row[name]) for row in rows)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in names:
         table.add_column(name, justify="left" if isinstance(rows[0][name], str) else "right")

@@ -39,9 +39,11 @@ def upgraded(table: dict[str, Array], arrays: dict[str, Array], record: dict[str
         arrays = _completed(arrays, {"walls": no_lines, "separatrices": no_lines, "arrows": np.zeros((0, 4))})
     if "modes" in arrays:
         arrays = _completed(arrays, {"modes_imag": np.zeros_like(arrays["modes"])})
-    if "cases" in record["facts"]:
-        # Exponential Euler was the only integrator.
-        record = record | {"facts": _completed(record["facts"], {"integrator_order": 0.5})}
+    if "cases" in record["facts"] and "integrator_orders" not in record["facts"]:
+        # A run had one integrator, and at first only exponential Euler.
+        facts = _completed(record["facts"], {"integrator_order": 0.5})
+        orders = {record["settings"].get("integrator", "euler"): facts["integrator_order"]}
+        record = record | {"facts": facts | {"integrator_orders": orders}}
     return table, arrays, _completed(record, {"problem": {}})
 
 

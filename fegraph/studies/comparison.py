@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,13 +88,16 @@ def comparison(
         facts = {"reference": about, "orders": [sequence[0].order for sequence in sequences]}
         return StudyResult(rows(statistics), {"differences": np.sqrt(statistics[0].trace)}, facts)
 
-    def check() -> None:
-        report([*check_weight(weight, reference), *check_time_step(problem, intervals)])
-        report(Checks(problem, intervals[-1].end).of_boundary_data)
-
     systems = [System(DiscreteEquation(problem, field, graph)) for graph in (reference, *graphs)]
     ensemble = Ensemble("all meshes", systems, intervals, measure, traced=len(graphs))
+    check = partial(check_reference, problem, reference, intervals, weight)
     return Experiment([ensemble], summarize, check, rows=with_paths(rows))
+
+
+def check_reference(problem: Problem, reference: GraphOperator, intervals: Sequence[Interval], weight: Weight) -> None:
+    """The other meshes get no warnings: their errors are what is measured."""
+    report([*check_weight(weight, reference), *check_time_step(problem, intervals)])
+    report(Checks(problem, intervals[-1].end).of_boundary_data)
 
 
 def row_of(graph: GraphOperator, error: float, stderr: float, order: Order, height: float) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -40,10 +40,14 @@ def noise_tolerance(problem: Problem, has_planes: bool) -> float:
 
 @dataclass(frozen=True)
 class Series:
-    """The rows of one case and one integrator. The samples of each are (steps, paths)."""
+    """The rows of one case and one integrator. The samples of each are (steps, paths).
+
+    The flow takes the time `turning` for a radian.
+    """
 
     system: System
     integrator: str
+    turning: float
     strong: ErrorSequence
     weak: ErrorSequence
     stderrs: Array
@@ -51,7 +55,11 @@ class Series:
     weak_differences: Array
     squared_norms: Array
 
-    @property
+    @cached_property
+    def slopes(self) -> Slopes:
+        return slopes_of(self.strong, self.weak, self.turning, self.rounding)
+
+    @cached_property
     def rounding(self) -> float:
         return float(EXACT * np.sqrt(np.nanmax(self.squared_norms, initial=0)))
 
@@ -135,6 +143,7 @@ class TimeConvergence:
                 yield Series(
                     system,
                     ensemble.integrator,
+                    (system.eps or np.inf) * self._turning_time,
                     ErrorSequence.of_means(self._taus, moments.mean[strong], moments.trace[strong], power=0.5),
                     ErrorSequence.of_means(self._taus, moments.mean[weak], moments.trace[weak]),
                     np.column_stack([moments.part(strong).root()[1], moments.stderr[weak]]),
@@ -148,7 +157,7 @@ class TimeConvergence:
     def _rows(self, series: Series) -> Iterator[dict[str, Any]]:
         system = series.system
         operator: Any = system.operator
-        slope, weak_slope, _ = self._slopes(series)
+        slope, weak_slope, _ = series.slopes
         graph, cells, plane = (
             ("", 0, operator.plugin_name) if system.eps else (operator.plugin_name, sum(operator.cells), "")
         )
@@ -169,16 +178,12 @@ class TimeConvergence:
                 | {"plane": plane, "unknowns": operator.size}
             )
 
-    def _slopes(self, series: Series) -> Slopes:
-        turning = (series.system.eps or np.inf) * self._turning_time
-        return slopes_of(series.strong, series.weak, turning, series.rounding)
-
     def _summarize(self, statistics: Sequence[Moments]) -> StudyResult:
         all_series = list(self._series(statistics))
         meshes = []
         for series in all_series:
             graph: Any = series.system.operator
-            slopes = self._slopes(series)
+            slopes = series.slopes
             if not series.system.eps:
                 rank = series.system.equation.feature_count
                 residual = self._residuals.get(graph, 0.0)

@@ -13,11 +13,7 @@ NORM_POINTS = 4
 
 def subdivided_levels(operator: GraphOperator) -> list[Array]:
     """For each edge, the levels that cut its cells into equal parts."""
-    levels = []
-    for mesh, edge in zip(operator.edges, operator.graph.edges, strict=True):
-        counted = np.linspace(0, mesh.count, NORM_POINTS * max(operator.degree, 1) * mesh.count + 1)
-        levels.append(edge.level_at(np.interp(counted, np.arange(mesh.count + 1), mesh.nodes)))
-    return levels
+    return [mesh.subdivided(NORM_POINTS * max(operator.degree, 1)) for mesh in operator.edges]
 
 
 def midpoint_rule(operator: GraphOperator, further: Sequence[Array] = ()) -> tuple[Array, Array, Array]:

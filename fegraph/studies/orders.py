@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.montecarlo.moments import Moments
 
 #: As in the paper, a slope is fitted to so many of the last errors.
 FITTED = 3
@@ -75,10 +76,8 @@ class ErrorSequence:
 
 
 def _stderr(samples: Array) -> Array:
-    """Equal samples have one of exactly zero, and a single one has none."""
-    if (paths := samples.shape[-1]) < 2:
-        return np.full(samples.shape[:-1], np.nan)
-    return np.asarray((samples - samples[..., :1]).std(axis=-1, ddof=1) / np.sqrt(paths))
+    """A run that an older release has all but finished may have kept no path."""
+    return Moments.of(samples).stderr if samples.size else np.full(samples.shape[:-1], np.nan)
 
 
 def fitted_slope(sizes: Array, errors: Array) -> float:

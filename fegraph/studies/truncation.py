@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,10 @@ from fegraph.integrators.equation import DiscreteEquation
 from fegraph.montecarlo.ensemble import Batch, Ensemble, System
 from fegraph.montecarlo.moments import Moments
 from fegraph.montecarlo.schedule import Interval
-from fegraph.problem.findings import report
 from fegraph.problem.noise import NoiseField
 from fegraph.problem.problem import Problem
 from fegraph.problem.weight import Weight
-from fegraph.studies.checks import Checks, check_time_step, check_weight
-from fegraph.studies.comparison import row_of, with_paths
+from fegraph.studies.comparison import check_reference, row_of, with_paths
 from fegraph.studies.norms import midpoint_rule, subdivided_levels
 from fegraph.studies.orders import Order
 from fegraph.studies.result import Experiment, StudyResult
@@ -91,11 +90,7 @@ def truncation(cuts: Sequence[Cut], field: NoiseField, intervals: Sequence[Inter
         arrays = {"differences": whole, "inner_differences": inner}
         return StudyResult(rows(statistics), arrays, {"reference": {"height": highest.height}})
 
-    def check() -> None:
-        problem = highest.problem
-        report([*check_weight(weight, highest.meshes[0][1]), *check_time_step(problem, intervals)])
-        report(Checks(problem, intervals[-1].end).of_boundary_data)
-
+    check = partial(check_reference, highest.problem, highest.meshes[0][1], intervals, weight)
     ensemble = Ensemble("all cuts", systems, intervals, measure, traced=4 * schemes * (len(cuts) - 1))
     return Experiment([ensemble], summarize, check, rows=with_paths(rows))
 

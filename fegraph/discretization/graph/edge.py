@@ -58,6 +58,11 @@ class EdgeMesh:
         topology = self.mesh.topology
         return np.array(topology.original_cell_index[: topology.index_map(1).size_local], dtype=int)
 
+    def subdivided(self, parts: int) -> Array:
+        """The levels of H that cut each cell into so many equal parts."""
+        counted = np.linspace(0, self.count, parts * self.count + 1)
+        return self.graph.edges[self.index].level_at(np.interp(counted, np.arange(self.count + 1), self.nodes))
+
     def orbits(self, heights: Array) -> Orbits:
         """The orbits at these heights, with the α and β of the equation in that coordinate."""
         edge = self.graph.edges[self.index]

@@ -226,10 +226,7 @@ class GraphOperator(Discretization):
         """Along a mesh that fegraph has refined, they lie close enough to show what that resolves."""
         arrays = graph_points(self.graph)
         if self.is_automatic and (self.grading or sum(self.cells) > sum(self.share_out(self.graph, None))):
-            levels = [
-                edge.level_at(np.interp(np.arange(0, mesh.count + 0.1, 1 / 4), np.arange(mesh.count + 1), mesh.nodes))
-                for edge, mesh in zip(self.graph.edges, self.edges, strict=True)
-            ]
+            levels = [mesh.subdivided(4) for mesh in self.edges]
             arrays |= {"edge": np.repeat(np.arange(len(levels)), list(map(len, levels))), "level": np.hstack(levels)}
         return OutputPoints(self.graph, arrays)
 

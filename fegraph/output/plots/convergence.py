@@ -15,7 +15,7 @@ WEAK_ORDER = 1.0
 
 def in_time(result: Result) -> dict[str, Figure]:
     table = result.table
-    orders = result.facts.get("integrator_orders") or {table["integrator"][0]: result.facts["integrator_order"]}
+    orders = result.facts["integrator_orders"]
     made = {"convergence": _against_tau(table, "", orders, "difference between steps τ and τ/2")}
     if np.isfinite(table["weak_error"]).any():
         made["weak"] = _against_tau(table, "weak_", dict.fromkeys(orders, WEAK_ORDER), "change in E‖u‖² from τ to τ/2")
