@@ -116,7 +116,8 @@ class MeshChoice[T: Discretization](ABC):
             condition.keeps_boundary_nodes and not operator.keeps_constants()
         ):
             raise UnservedProblem.of(name, "it serves --boundary 0 only, since it gives the boundary no free unknowns")
-        operator.refined = lambda level: self._like(operator, operator.refinement_ratio**level).build(ranks)
+        other = replace(self, problem=replace(self.problem, graph=self.problem.graph.compiled))
+        operator.refined = lambda level: other._like(operator, operator.refinement_ratio**level).build(ranks)
         operator.on = lambda problem: replace(self, problem=problem).build(ranks)
         return operator
 

@@ -8,9 +8,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-# The modules below need it. From deep within their nested imports, CPython takes 0.3 s longer to load it.
-import scipy.integrate  # noqa: F401
-
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, place
 from fegraph.formula.evaluate import Formula
@@ -35,6 +32,16 @@ class ReebGraph(MetricGraph):
     @property
     def hamiltonian(self) -> Hamiltonian:
         return self.region.hamiltonian
+
+    @cached_property
+    def compiled(self) -> "ReebGraph":
+        """The same, whose further orbits are traced by compiled code if H is a formula.
+
+        That rounds differently, which moves the integrator's steps along an orbit by about 1e-5. Meshes and the pivots
+        of the noise lie on those steps. So a run with time steps lays them out with NumPy: a seed then gives the noise
+        that it has always given, and checkpoints before version 5, which hold neither, go on.
+        """
+        return replace(self, region=replace(self.region, hamiltonian=replace(self.hamiltonian, is_compiled=True)))
 
     @property
     def chart(self) -> Chart:

@@ -19,7 +19,7 @@ def graph_for_mesh(path: str, domain: Domain, graph: ReebGraph) -> ReebGraph:
     if top is None:
         return graph
     warn(f"The domain ends at the mesh's own boundary, where H is {top:.6g}. Give --top {top:.6g} to confirm that.")
-    return replace(domain, top=top, height=None).reeb_graph()
+    return replace(domain, top=top, height=None).reeb_graph(graph.hamiltonian.is_compiled)
 
 
 def _top_of_mesh(path: str, graph: ReebGraph) -> float | None:

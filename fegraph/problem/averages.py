@@ -7,7 +7,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from fegraph.arrays import Array, gauss, norm
-from fegraph.geometry.flow.orbits import Orbits, flow
+from fegraph.geometry.flow.orbits import Orbits
+from fegraph.geometry.flow.runge_kutta import flow
 from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.detail import Detail, level_ranges, patches
 

@@ -96,8 +96,8 @@ class Domain:
         height = None if self.height == HEIGHT else self.height
         return Request(choice, self.around, self.top, height, self.box, values.sides(self.sides or "open"), self.smooth)
 
-    def reeb_graph(self) -> "ReebGraph":
-        """Find the checked Reeb graph."""
+    def reeb_graph(self, compiled: bool = True) -> "ReebGraph":
+        """Find the checked Reeb graph. See `ReebGraph.compiled` for why a run with time steps does without that."""
         import numpy as np
 
         from fegraph.data.grid import Grid, hamiltonian_of, needs_preprocessing
@@ -119,7 +119,7 @@ class Domain:
             return _graph_of_data(preset.source, request)
         around = None if self.around is None else np.array(self.around)
         extent = Extent(height or 0.0, self.top, box, around, request.sides)
-        return build_graph(hamiltonian_of(preset.source), extent)
+        return build_graph(replace(hamiltonian_of(preset.source), is_compiled=compiled), extent)
 
 
 def is_whole_plane(settings: Mapping[str, Any], graph: "ReebGraph") -> bool:

@@ -91,7 +91,9 @@ class Job(Parameters):
         problem = self.problem
         if not math.isclose(height, problem.graph.region.height, rel_tol=1e-5):
             with together(self.ranks.world):
-                graph = replace(group_of(Domain, self.settings), height=height).reeb_graph()
+                graph = replace(group_of(Domain, self.settings), height=height).reeb_graph(
+                    problem.graph.hamiltonian.is_compiled
+                )
             problem = replace(problem, graph=graph)
         return replace(self, problem=problem, chosen={**self.chosen, "height": height})
 

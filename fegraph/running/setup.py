@@ -87,7 +87,10 @@ class Setup:
         progress("geometry")
         domain = group_of(Domain, self.settings)
         with machine.threads(1):
-            problem = Problem.of(domain, group_of(Equation, self.given), self.graph)
+            compiled = "checkpoint_every" not in self.command.options
+            problem = Problem.of(
+                domain, group_of(Equation, self.given), lambda: self.graph or domain.reeb_graph(compiled)
+            )
             if self.mesh_file and not (self.data or self.named & {"top", "height"}):
                 return replace(problem, graph=graph_for_mesh(self.mesh_file, domain, problem.graph))
         if self.command.asks_about_boundary(self.named) and not self.mesh_file:

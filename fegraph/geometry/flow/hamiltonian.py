@@ -42,6 +42,9 @@ class Hamiltonian:
     is_measured: bool = False
     #: A faster way to the offsets and slopes of a Runge-Kutta step along the flow, from its tableau, starts and sizes.
     stages: Callable[[Array, Array, Array], tuple[Array, Array]] | None = None
+    #: Whether the derivatives are formulas, and whether steps along the flow are then compiled from them.
+    is_formula: bool = False
+    is_compiled: bool = False
     coverage: Coverage | None = None
     chart: Chart = field(default_factory=Chart)
     periods: Periods = field(default_factory=Periods)
@@ -61,6 +64,11 @@ class Hamiltonian:
 
     def gradient(self, points: Array) -> Array:
         return self._stacked(self._first, np.asarray(points, dtype=float))
+
+    @property
+    def formulas(self) -> tuple[Callable[[Array, Array], Any], Partials]:
+        """H and its gradient, as functions of x and y."""
+        return self._value, self._first
 
     def velocity(self, points: Array) -> Array:
         """∇⊥H = (−H_y, H_x)."""
@@ -133,7 +141,7 @@ def from_formula(source: Any) -> Hamiltonian:
     second = [first[0].diff(x), first[0].diff(y), first[1].diff(y)]
     if any(part.has(sympy.Derivative) for part in second):
         return _from_callable(formula, 1.0)
-    partials = (compile_expression(parts, ("x", "y")) for parts in (first, second))
+    gradient, hessian = (compile_expression(parts, ("x", "y")) for parts in (first, second))
     # A large constant term would lose the digits that tell levels near a vertex apart.
     constant, rest = formula.expression.as_coeff_Add()
     varying = compile_expression(rest, ("x", "y"))
@@ -142,7 +150,7 @@ def from_formula(source: Any) -> Hamiltonian:
     def value(x: Array, y: Array) -> Array:
         return varying(x, y) + x.dtype.type(offset)
 
-    return Hamiltonian(value, next(partials), next(partials), extended=_takes_extended(formula))
+    return Hamiltonian(value, gradient, hessian, extended=_takes_extended(formula), is_formula=True)
 
 
 def _takes_extended(formula: Formula) -> bool:

@@ -5,16 +5,19 @@ ends with a projection onto the level: near a saddle the period depends on the l
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from fegraph.arrays import Array, cross, dot, norm
 from fegraph.errors import FegraphError, place
-from fegraph.geometry.boxes import Box, inside
+from fegraph.geometry.boxes import Box
+from fegraph.geometry.flow.compilation import fastest
 from fegraph.geometry.flow.gradient_lines import settle
 from fegraph.geometry.flow.hamiltonian import Hamiltonian
 from fegraph.geometry.flow.level_curves import LevelCurve
+from fegraph.geometry.flow.runge_kutta import flow, take_step
 
 #: The error of a step, as a share of its length. The pendulum's period is then right to 1e-11, up to 1e-6 from its
 #: separatrix.
@@ -27,7 +30,6 @@ MAX_STEPS = 6000
 MAX_TURN = 0.4
 #: The longest step, as a share of the shortest period. Laps are counted by rounding, so it has to be well below ½.
 MAX_LENGTH = 0.1
-_TABLEAU = np.array(DOP853.A)
 
 
 class OpenOrbit(FegraphError):
@@ -116,55 +118,6 @@ class Orbits:
         return LevelCurve(self.hamiltonian, self.level[index], self.outline(index, 8))
 
 
-def flow(hamiltonian: Hamiltonian, points: Array, times: Array) -> Array:
-    """Where `points` (n, 2) are after `times` (n,), each no longer than the integrator's step there."""
-    return _Step(hamiltonian, points, times).end
-
-
-class _Step:
-    """One Runge-Kutta step from each of `start` (n, 2), with what is integrated along it."""
-
-    def __init__(self, hamiltonian: Hamiltonian, start: Array, size: Array) -> None:
-        self.size = size
-        if hamiltonian.stages:
-            self.offsets, self.slopes = hamiltonian.stages(_TABLEAU, np.array(start, order="C"), np.array(size))
-        else:
-            self._take_stages(hamiltonian, start)
-        self.move = self._sum(DOP853.B)
-        self.end = start + self.move
-
-    def _take_stages(self, hamiltonian: Hamiltonian, start: Array) -> None:
-        self.offsets = np.zeros((DOP853.n_stages, *start.shape))
-        self.slopes = np.empty_like(self.offsets)
-        for stage in range(DOP853.n_stages):
-            if stage:
-                self.offsets[stage] = self._sum(DOP853.A[stage, :stage])
-            self.slopes[stage] = hamiltonian.velocity(start + self.offsets[stage])
-
-    def _sum(self, weights: Array) -> Array:
-        combined = weights @ self.slopes[: len(weights)].reshape(len(weights), -1)
-        return self.size[:, None] * combined.reshape(-1, 2)
-
-    def error(self) -> Array:
-        """Hairer's estimate for this pair, from the embedded formulas of orders five and three."""
-        fifth = norm(self._sum(DOP853.E5[:-1]))
-        third = norm(self._sum(DOP853.E3[:-1]))
-        return fifth * (fifth / np.maximum(np.hypot(fifth, 0.1 * third), 1e-300))
-
-    def passes(self, offsets: Array) -> Array:
-        """Does it run through the points at these `offsets` (n, 2) from its start? A cubic stands for its path."""
-        share = dot(offsets, self.move) / dot(self.move, self.move)
-        first, last = (cross(self.move, slope) / dot(self.move, slope) for slope in self.slopes[[0, -1]])
-        bulge = share * (1 - share) * ((1 - share) * first - share * last)
-        return np.abs(cross(self.move, offsets) / dot(self.move, self.move) - bulge) < 2e-3
-
-    def integrals(self, arm: Array) -> Array:
-        """Increments (n, 4) of time, α, length, and the area swept about `start − arm`."""
-        speed = norm(self.slopes)
-        rates = np.stack([np.ones_like(speed), speed**2, speed, cross(arm + self.offsets, self.slopes) / 2])
-        return (self.size * (DOP853.B @ rates)).T
-
-
 def tolerance_for(hamiltonian: Hamiltonian) -> float:
     return MEASURED_TOLERANCE if hamiltonian.is_measured else TOLERANCE
 
@@ -177,79 +130,138 @@ def trace(
     `size` is the size of the features of H, which sets the rounding floor of the error control.
     """
     count = len(seeds)
-    tolerance = tolerance_for(hamiltonian)
     # An orbit of data may pass thousands of cells.
     most_steps *= 10 if hamiltonian.is_measured else 1
     periods = hamiltonian.periods
     box = periods.unbounded(box)
-    points = seeds.copy()
-    homes = seeds.copy()
     heading = hamiltonian.velocity(seeds)
     curvature = np.linalg.norm(np.nan_to_num(hamiltonian.hessian(seeds)), axis=(1, 2))
-    step = 0.05 / np.maximum(curvature, norm(heading) / size)
+    first_step = 0.05 / np.maximum(curvature, norm(heading) / size)
     floor = 4e-16 * norm(seeds) + hamiltonian.precision * size
-    totals = np.zeros((count, 4))
-    turned = np.zeros(count)
-    history = [(np.arange(count), np.zeros(count), seeds)]
-    active = np.arange(count)
-    for _ in range(most_steps):
-        if not active.size:
-            break
-        start = points[active]
-        laps = np.rint(periods.count(start - seeds[active]))
-        home = homes[active] = seeds[active] + laps * periods.lengths
-        with np.errstate(all="ignore"):
-            trial = _Step(hamiltonian, start, step[active])
-            turn = np.arctan2(cross(trial.slopes[0], trial.slopes[-1]), dot(trial.slopes[0], trial.slopes[-1]))
-            strain = trial.error() / (tolerance * norm(trial.move) + floor[active])
-            strain = np.nan_to_num(np.maximum(strain, (turn / MAX_TURN) ** 8), nan=1e9)
-            gained = trial.integrals(start - seeds[active])
-            # An orbit closes on the step that passes its seed after one whole turn, or an image of its seed.
-            is_due = np.abs(turned[active] + turn) > 1.5 * np.pi
-            if periods:
-                strain = np.fmax(strain, (norm(trial.move) / (MAX_LENGTH * periods.shortest)) ** 8)
-                is_due = np.where(laps.any(axis=1), trial.passes(home - start), is_due)
-        good = strain <= 1
-        closing = good & is_due
-        closing &= (dot(start - home, heading[active]) < 0) & (dot(trial.end - home, heading[active]) >= 0)
-        closing &= norm(start - home) + norm(trial.end - home) < 1.2 * norm(trial.move)
-        # The usual controller for an error of order eight, with a safety factor and limits on the change.
-        step[active] *= np.clip(0.85 * np.maximum(strain, 1e-9) ** -0.125, 0.2, 3.0)
-        moving = good & ~closing
-        moved = active[moving]
-        points[moved] = settle(hamiltonian, trial.end[moving], levels[moved], 1)
-        totals[moved] += gained[moving]
-        turned[moved] += turn[moving]
-        history.append((moved, totals[moved, 0], points[moved]))
-        outside = ~inside(box, points[moved])
-        if outside.any():
-            raise OpenOrbit(points[moved[outside][0]], levels[moved[outside][0]], escaped=True)
-        # A closed orbit turns by 2π in all. One that has turned thirty times as far is given up.
-        active = active[~closing & (np.abs(turned[active]) < 200)]
+    zeros = np.zeros(count)
+    walls = np.tile(box, (count, 1))
+    ends, (owner, times, nodes) = _follow(
+        hamiltonian,
+        _Front(
+            seeds, np.zeros((count, 4)), zeros, zeros, zeros, first_step, seeds, seeds, levels, heading, floor, walls
+        ),
+        most_steps,
+    )
+    homes, turned = ends.homes, ends.turned
     winding = np.rint(periods.count(homes - seeds)).astype(int)
     winds = winding.any(axis=1)
     closed = np.abs(np.abs(turned) - 2 * np.pi * ~winds) < 1
-    totals += _last_step(hamiltonian, points, homes, levels, closed).integrals(points - seeds)
-    history.append((np.arange(count), totals[:, 0], homes))
-    owner, times, nodes = map(np.concatenate, zip(*history, strict=True))
+    totals = ends.totals + _last_step(hamiltonian, ends, closed)
+    owner, times, nodes = np.r_[owner, np.arange(count)], np.r_[times, totals[:, 0]], np.vstack([nodes, homes])
     order = np.argsort(owner, kind="stable")
-    cuts = np.cumsum(np.bincount(owner))[:-1]
+    spans = list(pairwise([0, *np.cumsum(np.bincount(owner)).tolist()]))
     beta, alpha, length, area = totals.T
     area = np.where(winds, area + cross(seeds, homes - seeds), np.abs(area))
     sense = np.where(winds, 1, np.sign(turned))
-    by_orbit = [np.split(array[order], cuts)[:count] for array in (times, nodes)]
+    by_orbit = [[array[start:stop] for start, stop in spans] for array in (times[order], nodes[order])]
     return Orbits(hamiltonian, levels, alpha, beta, length, area, sense, by_orbit[0], by_orbit[1], winding)
 
 
-def _last_step(hamiltonian: Hamiltonian, points: Array, seeds: Array, levels: Array, closed: Array) -> _Step:
-    """The step that ends exactly on the seed."""
-    heading = hamiltonian.velocity(seeds)
+class _Front(NamedTuple):
+    """Where some orbits have got to, with the `totals` of their integrals and the angle that they have `turned`.
+
+    Each `has_moved` (1) or not (0) at its last try, and `has_ended` or not. It ends at its `home`, which is the nearest
+    image of its seed. The fields from `seeds` on never change. Compiled code takes all of them as one array.
+    """
+
+    points: Array
+    totals: Array
+    has_moved: Array
+    has_ended: Array
+    turned: Array
+    steps: Array
+    homes: Array
+    seeds: Array
+    levels: Array
+    headings: Array
+    floors: Array
+    boxes: Array
+
+    @classmethod
+    def of(cls, rows: Array) -> "_Front":
+        return cls(*(rows[:, columns] for columns in _COLUMNS))
+
+
+_COLUMNS = np.s_[:2, 2:6, 6, 7, 8, 9, 10:12, 12:14, 14, 15:17, 17, 18:22]
+
+
+def _follow(hamiltonian: Hamiltonian, start: _Front, most_steps: int) -> tuple[_Front, tuple[Array, Array, Array]]:
+    """Where the orbits stand before their last step; and the orbit, time and point of each step so far."""
+    rows = np.column_stack(start)
+    advance = fastest(_advance, hamiltonian, rows.shape[1])
+    ends = rows.copy()
+    active = np.arange(len(rows))
+    history = [(active, np.column_stack([start.points, start.totals, np.ones(len(rows))]))]
+    with np.errstate(all="ignore"):
+        for _ in range(most_steps):
+            if not len(active):
+                break
+            rows = advance(rows)
+            history.append((active, rows[:, :7].copy()))
+            if (ended := rows[:, 7] > 0).any():
+                ends[active[ended]] = rows[ended]
+                if (escaped := rows[:, 7] > 1).any():
+                    first = _Front.of(rows[escaped])
+                    raise OpenOrbit(first.points[0], first.levels[0], escaped=True)
+                active, rows = active[~ended], rows.compress(~ended, axis=0)
+    ends[active] = rows
+    owners, tries = map(np.concatenate, zip(*history, strict=True))
+    moved = tries[:, 6] > 0
+    return _Front.of(ends), (owners[moved], tries[moved, 2], tries[moved, :2])
+
+
+def _advance(hamiltonian: Hamiltonian, rows: Array) -> Array:
+    """Try a step on each orbit of a front. One that has left its box has ended with a 2."""
+    front = _Front.of(rows)
+    periods = hamiltonian.periods
+    start = front.points
+    trial = take_step(hamiltonian, start, front.steps, front.seeds)
+    end = start + trial.move
+    length = norm(trial.move)
+    turn = trial.turn()
+    strain = np.maximum(trial.error() / (tolerance_for(hamiltonian) * length + front.floors), (turn / MAX_TURN) ** 8)
+    strain = np.where(np.isnan(strain), 1e9, strain)
+    # An orbit closes on the step that passes its seed after one whole turn, or an image of its seed.
+    is_due = np.abs(front.turned + turn) > 1.5 * np.pi
+    homes = front.seeds
+    if periods:
+        strain = np.fmax(strain, (length / (MAX_LENGTH * periods.shortest)) ** 8)
+        laps = np.rint(periods.count(start - front.seeds))
+        homes = front.seeds + laps * periods.lengths
+        is_due = np.where(dot(laps, laps) > 0, trial.passes(homes - start), is_due)
+    good = strain <= 1
+    closing = good & is_due & (dot(start - homes, front.headings) < 0) & (dot(end - homes, front.headings) >= 0)
+    closing = closing & (norm(start - homes) + norm(end - homes) < 1.2 * length)
+    moves = good & ~closing
+    points = np.where(moves[:, None], settle(hamiltonian, np.where(moves[:, None], end, start), front.levels, 1), start)
+    turned = np.where(moves, front.turned + turn, front.turned)
+    is_inside = (front.boxes[:, ::2] <= points) & (points <= front.boxes[:, 1::2])
+    # A closed orbit turns by 2π in all. One that has turned thirty times as far is given up.
+    has_ended = np.where(
+        moves & ~(is_inside[:, 0] & is_inside[:, 1]), 2, np.where(closing | ~(np.abs(turned) < 200), 1, 0)
+    )
+    # The usual controller for an error of order eight, with a safety factor and limits on the change.
+    steps = front.steps * np.minimum(np.maximum(0.85 * np.maximum(strain, 1e-9) ** -0.125, 0.2), 3.0)
+    totals = np.where(moves[:, None], front.totals + trial.integrals, front.totals)
+    return np.column_stack([points, totals, moves, has_ended, turned, steps, homes, *front[7:]])
+
+
+def _last_step(hamiltonian: Hamiltonian, front: _Front, closed: Array) -> Array:
+    """The integrals over the step that ends exactly at home."""
+    points, homes = front.points, front.homes
+    heading = hamiltonian.velocity(homes)
     size = np.zeros(len(points))
     with np.errstate(all="ignore"):
-        for _ in range(7):
-            step = _Step(hamiltonian, points, size)
-            size = size + dot(seeds - step.end, heading) / dot(hamiltonian.velocity(step.end), heading)
-        closed = closed & (norm(step.end - seeds) <= 0.05 * norm(points - seeds) + 1e-12 * norm(seeds))
+        for _ in range(6):
+            ends = flow(hamiltonian, points, size)
+            size = size + dot(homes - ends, heading) / dot(hamiltonian.velocity(ends), heading)
+        step = take_step(hamiltonian, points, size, front.seeds)
+        closed = closed & (norm(points + step.move - homes) <= 0.05 * norm(points - homes) + 1e-12 * norm(homes))
     if not closed.all():
-        raise OpenOrbit(points[~closed][0], levels[~closed][0], escaped=False)
-    return step
+        raise OpenOrbit(points[~closed][0], front.levels[~closed][0], escaped=False)
+    return step.integrals
