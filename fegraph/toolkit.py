@@ -15,7 +15,7 @@ from fegraph.geometry.boundary.segments import Stretch
 from fegraph.geometry.boundary.stagnation import vanishing_powers
 from fegraph.geometry.build import with_tied_levels
 from fegraph.geometry.flow.gradient_lines import climb, round_metric
-from fegraph.geometry.flow.level_curves import LevelCurve
+from fegraph.geometry.flow.level_curves import LevelCurve, LevelCurves
 from fegraph.geometry.graph.grading import Grading
 from fegraph.geometry.periods import Periods
 from fegraph.geometry.reeb import ReebGraph
@@ -39,6 +39,7 @@ __all__ = [
     "GraphOperator",
     "Integrator",
     "LevelCurve",
+    "LevelCurves",
     "MeshRequest",
     "Periods",
     "PlaneOperator",

@@ -24,14 +24,13 @@ def run(job: "Job", adjoint: bool = False) -> "StudyResult":
 
     on_root(job.ranks.world, partial(check_problem, job.problem))
     cases = job.cases(partial(steady_spacing, job.problem))
-    solver = SteadyStates(job.problem, cases, job.settings["probe"], adjoint)
-    states = [solver.checked(case) for case in cases]
-    result = solver.tabulate(states)
+    solver = SteadyStates(job.problem, cases, job.settings["probe"], job.ranks.world, adjoint)
+    result = solver.tabulate()
     if limit := job.limit(cases, solver.checked):
         result = result.with_arrays(
             limit_value=limit.values[: len(solver.points.probes)], limit_mean=np.array(limit.mean)
         )
-    return job.estimated(result, partial(solver.with_errors, states))
+    return job.estimated(result, solver.with_errors)
 
 
 COMMAND = Command(

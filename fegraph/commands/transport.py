@@ -26,7 +26,7 @@ def run(job: "Job") -> "StudyResult":
         raise FegraphError("The effective diffusivity has no finite limit as ε → 0. Give --eps above 0.")
     check_domain(job.problem.graph)
     job = replace(job, problem=job.problem.under(NEUMANN))
-    transport = Transport(job.problem, job.cases(lambda: math.inf, for_cell_problem=True))
+    transport = Transport(job.problem, job.cases(lambda: math.inf, for_cell_problem=True), job.ranks.world)
     result = job.estimated(transport.tabulate(), transport.with_errors)
     rows = result.rows
     if result.goals and job.refines and not job.has_numerical_options:

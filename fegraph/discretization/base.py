@@ -11,7 +11,7 @@ from fegraph.discretization.output_points import OutputPoints
 from fegraph.discretization.space import Space
 from fegraph.discretization.system import LinearSystem
 from fegraph.geometry.graph.grading import Grading
-from fegraph.problem.coefficient import Coefficient, Places
+from fegraph.problem.coefficient import Coefficient, Places, places_at
 from fegraph.problem.findings import Finding
 from fegraph.problem.kernel import Kernel
 from fegraph.problem.medium import STANDARD, Medium
@@ -100,6 +100,10 @@ class Discretization(Space):
     @abstractmethod
     def unknown_places(self) -> Places:
         """The variables of the place at each of this rank's unknowns, as arrays (owned, 1)."""
+
+    def quadrature_places(self, coefficient: Coefficient) -> Places:
+        """Those (points, k) at which this rank's quadrature samples a coefficient."""
+        return places_at(self.graph, self.quadrature.points)
 
     def needs_averaging(self, coefficient: Coefficient) -> bool:
         """Does the coefficient vary over what one unknown stands for, so that it has to be averaged?"""

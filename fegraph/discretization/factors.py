@@ -31,6 +31,8 @@ def use_lu(ksp: PETSc.KSP, pivoting: bool) -> None:
         ksp.pc.setFactorSetUpSolverType()
         # Room for the fill that pivoting adds, in percent.
         ksp.pc.getFactorMatrix().setMumpsIcntl(14, 400)
+        # Order by minimum fill. MUMPS would turn to nested dissection, whose analysis takes longer than the factors.
+        ksp.pc.getFactorMatrix().setMumpsIcntl(7, 2)
 
 
 @contextmanager

@@ -81,7 +81,10 @@ class LocalRows:
     def __init__(self, comm: MPI.Comm, owned: int, rows: Sparse) -> None:
         rows = sp.csr_array(rows, copy=True)
         rows.eliminate_zeros()
-        wanted, columns = np.unique(rows.indices, return_inverse=True)
+        is_wanted = np.zeros(rows.shape[1], dtype=bool)
+        is_wanted[rows.indices] = True
+        wanted = np.flatnonzero(is_wanted)
+        columns = (np.cumsum(is_wanted, dtype=rows.indices.dtype) - 1)[rows.indices]
         self.matrix = sp.csr_array((rows.data, columns, rows.indptr), shape=(rows.shape[0], len(wanted)))
         self.halo = Halo(comm, owned, wanted)
 
@@ -99,7 +102,8 @@ def diagonal_of(matrix: PETSc.Mat) -> Array:
 
 def is_diagonal(matrix: PETSc.Mat) -> bool:
     """Collective."""
-    return all(matrix.comm.tompi4py().allgather(owned_rows(matrix).nnz == np.count_nonzero(diagonal_of(matrix))))
+    entries = np.count_nonzero(matrix.getValuesCSR()[2])
+    return all(matrix.comm.tompi4py().allgather(entries == np.count_nonzero(diagonal_of(matrix))))
 
 
 def rows_add_to_zero(matrix: PETSc.Mat, chosen: Array, scale: float = 0.0) -> bool:
@@ -140,11 +144,10 @@ class Solver(ABC):
 class DirectSolver(Solver):
     """By LU factors. The caller may destroy the matrix.
 
-    One that is far from symmetric needs `pivoting`. It may then be ordered by `minimum_fill`, where MUMPS would turn to
-    nested dissection, whose analysis pays only for huge meshes or many solves.
+    One that is far from symmetric needs `pivoting`.
     """
 
-    def __init__(self, matrix: PETSc.Mat, pivoting: bool = False, minimum_fill: bool = False) -> None:
+    def __init__(self, matrix: PETSc.Mat, pivoting: bool = False) -> None:
         self._comm = matrix.comm.tompi4py()
         self._rows = matrix.sizes[0]
         self._diagonal = diagonal_of(matrix)
@@ -154,8 +157,6 @@ class DirectSolver(Solver):
         self._ksp = PETSc.KSP().create(self._comm)
         self._ksp.setOperators(matrix)
         use_lu(self._ksp, pivoting)
-        if minimum_fill:
-            self._ksp.pc.getFactorMatrix().setMumpsIcntl(7, 2)
         self._ksp.setErrorIfNotConverged(True)
         with checked_factors(self._ksp):
             self._ksp.setUp()

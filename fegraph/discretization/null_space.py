@@ -24,6 +24,10 @@ class NullSpace:
         """The L² projection of a block. It broadcasts against the block."""
         return np.zeros((1, block.shape[1]))
 
+    def even_source(self, load: Array) -> Array:
+        """The block of loads of that function in it which has the same integrals as these loads."""
+        return np.zeros_like(load)
+
     def rest(self, block: Array) -> Array:
         return block - self.part(block)
 
@@ -44,11 +48,15 @@ class Constants(NullSpace):
             _, component = connected_components(whole(stiffness))
             self._component = component[slice(*mass.owner_range)]
             self.pivots = np.unique(component, return_index=True)[1]
-        weights = owned_rows(mass).sum(axis=1) * (self._component == np.arange(self.dimension)[:, None])
+        self._members = (self._component == np.arange(self.dimension)[:, None]) * np.ones(mass.local_size[0])
+        weights = owned_rows(mass).sum(axis=1) * self._members
         self._shares = weights / self._comm.allreduce(weights.sum(axis=1, keepdims=True))
 
     def part(self, block: Array) -> Array:
         return self._comm.allreduce(self._shares @ block)[self._component]
+
+    def even_source(self, load: Array) -> Array:
+        return self._shares.T @ self._comm.allreduce(self._members @ load)
 
     def propagate(self, propagator: Callable[[Array], Array], block: Array) -> Array:
         """Nothing damps the means, so their rounding would grow like ‖τA‖. They are kept apart."""

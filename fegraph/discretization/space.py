@@ -23,12 +23,17 @@ from fegraph.runtime.stack import MPI, PETSc
 class Quadrature:
     """This rank's share of a rule: ∫ f u dx ≈ Σ_q weights[q] · mean f(points[q]) · (basis @ u)[q].
 
-    `points` is (m, k, 2): k points on an orbit for a graph, and k = 1 for the plane.
+    `points` is (m, k, 2): k points on an orbit for a graph, and k = 1 for the plane. Those of a graph cost as much as
+    the rest of it, and so are found only when they are needed.
     """
 
-    points: Array
+    find_points: Callable[[], Array]
     weights: Array
     basis: Sparse
+
+    @cached_property
+    def points(self) -> Array:
+        return self.find_points()
 
 
 class Space(ABC):

@@ -83,9 +83,7 @@ class LinearSystem:
 
     def compatible(self, load: Array) -> Array:
         """The part of a block of loads that lies in the range of K: it lacks the even source that each adds up to."""
-        if not self.null_space.dimension:
-            return load
-        return load - self.times_mass(np.ones_like(load)) * self.null_space.part(self.space.mass_solver(load))
+        return load - self.null_space.even_source(load)
 
     def times_mass(self, block: Array) -> Array:
         return self._mass_rows @ block

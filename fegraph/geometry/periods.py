@@ -5,6 +5,7 @@ winds ends on an image of its start. Only differences and searches need to know 
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -122,7 +123,10 @@ class Periods:
         corners = self.together(nodes[cells])
         laps = np.rint(self.count(corners - nodes[cells])) - self.laps(corners.mean(axis=1, keepdims=True))
         images = np.column_stack([cells.ravel(), laps.reshape(-1, 2).astype(int)])
-        images, numbers = np.unique(images, axis=0, return_inverse=True)
+        shifted = images - images.min(axis=0, initial=0)
+        keys = np.ravel_multi_index(tuple(shifted.T), shifted.max(axis=0, initial=0) + 1)
+        _, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
+        images = images[first]
         return nodes[images[:, 0]] + images[:, 1:] * self.lengths, numbers.reshape(cells.shape), images[:, 0]
 
     def covering(self, corners: Array) -> tuple[Array, Array]:
@@ -130,11 +134,12 @@ class Periods:
         owners = [np.arange(len(corners))]
         images = [corners]
         # A curved cell may bulge beyond its nodes.
-        slack = np.ptp(corners, axis=1) / 4
+        lowest, highest = (reduce(extreme, np.moveaxis(corners, 1, 0)) for extreme in (np.minimum, np.maximum))
+        slack = (highest - lowest) / 4
+        low, high = self.count(lowest - slack - self.start), self.count(highest + slack - self.start)
         for shift in self.shifts()[1:]:
-            low = self.count(corners.min(axis=1) - slack + shift - self.start)
-            high = self.count(corners.max(axis=1) + slack + shift - self.start)
-            owners.append(np.flatnonzero(((low <= 1) & (high >= 0)).all(axis=1)))
+            reaches = (low <= 1 - self.count(shift)) & (high >= -self.count(shift))
+            owners.append(np.flatnonzero(reaches[:, 0] & reaches[:, 1]))
             images.append(corners[owners[-1]] + shift)
         return np.concatenate(images), np.concatenate(owners)
 

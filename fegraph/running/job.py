@@ -43,6 +43,7 @@ from fegraph.problem.streamwise import streamwise_spacing
 from fegraph.problem.weight import Weight
 from fegraph.running.parameters import Parameters
 from fegraph.runtime.collective import on_root, together
+from fegraph.runtime.stack import MPI
 from fegraph.stationary.rounding import require_digits
 from fegraph.studies.cases import Case
 from fegraph.studies.probes import asked_points
@@ -54,6 +55,8 @@ type Estimate = Callable[[AuxiliaryRuns, StudyResult], StudyResult]
 type Planes = list[tuple[PlaneOperator, Sequence[float]]]
 #: The bytes for each unknown of a plane whose matrices are factored.
 FACTOR_BYTES = 3e4
+#: With fewer unknowns than this, ranks that share a mesh take longer than one alone.
+WORTH_SHARING = 30_000
 #: The bytes for each number that is kept for a path, with its copies on the way to the result.
 TRACE_BYTES = 32
 #: About the seconds for each unknown that a plane takes to be meshed, assembled and checked.
@@ -165,7 +168,7 @@ class Job(Parameters):
         graph = self.problem.graph
         medium = self.problem.medium
         asked = self.settings["eps"]
-        cases = [Case(each, 0.0) for each in self.graphs()] if 0 in asked else []
+        cases = [Case(each, 0.0) for each in self._apart().graphs()] if 0 in asked else []
         if positive := [eps for eps in asked if eps]:
             require_digits(graph, min(positive), medium, has_limit=not for_cell_problem)
             # What is steady or slow needs no finer mesh than a step as long as diffusion takes across the domain.
@@ -178,7 +181,7 @@ class Job(Parameters):
             choices = self._plane_choices(request)
             unknowns = max(choice.unknowns for choice in choices.values())
             self.ranks.require_room(FACTOR_BYTES * unknowns, "Raise --spacing, or use more nodes.")
-            planes = self._planes(choices, dict.fromkeys(positive, request))
+            planes = self._apart(unknowns)._planes(choices, dict.fromkeys(positive, request))
             cases += [Case(plane, eps) for plane, values in planes for eps in values]
         return sorted(cases, key=lambda case: asked.index(case.eps))
 
@@ -188,7 +191,7 @@ class Job(Parameters):
             return None
         runs = self.auxiliary_runs()
         graphs = [case.operator for case in cases if not case.eps]
-        found = runs.attempt(lambda: find(Case((graphs or self.graphs(self.graph_choices()[:1]))[0], 0.0)))
+        found = runs.attempt(lambda: find(Case((graphs or self._apart().graphs(self.graph_choices()[:1]))[0], 0.0)))
         if found is None:
             note(f"The plots lack the limit ε → 0. {runs.failures[-1]}")
         return found
@@ -279,6 +282,12 @@ class Job(Parameters):
             return self._sampler(ensembles, paths, FASTEST).run(partial(self._checkpoints, f"{name}_"))[0]
 
         return AuxiliaryRuns(self.ranks, sample, paths)
+
+    def _apart(self, unknowns: float = 0) -> "Job":
+        """With a copy of a small mesh on each rank, unless the user wants it shared. The ranks then share out the ε."""
+        apart = replace(self.ranks, group=MPI.COMM_SELF)
+        is_small = unknowns <= WORTH_SHARING and apart.has_room(FACTOR_BYTES * unknowns)
+        return replace(self, ranks=apart) if is_small and self.settings["ranks_per_path"] == 1 else self
 
     def _request(self, tau: float, find_spacing: Callable[[], float]) -> MeshRequest:
         on_one_rank = cache(partial(on_root, self.ranks.world, find_spacing))

@@ -10,11 +10,12 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-from fegraph.errors import FegraphError, Interrupted, StorageError, bare, remarks, warn
+from fegraph.errors import FegraphError, Interrupted, Remarks, StorageError, bare, holding_remarks, note, remarks, warn
 from fegraph.runtime.stack import MPI
 
 _signals: list[int] = []
@@ -74,6 +75,30 @@ def attempt[T](comm: MPI.Comm, action: Callable[[], T]) -> T | FegraphError:
         raise
     except FegraphError as error:
         return bare(error)
+
+
+def dealt[S, T](comm: MPI.Comm, action: Callable[[S], T], items: Sequence[S]) -> list[Callable[[], T]]:
+    """Let the ranks take turns on the items, each by itself. Collective.
+
+    Every rank gets a function for each item, which repeats the action's remarks, and gives its result or its refusal.
+    """
+
+    def outcome(item: S) -> Callable[[], T]:
+        with holding_remarks() as held:
+            return partial(_repeated, held, attempt(MPI.COMM_SELF, partial(action, item)))
+
+    shares = exchange(comm, [outcome(item) for item in items[comm.rank :: comm.size]])
+    return [shares[index % comm.size][index // comm.size] for index in range(len(items))]
+
+
+def _repeated[T](held: Remarks, outcome: T | FegraphError) -> T:
+    for message in held.notes:
+        note(message)
+    for message in held.warnings:
+        warn(message)
+    if isinstance(outcome, FegraphError):
+        raise outcome
+    return outcome
 
 
 def known_to_all(error: Exception, comm: MPI.Comm) -> bool:

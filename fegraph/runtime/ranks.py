@@ -44,9 +44,15 @@ class Ranks:
         """Call the collective `close` before the communicators are freed."""
         self._held.enter_context(closing_together(self.world, close))
 
+    def has_room(self, needed: float) -> bool:
+        """Can a node hold its share of work that takes `needed` bytes on each group?"""
+        return self._on_node(needed) <= self.memory
+
     def require_room(self, needed: float, remedy: str) -> None:
-        """Refuse work that takes `needed` bytes on each group, if a node cannot hold its share."""
-        self.require_memory(self.per_node * (FOOTPRINT + needed / self.group.size), remedy)
+        self.require_memory(self._on_node(needed), remedy)
+
+    def _on_node(self, needed: float) -> float:
+        return self.per_node * (FOOTPRINT + needed / self.group.size)
 
     def require_memory(self, needed: float, remedy: str) -> None:
         """Refuse work that takes more bytes on a node than it has."""

@@ -34,7 +34,7 @@ class ShiftedSolver:
         owned = mass.local_size[0]
         rows = LocalRows(self._comm, owned, owned_rows(mass))
         try:
-            solver = self._solver = DirectSolver(shifted, pivoting=True, minimum_fill=True)
+            solver = self._solver = DirectSolver(shifted, pivoting=True)
         finally:
             for matrix in (shifted, *own):
                 matrix.destroy()

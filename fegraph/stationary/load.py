@@ -7,7 +7,6 @@ from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.discretization.linalg import assemble, owned_rows
 from fegraph.errors import FegraphError
-from fegraph.problem.coefficient import places_at
 from fegraph.problem.problem import Problem
 from fegraph.runtime.collective import together
 from fegraph.runtime.stack import PETSc
@@ -27,7 +26,7 @@ class Load:
         self._operator = operator
         # Where all basis functions vanish, as on an absorbing boundary, b need not have a value.
         self._counted = np.diff(operator.basis.matrix.indptr) > 0
-        self._places = places_at(operator.graph, operator.quadrature.points[self._counted])
+        self._places = {name: at[self._counted] for name, at in operator.quadrature_places(self._reaction).items()}
         self._missed = _missed_sources(problem, operator)
 
     def __call__(self, u: Array) -> Array:
@@ -72,7 +71,7 @@ class Load:
 
     def _values(self, u: Array) -> Array:
         """b (points, members of their orbits), for values u (points, 1)."""
-        shape = self._places["x"].shape
+        shape = self._places["H"].shape
         with np.errstate(all="ignore"):
             return np.broadcast_to(self._reaction(u, 0.0, self._places), shape) if len(u) else np.zeros(shape)
 

@@ -1,10 +1,12 @@
 """What a study without steps is made of."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from fegraph.discretization.base import Discretization
 from fegraph.discretization.output_points import OutputPoints, edge_points
+from fegraph.runtime.collective import dealt
+from fegraph.runtime.stack import MPI
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,36 @@ class Case:
     @property
     def label(self) -> str:
         return self.operator.case_label(self.eps)
+
+
+class Solutions[T]:
+    """What `solve` gives for cases. Collective on the `world`.
+
+    Where every rank has its own copy of a mesh, the ranks solve as many cases at once.
+    """
+
+    def __init__(self, world: MPI.Comm, solve: Callable[[Case], T]) -> None:
+        self._world = world
+        self._solve = solve
+        self._found: dict[Case, Callable[[], T]] = {}
+
+    def of(self, case: Case, upcoming: Iterable[Case] = ()) -> T:
+        """Ranks that would be idle take some of the `upcoming` cases."""
+        if case.operator.comm.size > 1 or self._world.size == 1:
+            return self._solve(case)
+        if case not in self._found:
+            others = [each for each in upcoming if each not in self._found and each.operator.comm.size == 1]
+            batch = [case, *others][: self._world.size]
+            self._found.update(zip(batch, dealt(self._world, self._solve, batch), strict=True))
+        return self._found.pop(case)()
+
+    def of_all(self, cases: Sequence[Case]) -> list[T]:
+        return [self.of(case, cases[index + 1 :]) for index, case in enumerate(cases)]
+
+    def on(self, operator: Discretization, case: Case, cases: Sequence[Case]) -> T:
+        """That of one of the `cases` on another mesh, which those after it on the same mesh are likely to need too."""
+        later = [each for each in cases[cases.index(case) + 1 :] if each.operator is case.operator]
+        return self.of(Case(operator, case.eps), (Case(operator, each.eps) for each in later))
 
 
 def most_detailed(cases: Iterable[Case]) -> Discretization:

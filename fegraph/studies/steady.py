@@ -24,11 +24,12 @@ from fegraph.problem.noise import scatter
 from fegraph.problem.problem import Problem
 from fegraph.problem.streamwise import streamwise_spacing
 from fegraph.progress import progress
+from fegraph.runtime.stack import MPI
 from fegraph.stationary.compatibility import require_compatible
 from fegraph.stationary.newton import NoConvergence
 from fegraph.stationary.rounding import rounding_share
 from fegraph.stationary.steady import SteadyEquation
-from fegraph.studies.cases import Case, common_points, most_detailed
+from fegraph.studies.cases import Case, Solutions, common_points, most_detailed
 from fegraph.studies.checks import Checks
 from fegraph.studies.probes import probe_points
 from fegraph.studies.result import Goals, StudyResult
@@ -39,12 +40,11 @@ LONGEST_SPACING = 0.06
 
 @dataclass(frozen=True)
 class State:
-    """A case's `values` at the output points, its `mean`, and the share of them that `rounding` may cost.
+    """The `values` at the output points, the `mean`, and the share of them that `rounding` may cost.
 
     `u` has this rank's unknowns, as a block of one column.
     """
 
-    case: Case
     u: Array
     values: Array
     mean: float
@@ -71,13 +71,18 @@ def steady_spacing(problem: Problem) -> float:
 
 
 class SteadyStates:
-    """Solves a problem on any space, and reads it at the probes and at the points that suit the `cases`.
+    """The `states` of some cases, read at the probes and at the points that suit those cases.
 
     In the `adjoint` equation the flow runs backward.
     """
 
     def __init__(
-        self, problem: Problem, cases: Sequence[Case], probes: Sequence[tuple[float, float]], adjoint: bool = False
+        self,
+        problem: Problem,
+        cases: Sequence[Case],
+        probes: Sequence[tuple[float, float]],
+        world: MPI.Comm,
+        adjoint: bool,
     ) -> None:
         self.problem = problem
         self.checks = Checks(problem)
@@ -86,6 +91,9 @@ class SteadyStates:
         self.points = common_points(cases).with_arrays(**most_detailed(cases).mesh_arrays(), probes=places)
         self._equation = cache(partial(SteadyEquation, problem))
         self._matrix = cache(lambda operator: operator.evaluation_matrix(self.points))
+        self.neighbourhoods = cache(lambda operator: operator.neighbourhoods(self.points))
+        self.states = dict(zip(cases, Solutions(world, self.checked).of_all(cases), strict=True))
+        self._others = {own: Solutions(world, partial(self._like, own)) for own in {case.operator for case in cases}}
 
     def checked(self, case: Case) -> State:
         """With warnings of what the mesh misses, and of a state that is unstable."""
@@ -101,41 +109,47 @@ class SteadyStates:
                 )
         return self._state(case, u, rounding)
 
-    def like(self, state: State, operator: Discretization) -> State:
-        """That of the same ε on another mesh. Where there may be several, it is sought near the given one."""
-        case = Case(operator, state.case.eps)
-        guess = None
-        if self.problem.reaction.depends_on("u"):
-            whole = state.case.operator.gather(state.u)
-            guess = np.clip(operator.interpolant(state.case.operator, whole), whole.min(), whole.max())
-        with closing(self._system(case)) as system:
-            return self._state(case, self._solve(case, system, state.rounding, guess), state.rounding)
+    def on(self, operator: Discretization, case: Case) -> State:
+        """That of one of the cases on another mesh."""
+        return self._others[case.operator].on(operator, case, list(self.states))
 
-    def tabulate(self, states: Sequence[State]) -> StudyResult:
+    def tabulate(self) -> StudyResult:
         """A row for each state and probe."""
         rows = [
-            {"eps": state.case.eps, "x": x, "y": y, "value": value, "mean": state.mean, "space_error": np.nan}
-            | {"scheme": state.case.operator.plugin_name, "unknowns": state.case.operator.size}
-            for state in states
+            {"eps": case.eps, "x": x, "y": y, "value": value, "mean": state.mean, "space_error": np.nan}
+            | {"scheme": case.operator.plugin_name, "unknowns": case.operator.size}
+            for case, state in self.states.items()
             for (x, y), value in zip(self.points.probes, state.values, strict=False)
         ]
-        return StudyResult(rows, self.points.arrays | self._fields("field", [state.values for state in states]))
+        fields = self._fields("field", [state.values for state in self.states.values()])
+        return StudyResult(rows, self.points.arrays | fields)
 
-    def with_errors(self, states: Sequence[State], runs: AuxiliaryRuns, result: StudyResult) -> StudyResult:
+    def with_errors(self, runs: AuxiliaryRuns, result: StudyResult) -> StudyResult:
         """The `space_error` of a row covers its value and the mean."""
         hierarchy = cache(lambda operator: Hierarchy(operator, runs, operator.cheap_to_solve))
-        table = np.arange(len(result.rows)).reshape(len(states), -1)
+        table = np.arange(len(result.rows)).reshape(len(self.states), -1)
+        typical = _inner_half(self.points)
         terms = []
         fields = []
-        for state, rows in zip(states, table, strict=True):
-            field = SteadyField(self, state)
-            own = estimate_error(field, hierarchy(state.case.operator))
+        for case, rows in zip(self.states, table, strict=True):
+            field = SteadyField(self, case, typical)
+            own = estimate_error(field, hierarchy(case.operator))
             fields.append(budget.total(own)[:-1, 0])
             at_probes = (term.map(lambda errors: np.maximum(errors[: table.shape[1]], errors[-1])) for term in own)
             terms += [term.in_rows(rows, table.size) for term in at_probes]
-        sizes = np.repeat([np.abs(state.values).max() for state in states], table.shape[1])
+        sizes = np.repeat([np.abs(state.values).max() for state in self.states.values()], table.shape[1])
         goals = Goals.of(sizes, field.scale or self.problem.typical_size * self.problem.reaction.depends_on("u"))
         return result.with_arrays(**self._fields("field_error", fields)).with_errors(terms, goals)
+
+    def _like(self, own: Discretization, case: Case) -> State:
+        """Where there may be several states, it is sought near that of the same ε on the run's `own` mesh."""
+        state = self.states[Case(own, case.eps)]
+        guess = None
+        if self.problem.reaction.depends_on("u"):
+            whole = own.gather(state.u)
+            guess = np.clip(case.operator.interpolant(own, whole), whole.min(), whole.max())
+        with closing(self._system(case)) as system:
+            return self._state(case, self._solve(case, system, state.rounding, guess), state.rounding)
 
     def _fields(self, name: str, values: Sequence[Array]) -> dict[str, Array]:
         _, at_points, along = zip(*map(self.points.split, values), strict=True)
@@ -156,35 +170,36 @@ class SteadyStates:
     def _state(self, case: Case, u: Array, rounding: float) -> State:
         operator = case.operator
         mean = operator.comm.allreduce(operator.quadrature.weights @ (operator.basis @ u)[:, 0]) / operator.domain_area
-        return State(case, u, self._matrix(operator) @ operator.gather(u[:, 0]), mean, rounding)
+        return State(u, self._matrix(operator) @ operator.gather(u[:, 0]), mean, rounding)
 
 
 class SteadyField(Observable):
     """A steady state at its output points, and last its mean."""
 
-    def __init__(self, solver: SteadyStates, state: State) -> None:
+    def __init__(self, solver: SteadyStates, case: Case, typical: Array) -> None:
         self._solver = solver
-        self._state = state
+        self._case = case
+        self._state = state = solver.states[case]
         problem = solver.problem
-        self._compared, neighbours = state.case.operator.neighbourhoods(solver.points)
+        self._compared, neighbours = solver.neighbourhoods(case.operator)
         self.neighbours = np.vstack([neighbours, np.full(neighbours.shape[1], len(neighbours))])
         self.shape = len(self.neighbours), 1
         # The mean has no level. It stands at that of the first probe.
         self.levels = solver.points.levels[np.r_[: len(neighbours), 0]]
         self.probes = len(solver.points.probes)
         self.reported = self._samples(state)
-        self.findings = solver.checks.of_mesh(state.case.operator, state.case.eps)
-        self.typical = _inner_half(solver.points)
+        self.findings = solver.checks.of_mesh(case.operator, case.eps)
+        self.typical = typical
         if not problem.reaction.depends_on("u"):
             # That is the mean exit time from a disk of the same area.
             self.scale = problem.forcing_scale(problem.graph.area / (8 * np.pi * problem.medium.diffusivity))
 
     def evaluate(self, operator: Discretization, level: Level) -> Array:
-        return self._samples(self._solver.like(self._state, operator))
+        return self._samples(self._solver.on(operator, self._case))
 
     def further_errors(self) -> Iterator[ErrorTerm]:
         state = self._state
-        if miss := state.case.operator.boundary_quadrature_error(self._solver.problem, np.inf):
+        if miss := self._case.operator.boundary_quadrature_error(self._solver.problem, np.inf):
             yield ErrorTerm(BOUNDARY_QUADRATURE, miss)
         if doubt := self._solver.problem.source_doubt:
             yield ErrorTerm(SOURCE_QUADRATURE, doubt * np.abs(state.values).max())

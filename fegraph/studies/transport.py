@@ -18,8 +18,9 @@ from fegraph.geometry.reeb import ReebGraph
 from fegraph.problem.findings import report
 from fegraph.problem.problem import Problem
 from fegraph.progress import progress
+from fegraph.runtime.stack import MPI
 from fegraph.stationary.cell_problem import CellProblem, Solution
-from fegraph.studies.cases import Case, common_points, most_detailed
+from fegraph.studies.cases import Case, Solutions, common_points, most_detailed
 from fegraph.studies.checks import Checks
 from fegraph.studies.orders import fitted_slope
 from fegraph.studies.result import Goals, StudyResult
@@ -53,14 +54,20 @@ def check_domain(graph: ReebGraph) -> None:
 class Transport:
     """The `solutions` of the cell problem in some cases."""
 
-    def __init__(self, problem: Problem, cases: Sequence[Case]) -> None:
+    def __init__(self, problem: Problem, cases: Sequence[Case], world: MPI.Comm) -> None:
         self.checks = Checks(problem)
-        self.cell_problem = cache(lambda plane: CellProblem(plane, problem.medium))
-        self.solutions: dict[Case, Solution] = {}
-        for case in cases:
-            progress(case.label)
-            report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_supervised)
-            self.solutions[case] = self.cell_problem(case.operator).solve(case.eps)
+        self._cell_problem = cache(lambda plane: CellProblem(plane, problem.medium))
+        self.solutions = dict(zip(cases, Solutions(world, self._checked).of_all(cases), strict=True))
+        self._tensors = Solutions(world, lambda case: self._cell_problem(case.operator).solve(case.eps).tensor)
+
+    def _checked(self, case: Case) -> Solution:
+        progress(case.label)
+        report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_supervised)
+        return self._cell_problem(case.operator).solve(case.eps)
+
+    def tensor_on(self, operator: Discretization, case: Case) -> Array:
+        """That of a case on another mesh."""
+        return self._tensors.on(operator, case, list(self.solutions))
 
     def tabulate(self) -> StudyResult:
         """A row for each case, and the `corrector` (rows, 2, points)."""
@@ -95,14 +102,14 @@ class EffectiveDiffusivity(Observable):
     shape = len(COMPONENTS), 1
 
     def __init__(self, transport: Transport, case: Case) -> None:
-        self._cell_problem = transport.cell_problem
-        self._eps = case.eps
+        self._transport = transport
+        self._case = case
         self._own = transport.solutions[case]
         self.reported = components(self._own.tensor)[:, None, None]
         self.findings = transport.checks.of_mesh(case.operator, case.eps)
 
     def evaluate(self, operator: Discretization, level: Level) -> Array:
-        return components(self._cell_problem(operator).solve(self._eps).tensor)[:, None, None]
+        return components(self._transport.tensor_on(operator, self._case))[:, None, None]
 
     def further_errors(self) -> Iterator[ErrorTerm]:
         if self._own.rounding:

@@ -7,10 +7,11 @@ import numpy as np
 from fegraph.toolkit import Array, FegraphError, Grading, ReebGraph, jacobians, norm, place, with_tied_levels
 
 from .boundary_layers import layer_levels
-from .rings import Band, bands_of
+from .rings import Band, arcs_of, bands_of
 from .separatrix import Arc
 from .sizing import Sizing
 from .stitcher import AlignedMesh, Stitcher
+from .strips import Strips
 
 #: The smallest Jacobian that a cell may have, relative to its largest.
 QUALITY = 0.02
@@ -59,8 +60,9 @@ def aligned_mesh(
         sizing = replace(sizing, grading=grading)
         bands, unknowns = _layout(sizing, extra, layers)
     most = 4 * max(target, unknowns) + 10_000
+    strips = Strips(graph)
     for attempt in range(2 * _ROUNDS):
-        stitcher = Stitcher(graph, bands)
+        stitcher = Stitcher(graph, bands, strips)
         for edge in sorted(layers.keys() - graph.stretches.keys()):
             own = [band for band in bands if band.flow.edge == edge]
             stitcher.add_layers(own[-1].upper if graph.edges[edge].boundary_end > 0 else own[0].lower, layers[edge])
@@ -91,7 +93,7 @@ def aligned_mesh(
 def _layout(sizing: Sizing, extra: list[tuple[int, float]], layers: dict[int, Array]) -> tuple[list[Band], int]:
     """Bands with vertices on their rings, and about how many unknowns those give."""
     bands = bands_of(sizing, extra, layers)
-    arcs = _arcs(bands)
+    arcs = arcs_of(bands)
     for arc in arcs:
         arc.cuts = sizing.cuts(arc)
     return bands, sum(map(sizing.unknowns, arcs))
@@ -100,14 +102,10 @@ def _layout(sizing: Sizing, extra: list[tuple[int, float]], layers: dict[int, Ar
 def _keep_cuts(earlier: list[Band], bands: list[Band]) -> None:
     """Give each arc the vertices that it had before some rings were added."""
     known: dict[float, list[Arc]] = {}
-    for arc in _arcs(earlier):
+    for arc in arcs_of(earlier):
         known.setdefault(arc.curve.level, []).append(arc)
-    for arc in _arcs(bands):
+    for arc in arcs_of(bands):
         for twin in known.get(arc.curve.level, ()):
             apart = norm(twin.curve.polyline[0] - arc.curve.polyline[0]) + abs(twin.curve.length - arc.curve.length)
             if apart < 1e-4 * arc.curve.length:
                 arc.cuts = twin.cuts * (arc.curve.length / twin.curve.length)
-
-
-def _arcs(bands: list[Band]) -> list[Arc]:
-    return list(dict.fromkeys(arc for band in bands for ring in (band.lower, band.upper) for arc in ring.arcs))

@@ -45,6 +45,10 @@ class Band:
     flow: Flow
 
 
+def arcs_of(bands: Sequence[Band]) -> list[Arc]:
+    return list(dict.fromkeys(arc for band in bands for ring in (band.lower, band.upper) for arc in ring.arcs))
+
+
 def bands_of(sizing: Sizing, extra: Sequence[tuple[int, float]], layers: Mapping[int, Array]) -> list[Band]:
     """Bands with `extra` rings at some (edge, distance). Arcs have no vertices yet.
 

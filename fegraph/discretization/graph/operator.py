@@ -102,7 +102,7 @@ class GraphOperator(Discretization):
         self.constrained = np.array([False] * (self.owned - len(held)) + held, dtype=bool)
         self._check_rounding()
         self.quadrature = Quadrature(
-            np.concatenate([scheme.orbits.points(self.orbit_points) for scheme in schemes]),
+            lambda: np.concatenate([scheme.orbits.points(self.orbit_points) for scheme in schemes]),
             np.concatenate([scheme.weights for scheme in schemes]),
             self._on_unknowns([scheme.basis for scheme in schemes]),
         )
@@ -200,6 +200,11 @@ class GraphOperator(Discretization):
 
     def unknown_places(self) -> Places:
         return places_on(self.graph, self.unknown_levels[:, None])
+
+    def quadrature_places(self, coefficient: Coefficient) -> Places:
+        if self.needs_averaging(coefficient):
+            return super().quadrature_places(coefficient)
+        return places_on(self.graph, self.places[1][:, None])
 
     def representative_points(self) -> Array:
         levels = self.unknown_levels

@@ -1,6 +1,7 @@
 """Straight and curved triangles, given by their 3 or 6 nodes: their maps, and which of them holds a point."""
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import basix
 import numpy as np
@@ -30,18 +31,23 @@ class Located(NamedTuple):
 
 def shape_functions(count: int, reference: Array) -> Array:
     """Values and both derivatives (3, n, count) of the 3 or 6 basis functions at `reference` (n, 2)."""
-    element = basix.create_element(
-        basix.ElementFamily.P, basix.CellType.triangle, count // 3, basix.LagrangeVariant.equispaced
-    )
     if not len(reference):
         return np.zeros((3, 0, count))
-    return element.tabulate(1, np.ascontiguousarray(reference, dtype=float))[..., 0]
+    return _element(count // 3).tabulate(1, np.ascontiguousarray(reference, dtype=float))[..., 0]
+
+
+@cache
+def _element(degree: int) -> Any:
+    return basix.create_element(
+        basix.ElementFamily.P, basix.CellType.triangle, degree, basix.LagrangeVariant.equispaced
+    )
 
 
 def jacobians(corners: Array, reference: Array) -> Array:
     """Jacobian determinants (cells, n) of triangles with nodes `corners` (cells, 3 or 6, 2)."""
-    _, ds, dt = shape_functions(corners.shape[1], reference)[:, None] @ (corners - corners[:, :1])
-    return cross(ds, dt)
+    _, by_s, by_t = shape_functions(corners.shape[1], reference)
+    x, y = np.moveaxis(corners - corners[:, :1], -1, 0).copy()
+    return (x @ by_s.T) * (y @ by_t.T) - (y @ by_s.T) * (x @ by_t.T)
 
 
 def locate(corners: Array, points: Array, comm: MPI.Comm) -> Located:
@@ -91,6 +97,11 @@ def _nearest(corners: Array, points: Array, indices: Array, cells: Array, comm: 
     return Located(indices[best], cells[best], reference[best], distance[best])
 
 
+def _mapped(corners: Array, reference: Array) -> Array:
+    """The image of one point in each cell, and its two derivatives, as (3, n, 2)."""
+    return np.moveaxis(np.moveaxis(shape_functions(corners.shape[1], reference), 0, 1) @ corners, 1, 0)
+
+
 def _pull_back(corners: Array, points: Array, owners: Array) -> tuple[Array, Array]:
     """Reference coordinates within each cell that come nearest to its point, and how near, in cell sizes.
 
@@ -101,12 +112,13 @@ def _pull_back(corners: Array, points: Array, owners: Array) -> tuple[Array, Arr
     points = points - corners[:, 0]
     corners = corners - corners[:, :1]
     samples = basix.create_lattice(basix.CellType.triangle, 2 * count - 3, basix.LatticeType.equispaced, True)
-    reference = samples[norm(shape_functions(count, samples)[0] @ corners - points[:, None]).argmin(axis=1)]
+    x, y = np.moveaxis(corners - points[:, None], -1, 0).copy() @ shape_functions(count, samples)[0].T
+    reference = samples[(x * x + y * y).argmin(axis=1)]
     found = reference.copy()
     distance = np.empty(len(points))
     moving = np.arange(len(points))
     for _ in range(3 if count == 3 else 16):
-        image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(count, reference), corners[moving])
+        image, ds, dt = _mapped(corners[moving], reference)
         miss = points[moving] - image
         found[moving] = reference
         distance[moving] = norm(miss)
@@ -130,7 +142,7 @@ def _pull_back_freely(corners: Array, points: Array, reference: Array) -> tuple[
     corners = corners - corners[:, :1]
     with np.errstate(all="ignore"):
         for _ in range(10):
-            image, ds, dt = np.einsum("dnk,nki->dni", shape_functions(corners.shape[1], reference), corners)
+            image, ds, dt = _mapped(corners, reference)
             step = np.stack([cross(points - image, dt), cross(ds, points - image)], axis=-1) / cross(ds, dt)[:, None]
             reference = np.nan_to_num(reference + step).clip(-1e9, 1e9)
         return reference, (norm(step) < 1e-6) & (reference.min(axis=1) >= 0) & (reference.sum(axis=1) <= 1)

@@ -128,7 +128,8 @@ class PlaneOperator(Discretization):
         self.constrained = self.boundary_condition.constrained(on_boundary)
         pieces = scheme.mass, scheme.diffusion, graph.hamiltonian.sense * scheme.advection
         self.mass, self.diffusion, self.advection = (assemble(comm, piece, len(self.nodes)) for piece in pieces)
-        self.quadrature = Quadrature(graph.periods.wrap(scheme.points)[:, None], scheme.weights, scheme.basis)
+        points = scheme.points
+        self.quadrature = Quadrature(lambda: graph.periods.wrap(points)[:, None], scheme.weights, scheme.basis)
 
     @abstractmethod
     def discretize(self) -> PlaneScheme:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import basix
@@ -72,7 +73,9 @@ class TriangleOperator(PlaneOperator):
         self.discrete_hamiltonian = self.stream_function()
         if self.boundary_condition.keeps_boundary_nodes and self.graph.boundary_edges:
             self._close_boundary(self.discrete_hamiltonian)
-        diffusion, advection = map(self.assemble, self._integrands())
+        on_dofs = list(map(self._on_dofs, self._integrands()))
+        self._on_coordinates = [matrix @ self._dof_places for matrix in on_dofs]
+        diffusion, advection = map(self._on_unknowns, on_dofs)
         if self.degree == 1:
             points, weights, basis = self._rule(adaptive_quadrature.UNIT_TRIANGLE, np.full(3, 1 / 6))
             mass = sp.diags_array(basis.T @ weights, format="csr")
@@ -84,16 +87,15 @@ class TriangleOperator(PlaneOperator):
 
     def assemble(self, integrand: Any) -> Sparse:
         """This rank's piece of the matrix of a UFL integrand in a trial and a test function."""
-        return sp.csr_array(self._expansion.T @ (self._on_dofs(integrand) @ self._expansion))
+        return self._on_unknowns(self._on_dofs(integrand))
 
     def coordinate_loads(self) -> CoordinateLoads:
         """On the mesh that is cut open, x and y are finite element functions."""
-        places = self._dof_places()
-        diffusion, advection = (self._on_dofs(integrand) @ places for integrand in self._integrands())
+        diffusion, advection = self._on_coordinates
         own = slice(*self.mass.owner_range)
         loads = [self.comm.allreduce(self._expansion.T @ each)[own] for each in (diffusion, advection)]
         return CoordinateLoads(
-            loads[0], self.graph.hamiltonian.sense * loads[1], self.comm.allreduce(places.T @ diffusion)
+            loads[0], self.graph.hamiltonian.sense * loads[1], self.comm.allreduce(self._dof_places.T @ diffusion)
         )
 
     @property
@@ -143,7 +145,7 @@ class TriangleOperator(PlaneOperator):
     def eliminated_points(self) -> Array:
         owned = self.space.dofmap.index_map.size_local
         is_zero = (np.diff(self._expansion.indptr)[:owned] == 0) & self._leads
-        return self.gather(self._dof_places()[:owned][is_zero])
+        return self.gather(self._dof_places[:owned][is_zero])
 
     def fitted_boundary_values(self, data: Callable[[Array], Array]) -> Array:
         """Each node makes up for what the interpolant misses on its basis function."""
@@ -162,6 +164,7 @@ class TriangleOperator(PlaneOperator):
             self.mesh_data["nodes"], self.mesh_data["cells"] = _as_triangulation(*self.triangulate())
         return self.mesh_data["nodes"], self.mesh_data["cells"]
 
+    @cached_property
     def _dof_places(self) -> Array:
         """Those of the local dofs. DOLFINx's own are rounded by the partition, which decides a value on a jump."""
         places = self.space.tabulate_dof_coordinates()[:, :2].copy()
@@ -178,6 +181,9 @@ class TriangleOperator(PlaneOperator):
     def _on_dofs(self, integrand: Any) -> Sparse:
         dofs = self._expansion.shape[0]
         return assemble_form(integrand * ufl.dx(degree=4 * self.degree - 2), np.arange(dofs), dofs)
+
+    def _on_unknowns(self, on_dofs: Sparse) -> Sparse:
+        return sp.csr_array(self._expansion.T) @ (on_dofs @ self._expansion)
 
     def _cut_open(self, nodes: Array, cells: Array) -> tuple[tuple[Array, Array], PeriodicCut | None]:
         if not self.graph.periods:
@@ -239,7 +245,7 @@ class TriangleOperator(PlaneOperator):
             nodes[self.space.dofmap.list] = self.node_sources(geometry.input_global_indices[geometry.dofmaps[0]])
             is_free &= dependence.diagonal()[nodes[: len(on_boundary)]] == 1
         free = np.flatnonzero(is_free)
-        points = self._dof_places()[free]
+        points = self._dof_places[free]
         order = np.argsort(self.graph.hamiltonian(points), kind="stable")
         counts = self.comm.allgather(len(free))
         numbers = dolfinx.la.vector(self.space.dofmap.index_map)
@@ -273,7 +279,7 @@ class TriangleOperator(PlaneOperator):
     def _rule(self, reference: Array, weights: Array) -> tuple[Array, Array, Sparse]:
         points = shape_functions(self._corners.shape[1], reference)[0] @ self._corners
         cells = np.repeat(np.arange(len(points)), len(reference))
-        basis = self._basis(cells, np.tile(reference, (len(points), 1)))
+        basis = self._spread(cells, np.tile(shape_functions(3 * self.degree, reference)[0], (len(points), 1)))
         return points.reshape(-1, 2), (np.abs(jacobians(self._corners, reference)) * weights).ravel(), basis
 
     def _load_near_detail(self, function: PlaneFunction, values: Array) -> Array:
@@ -294,20 +300,22 @@ class TriangleOperator(PlaneOperator):
         kept = np.repeat(~coarse, len(values) // max(len(nodes), 1))
         return self._load(values * kept) + self.comm.allreduce(self._basis(cells, places).T @ masses)
 
-    def _basis(self, cells: Array, reference: Array, rows: Array | None = None, count: int = 0) -> Sparse:
-        columns = self.space.dofmap.list[cells]
-        values = shape_functions(3 * self.degree, reference)[0]
-        rows, count = (np.arange(len(cells)), len(cells)) if rows is None else (rows, count)
-        kept = np.abs(values) > 1e-15
-        rows = np.broadcast_to(rows[:, None], columns.shape)
-        on_dofs = sp.csr_array((values[kept], (rows[kept], columns[kept])), shape=(count, self._expansion.shape[0]))
-        return on_dofs @ self._expansion
+    def _basis(self, cells: Array, reference: Array) -> Sparse:
+        """From the unknowns to the values at one point in each of these cells."""
+        return self._spread(cells, shape_functions(3 * self.degree, reference)[0])
+
+    def _spread(self, cells: Array, values: Array) -> Sparse:
+        """The same from the `values` (n, k) that each cell's shape functions have there."""
+        entries = np.where(np.abs(values) > 1e-15, values, 0).ravel(), self.space.dofmap.list[cells].ravel()
+        starts = np.arange(len(cells) + 1, dtype=np.int32) * values.shape[1]
+        return sp.csr_array((*entries, starts), shape=(len(cells), self._expansion.shape[0])) @ self._expansion
 
     def interpolate(self, points: Array) -> Sparse:
         corners, cells = self.graph.periods.covering(self._corners)
         found = locate(corners, self.graph.periods.wrap(points), self.comm)
         inside = (found.outside < WITHIN) | (self.graph.contains(points)[found.indices] & (not self.mesh_file))
-        return self._basis(cells[found.cells[inside]], found.reference[inside], found.indices[inside], len(points))
+        rows = sp.eye_array(len(points), format="csc")[:, found.indices[inside]]
+        return sp.csr_array(rows) @ self._basis(cells[found.cells[inside]], found.reference[inside])
 
 
 def _as_triangulation(nodes: Array, cells: Array) -> tuple[Array, Array]:

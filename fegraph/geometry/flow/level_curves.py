@@ -1,5 +1,6 @@
 """Level curves by arc length, for meshing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,8 @@ import numpy as np
 from fegraph.arrays import Array, norm
 from fegraph.geometry.flow.gradient_lines import settle
 from fegraph.geometry.flow.hamiltonian import Hamiltonian
+
+_TRIALS = np.linspace(-1, 1, 9)[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,31 +32,12 @@ class LevelCurve:
 
     def at(self, arc: Array) -> Array:
         """The points on the curve at these arc lengths."""
-        return settle(self.hamiltonian, self._on_polyline(arc), self.level, 3)
-
-    def _on_polyline(self, arc: Array) -> Array:
-        return np.stack([np.interp(arc, self.arc, coordinate) for coordinate in self.polyline.T], axis=-1)
+        on_polyline = np.stack([np.interp(arc, self.arc, coordinate) for coordinate in self.polyline.T], axis=-1)
+        return settle(self.hamiltonian, on_polyline, self.level, 3)
 
     def arc_of(self, points: Array) -> Array:
         """The arc lengths of points on a closed curve."""
-        guess = self.arc[self.hamiltonian.periods.tree(self.polyline).query(points)[1]]
-        return self.nearest(points, guess, np.broadcast_to(np.eye(2), (len(points), 2, 2)))
-
-    def nearest(self, points: Array, guess: Array, metrics: Array) -> Array:
-        """Arc lengths around `guess` at which a closed curve comes nearest to `points`, in `metrics` (n, 2, 2)."""
-        periods = self.hamiltonian.periods
-
-        def cost(arc: Array) -> Array:
-            miss = periods.nearest(self._on_polyline(arc % self.length) - points)
-            return np.einsum("...ni,nij,...nj->...n", miss, metrics, miss)
-
-        arc = guess
-        reach = 2 * periods.distance(self._on_polyline(guess % self.length), points)
-        for _ in range(5):
-            trials = arc + reach * np.linspace(-1, 1, 9)[:, None]
-            arc = trials[cost(trials).argmin(axis=0), np.arange(len(points))]
-            reach = reach / 4
-        return arc % self.length
+        return LevelCurves([self]).arc_of(np.zeros(len(points), dtype=int), points)
 
     @cached_property
     def slope_and_bend(self) -> tuple[Array, Array]:
@@ -75,3 +59,51 @@ class LevelCurve:
         measure = np.r_[0, np.cumsum(widths / np.minimum(rising, falling))]
         count = max(fewest, int(np.ceil(measure[-1] - 0.2)))
         return np.interp(np.linspace(0, measure[-1], count + 1), measure, self.arc)
+
+
+class LevelCurves:
+    """Several curves of one H, which are searched at once. `owners` (n,) says on which of them each point lies."""
+
+    def __init__(self, curves: Sequence[LevelCurve]) -> None:
+        self._hamiltonian = curves[0].hamiltonian
+        self._curves = curves
+        self._levels = np.array([curve.level for curve in curves])
+        self._lengths = np.array([curve.length for curve in curves])
+        # They lie end to end along one parameter, with gaps between them.
+        self._starts = 2 * (np.cumsum(self._lengths) - self._lengths)
+        self._parameter = np.concatenate([start + curve.arc for start, curve in zip(self._starts, curves, strict=True)])
+        self._polyline = np.vstack([curve.polyline for curve in curves]) @ (1, 1j)
+
+    def at(self, owners: Array, arc: Array) -> Array:
+        """The points at these arc lengths."""
+        points = np.interp(self._starts[owners] + arc, self._parameter, self._polyline)
+        return settle(self._hamiltonian, np.column_stack([points.real, points.imag]), self._levels[owners], 3)
+
+    def arc_of(self, owners: Array, points: Array) -> Array:
+        """The arc lengths of points on closed curves."""
+        guess = np.empty(len(points))
+        for index in np.unique(owners):
+            curve, own = self._curves[index], owners == index
+            guess[own] = curve.arc[self._hamiltonian.periods.tree(curve.polyline).query(points[own])[1]]
+        return self.nearest(owners, points, guess, np.eye(2)[None])
+
+    def nearest(self, owners: Array, points: Array, guess: Array, metrics: Array) -> Array:
+        """Arc lengths around `guess` at which closed curves come nearest to `points`, in `metrics` (n, 2, 2)."""
+        starts, lengths = self._starts[owners], self._lengths[owners]
+        targets = points @ (1, 1j)
+        xx, xy, yx, yy = metrics.reshape(-1, 4).T.copy()
+
+        def misses(arc: Array) -> list[Array]:
+            found = np.interp(starts + (arc - lengths * np.floor(arc / lengths)), self._parameter, self._polyline)
+            found -= targets
+            parts = zip((found.real, found.imag), self._hamiltonian.periods.lengths, strict=True)
+            return [part - period * np.rint(part / period) if period else part for part, period in parts]
+
+        arc = guess
+        reach = 2 * np.hypot(*misses(guess))
+        for _ in range(5):
+            trials = arc + reach * _TRIALS
+            x, y = misses(trials)
+            arc = trials[(x * (xx * x + (xy + yx) * y) + yy * y * y).argmin(axis=0), np.arange(len(points))]
+            reach = reach / 4
+        return arc % lengths
