@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import importlib
 import io
 import json
 import os
@@ -14,6 +15,7 @@ from typing import NoReturn
 from fegraph import launcher, registry
 from fegraph.cli import flags
 from fegraph.errors import FegraphError, FegraphWarning, Interrupted, warn
+from fegraph.output.drawing import drawing_process
 from fegraph.running.command import Command, command_named
 
 
@@ -32,7 +34,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             known = registry.commands().get(command)
             _show(flags.parser_for(known).format_help() if known else flags.overview(), first)
         else:
-            return _launch(command, rest)
+            with drawing_process() if first else contextlib.nullcontext():
+                return _launch(command, rest)
     except FegraphError as error:
         if first:
             print(f"fegraph: {error}", file=sys.stderr)
@@ -66,6 +69,7 @@ def _launch(command: str, arguments: Sequence[str]) -> int:
     from fegraph.runtime.collective import together
     from fegraph.runtime.stack import MPI
 
+    _keep_numba_from_ffcx()
     world = MPI.COMM_WORLD
     launcher.require_one_world(world.size)
     warnings.simplefilter("ignore", FegraphWarning)
@@ -83,6 +87,17 @@ def _launch(command: str, arguments: Sequence[str]) -> int:
             raise
         return 1
     return 0
+
+
+def _keep_numba_from_ffcx() -> None:
+    """FFCx imports it for kernels that no command uses, and that takes a tenth of a small run."""
+    if "numba" not in sys.modules:
+        sys.modules["numba"] = None  # type: ignore[assignment]
+        try:
+            with contextlib.suppress(ImportError):
+                importlib.import_module("ffcx.codegeneration.utils")
+        finally:
+            del sys.modules["numba"]
 
 
 def _carry_out(command: Command, arguments: Sequence[str]) -> str:

@@ -15,17 +15,17 @@ from fegraph.running.command import Command
 if TYPE_CHECKING:
     from fegraph.data.excerpt import Excerpt
     from fegraph.output.result import Result
-    from fegraph.running.job import Job
+    from fegraph.problem.problem import Problem
     from fegraph.studies.result import StudyResult
 
 AT = Option("at", (), values.several(values.number(), empty=True), "Z...", "levels at which to give α and β")
 JSON = Option("json", False, values.switch, "", "print one JSON object")
 
 
-def run(job: "Job") -> "StudyResult":
+def describe(problem: "Problem", settings: Mapping[str, Any]) -> "StudyResult":
     from fegraph.studies.geometry import describe
 
-    return describe(job.problem.graph, job.settings["at"])
+    return describe(problem.graph, settings["at"])
 
 
 def overview(data: "Excerpt", settings: Mapping[str, Any]) -> "StudyResult":
@@ -73,7 +73,7 @@ COMMAND = Command(
     summary="The Reeb graph of H, with α and β; or the largest basins of a data file.",
     function="describe_graph",
     options=options_of(Domain, AT, JSON, *FOLDER),
-    run=run,
+    describe=describe,
     figures=drawn_by("reeb"),
     text=text,
     overview=overview,

@@ -17,6 +17,7 @@ from fegraph.problem.kernel import Kernel
 from fegraph.problem.medium import STANDARD, Medium
 from fegraph.problem.problem import Problem
 from fegraph.runtime.collective import together
+from fegraph.runtime.stack import MPI
 
 
 class Discretization(Space):
@@ -27,6 +28,8 @@ class Discretization(Space):
     mesh_dimension: ClassVar[int]
     #: The name by which a run has asked for this scheme, and the name of its mesh within that run.
     plugin_name = mesh_name = ""
+    #: The ranks that each build this same operator for themselves.
+    copies: MPI.Comm = MPI.COMM_SELF
     #: What messages call the mesh, and how a user refines it.
     mesh_title: str
     mesh_remedy: str

@@ -24,6 +24,7 @@ from fegraph.problem.problem import Problem
 from fegraph.progress import progress
 from fegraph.runtime.collective import exchange
 from fegraph.runtime.ranks import Ranks
+from fegraph.runtime.stack import MPI
 
 #: Refinement stops doubling the points on an orbit here. Their rule converges faster than any power.
 MANY_ORBIT_POINTS = 256
@@ -104,7 +105,8 @@ class MeshChoice[T: Discretization](ABC):
             inspect.signature(self.plugin).bind(self.problem.graph, size, **options)
         except TypeError as error:
             raise UnservedProblem.of(name, f"its constructor {error}") from None
-        known = {"plugin_name": name} | {
+        copies = ranks.world if ranks.group.size == 1 else MPI.COMM_SELF
+        known = {"plugin_name": name, "copies": copies} | {
             key: getattr(self, key) for key in ("grading", "is_automatic", "is_supervised")
         }
         operator = self.plugin.create(known, mesh_data or {}, self.problem.graph, size, **options)

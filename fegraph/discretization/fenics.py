@@ -30,14 +30,15 @@ def create_mesh(comm: MPI.Comm, nodes: Array, cells: Array) -> dolfinx.mesh.Mesh
 def assemble_form(form: ufl.Form, numbers: Array, size: int) -> Sparse:
     """This rank's piece of a bilinear form. Local dof i becomes unknown `numbers[i]`; −1 drops it."""
     matrix = dolfinx.fem.assemble_matrix(_compiled(form))
-    rows = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
     # Columns past the local ones are room for other ranks' entries, and hold none of ours.
-    ours = matrix.indices < len(numbers)
-    rows = numbers[rows[ours]]
-    columns = numbers[matrix.indices[ours]]
-    values = matrix.data[ours]
+    shape = len(numbers), max(len(numbers), matrix.indices.max(initial=0) + 1)
+    on_dofs = sp.csr_array((matrix.data, matrix.indices, matrix.indptr), shape)[:, : len(numbers)]
+    if np.array_equal(numbers, np.arange(size)):
+        return on_dofs
+    entries = on_dofs.tocoo()
+    rows, columns = numbers[entries.row], numbers[entries.col]
     kept = (rows >= 0) & (columns >= 0)
-    return sp.csr_array((values[kept], (rows[kept], columns[kept])), shape=(size, size))
+    return sp.csr_array((entries.data[kept], (rows[kept], columns[kept])), shape=(size, size))
 
 
 def _compiled(form: ufl.Form) -> Any:

@@ -188,8 +188,10 @@ class Space(ABC):
             load = np.zeros((basis.shape[1], int(np.prod(shape))))
             for start in range(0, len(points), chunk):
                 part = slice(start, start + chunk)
-                values = function(points[part].reshape(-1, 2))
-                means = values.reshape(len(weights[part]), count, load.shape[1]).mean(axis=1)
+                # Few points at a time, so that their values stay in the cache.
+                pieces = np.array_split(points[part], min(len(weights[part]), 16))
+                values = (function(piece.reshape(-1, 2)).reshape(len(piece), count, load.shape[1]) for piece in pieces)
+                means = np.vstack([each.mean(axis=1) for each in values])
                 touched = np.unique(basis[part].indices)
                 load[touched] += basis[part][:, touched].T @ (weights[part, None] * means)
         # Solving a few columns at a time keeps the copies small.

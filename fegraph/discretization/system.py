@@ -1,5 +1,6 @@
 """The linear part of the equation after discretization in space. All of it is collective."""
 
+from contextlib import ExitStack, closing
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +44,7 @@ class LinearSystem:
         if advection:
             self.stiffness.axpy((1 if adjoint else -1) / eps, advection)
         self._boundary_stiffness = None
+        self._held = ExitStack()
         if space.has_constraints:
             whole = self.stiffness
             self._boundary_stiffness = space.boundary_coupling(whole)
@@ -68,18 +70,22 @@ class LinearSystem:
         """Solves with mass·M + stiffness·K, or with its transpose."""
         matrix = self.stiffness.transpose(PETSc.Mat()) if transposed else self.stiffness.copy()
         matrix.scale(stiffness)
-        matrix.axpy(mass, self.mass)
+        if mass:
+            matrix.axpy(mass, self.mass)
         return _factored(matrix)
 
+    @cached_property
     def steady_solver(self) -> Solver:
         """Solves with K, for `compatible` loads. A leak at each pivot of the null space makes it regular."""
         if not self.null_space.dimension:
-            return self.solver(0.0, 1.0)
+            return self._held.enter_context(closing(self.solver(0.0, 1.0)))
         leaks = np.zeros(self.space.size)
         leaks[self.null_space.pivots] = self.medium.diffusivity / self.comm.size
-        matrix = assemble(self.comm, sp.diags_array(leaks, format="csr"), self.space.owned)
-        matrix.axpy(1.0, self.stiffness)
-        return _factored(matrix)
+        leak = assemble(self.comm, sp.diags_array(leaks, format="csr"), self.space.owned)
+        matrix = self.stiffness.copy()
+        matrix.axpy(1.0, leak, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        leak.destroy()
+        return self._held.enter_context(closing(_factored(matrix)))
 
     def compatible(self, load: Array) -> Array:
         """The part of a block of loads that lies in the range of K: it lacks the even source that each adds up to."""
@@ -96,8 +102,8 @@ class LinearSystem:
         product[self.space.constrained] = 0
         return product
 
-    def lifting(self, values: Array, solver: Solver) -> Array:
-        """The steady state (owned, 1) for these `values` of the constrained unknowns, by the `steady_solver`.
+    def lifting(self, values: Array) -> Array:
+        """The steady state (owned, 1) for these `values` of the constrained unknowns.
 
         Only the deviation from a constant is solved for, so a constant is exact.
         """
@@ -106,12 +112,13 @@ class LinearSystem:
         constant = (everywhere.min() + everywhere.max()) / 2
         steady = np.zeros((self.space.owned, 1))
         steady[self.space.constrained, 0] = values - constant
-        steady -= solver(self._boundary_stiffness @ steady)
+        steady -= self.steady_solver(self._boundary_stiffness @ steady)
         steady += constant
         steady[self.space.constrained, 0] = values
         return steady
 
     def close(self) -> None:
+        self._held.close()
         self.symmetric_part.destroy()
         self.stiffness.destroy()
 

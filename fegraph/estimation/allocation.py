@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from fegraph.estimation.budget import MONTE_CARLO, ErrorTerm, total
 
@@ -68,7 +68,9 @@ def needed(terms: Sequence[ErrorTerm], tolerance: float, hopeful: bool = False) 
             need("", math.inf)
         elif (refinable := errors * (weights > 0)).sum() > room:
             # The small errors stay, and the large ones share what those leave.
-            cap = brentq(lambda cap: np.minimum(refinable, cap * weights).sum() - room, 0, refinable.max() / 0.1)
+            cap = scipy.optimize.brentq(
+                lambda cap: np.minimum(refinable, cap * weights).sum() - room, 0, refinable.max() / 0.1
+            )
             for index in np.flatnonzero(refinable > cap * weights).tolist():
                 source = terms[index].source
                 order = max(source.order, 2) if hopeful and kind_of(source.parameter) == "plane" else source.order

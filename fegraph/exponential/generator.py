@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.discretization.linalg import DirectSolver, Solver, Sparse, diagonal_of, is_diagonal, owned_rows, uncoupled
 from fegraph.discretization.system import LinearSystem
-from fegraph.kernels.lattice import Lattice
 from fegraph.runtime.stack import MPI, PETSc
 
 
@@ -60,12 +60,12 @@ class Generator:
         return int(self.comm.allreduce(owned_rows(self.stiffness).nnz))
 
     @cached_property
-    def lattice(self) -> Lattice | None:
+    def lattice(self) -> "kernels.lattice.Lattice | None":
         """A as a five-point stencil, if it is one and this rank holds all of it."""
         coordinates = self.space.grid_coordinates
         if self.comm.size > 1 or not self.has_diagonal_mass or coordinates is None:
             return None
-        return Lattice.of(-owned_rows(self.stiffness) / self.mass_diagonal[:, None], coordinates)
+        return kernels.lattice.Lattice.of(-owned_rows(self.stiffness) / self.mass_diagonal[:, None], coordinates)
 
     def moving(self, block: Array) -> Array:
         """The part of a block to which exp(τA) is applied."""

@@ -9,13 +9,11 @@ from functools import partial
 
 import numpy as np
 
+from fegraph import kernels
 from fegraph.exponential import faber, low_rank, resolvent, stencil
 from fegraph.exponential.generator import Generator
 from fegraph.exponential.mfn import STIFF
 from fegraph.exponential.stored import CACHED_ROWS, builders
-from fegraph.kernels.dense import PATHS
-from fegraph.kernels.lattice import panel_widths
-from fegraph.kernels.sparse import PANEL_PATHS
 from fegraph.runtime.ranks import Ranks
 
 #: Nominal speeds of one core: floating-point operations in dense products, entries of sparse ones,
@@ -67,7 +65,9 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
         return [by_vectors]
     plans = [] if method == "stored" else [_polynomial_plan(generator, tau, blocks, width)]
     if method == "stored" or (method != "polynomial" and _may_store(generator, tau)):
-        stored = partial(_stored_plans, generator, tau, blocks * max(width / generator.comm.size, PATHS), ranks)
+        stored = partial(
+            _stored_plans, generator, tau, blocks * max(width / generator.comm.size, kernels.dense.PATHS), ranks
+        )
         by_mfn = method in ("auto", "stored") and not generator.frequency
         plans += stored(by_mfn and all(stored(True)[0].seconds < plan.seconds for plan in plans))
     if method in ("auto", FASTEST) and low_rank.applies(generator, tau):
@@ -94,8 +94,12 @@ def _polynomial_plan(generator: Generator, tau: float, blocks: float, width: int
     if uses_resolvent(generator, tau):
         lanes = blocks * (width + _SOLVE_OVERHEAD / generator.space.size)
     else:
-        padded = sum(panel_widths(width)) if generator.lattice else PANEL_PATHS * -(-width // PANEL_PATHS)
-        lanes = PANEL_PATHS + blocks * padded
+        padded = (
+            sum(kernels.lattice.panel_widths(width))
+            if generator.lattice
+            else kernels.sparse.PANEL_PATHS * -(-width // kernels.sparse.PANEL_PATHS)
+        )
+        lanes = kernels.sparse.PANEL_PATHS + blocks * padded
     # Seconds for each path, to copy it into a panel and back.
     copying = 2e-9 * generator.space.size / generator.comm.size
     return Plan("polynomial", lanes * (_polynomial_seconds(generator, tau, generator.comm.size) + copying))

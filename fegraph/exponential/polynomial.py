@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.discretization.linalg import Halo, Sparse, owned_rows, whole
 from fegraph.exponential import faber
 from fegraph.exponential.generator import Generator
-from fegraph.kernels import sparse
 
 
 @dataclass
 class Substeps:
     """A propagator that applies one series so many times."""
 
-    series: sparse.Series
+    series: "kernels.sparse.Series"
     count: int
 
     def __call__(self, block: Array) -> Array:
@@ -46,11 +46,11 @@ def chebyshev_series(generator: Generator, tau: float, order: Array | None = Non
     if generator.comm.size > 1 and order is None:
         return Substeps(_shared_series(generator, shifted, *terms), substeps)
     if generator.has_diagonal_mass:
-        return Substeps(sparse.series(sp.csr_array(shifted / mass.diagonal()[:, None]), *terms), substeps)
-    return Substeps(sparse.Quotient(mass, shifted).series(*terms), substeps)
+        return Substeps(kernels.sparse.series(sp.csr_array(shifted / mass.diagonal()[:, None]), *terms), substeps)
+    return Substeps(kernels.sparse.Quotient(mass, shifted).series(*terms), substeps)
 
 
-def _shared_series(generator: Generator, matrix: Sparse, coefficients: Array, lag: float) -> sparse.Series:
+def _shared_series(generator: Generator, matrix: Sparse, coefficients: Array, lag: float) -> "kernels.sparse.Series":
     """The series in M⁻¹·matrix, from this rank's rows of the matrix."""
     operator = generator.space
     if not generator.has_diagonal_mass:
@@ -61,7 +61,7 @@ def _shared_series(generator: Generator, matrix: Sparse, coefficients: Array, la
     first, stop = operator.mass.owner_range
     ghosts = np.setdiff1d(matrix.indices, np.arange(first, stop))
     halo = Halo(generator.comm, operator.owned, ghosts)
-    return sparse.series_with_ghosts(matrix[:, np.r_[first:stop, ghosts]], coefficients, lag, halo.fetch)
+    return kernels.sparse.series_with_ghosts(matrix[:, np.r_[first:stop, ghosts]], coefficients, lag, halo.fetch)
 
 
 def sum_series(product: Callable[[Array], Array], coefficients: Array, lag: float, block: Array) -> Array:

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.exponential.stored import builders, shared_array
-from fegraph.kernels.lattice import Lattice
 from fegraph.runtime import machine
 from fegraph.runtime.collective import exchange, signalled
 from fegraph.runtime.ranks import Ranks
@@ -29,7 +29,7 @@ _NEGLIGIBLE = 1e-30
 
 
 def squared(
-    lattice: Lattice, tau: float, short: Callable[[Array], Array], squarings: int, ranks: Ranks
+    lattice: "kernels.lattice.Lattice", tau: float, short: Callable[[Array], Array], squarings: int, ranks: Ranks
 ) -> Callable[[Array], Array]:
     """exp(τA), for columns of the identity. `short` takes a step τ/2^squarings. Collective on all ranks."""
     red = lattice.red

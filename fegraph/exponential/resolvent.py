@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.discretization.linalg import Solver, owned_rows
 from fegraph.exponential.generator import Generator
 from fegraph.exponential.polynomial import sum_series
-from fegraph.kernels import sparse
 
 #: The series errs by 1e-14 on the negative axis. That is rounding: neither more terms nor another shift lowers it.
 SHIFT = 26.0
@@ -25,13 +25,13 @@ class ResolventPolynomial:
 
     def __init__(self, generator: Generator, tau: float, adjoint: bool = False) -> None:
         self._solver: Solver | None = None
-        self._series: Callable[[Array], sparse.Series]
+        self._series: Callable[[Array], kernels.sparse.Series]
         # The argument of the polynomials is C = 4Z − 2.
         if generator.frequency and generator.comm.size == 1:
             mass = owned_rows(generator.mass)
             stiffness = owned_rows(generator.stiffness)
             shifted = mass + tau / SHIFT * (stiffness.T if adjoint else stiffness)
-            self._series = partial(sparse.Quotient(shifted, 4 * mass - 2 * shifted).series, lag=1.0)
+            self._series = partial(kernels.sparse.Quotient(shifted, 4 * mass - 2 * shifted).series, lag=1.0)
         else:
             solver = self._solver = generator.system.solver(1.0, tau / SHIFT, adjoint)
             self._series = lambda terms: partial(

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from fegraph import kernels
 from fegraph.exponential import faber, leapfrog
 from fegraph.exponential.polynomial import Substeps
-from fegraph.kernels.lattice import Lattice
 
 
-def sweeps(lattice: Lattice, frequency: float, tau: float) -> tuple[float, bool]:
+def sweeps(lattice: "kernels.lattice.Lattice", frequency: float, tau: float) -> tuple[float, bool]:
     """The sweeps over the lattice in one step, and whether the leapfrog series is the one that takes so few."""
     # Changing the sign on red negates the stencil, so the field of values is symmetric about −centre.
     a = tau * lattice.centre
@@ -18,7 +18,7 @@ def sweeps(lattice: Lattice, frequency: float, tau: float) -> tuple[float, bool]
     return min((option[0] * option[1].degree, bool(index)) for index, option in enumerate(options) if option)
 
 
-def stencil_series(lattice: Lattice, frequency: float, tau: float) -> Substeps:
+def stencil_series(lattice: "kernels.lattice.Lattice", frequency: float, tau: float) -> Substeps:
     """A Chebyshev series in A, or where advection dominates a leapfrog series, which takes half the sweeps."""
     a = tau * lattice.centre
     b = tau * frequency

@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.discretization.space import Space
 from fegraph.errors import FegraphError
-from fegraph.kernels import thin
-from fegraph.kernels.dense import PackedMatrix
 from fegraph.runtime import shared_memory
 from fegraph.runtime.collective import exchange, on_root, signalled
 from fegraph.runtime.ranks import Ranks
@@ -63,13 +62,16 @@ class Stored:
         for stage, floor in enumerate(floors):
             matrix = matrix @ matrix if stage else matrix
             matrix[np.abs(matrix) < floor] = 0
-        return thin.banded(matrix)
+        return kernels.thin.banded(matrix)
 
     def _packed(self, size: int, propagator: Callable[[Array], Array], floors: Array) -> Callable[[Array], Array]:
         world = self._ranks.world
         comm = builders(self._ranks, size)
         exchange(world, None)
-        matrices = [PackedMatrix(size, shared_array(comm, PackedMatrix.length(size))) for _ in floors[:2]]
+        matrices = [
+            kernels.dense.PackedMatrix(size, shared_array(comm, kernels.dense.PackedMatrix.length(size)))
+            for _ in floors[:2]
+        ]
 
         def fill(stage: int, tile: int) -> None:
             target, source = matrices[0], matrices[-1]

@@ -40,9 +40,12 @@ _DERIVED: dict[Any, Callable[..., Any]] = {
 #: Whole powers up to this one are products. Beyond it, their rounding would add up.
 _MOST_FACTORS = 8
 
+#: It takes the inputs, the outputs, the number of rows, and the addresses of the loops that it calls.
+_SIGNATURE = "void (double*, double*, i64, i64*)"
 _LOOP = """
-define void @loop(double* %inputs, double* %outputs, i64 %count) {{
+define void @loop(double* %inputs, double* %outputs, i64 %count, i64* %callees) {{
 start:
+  %scratch = alloca double, i64 16
   br label %body
 body:
   %row = phi i64 [0, %start], [%next, %body]
@@ -61,11 +64,11 @@ class NotCompilable(Exception):
 
 
 class _Code:
-    """The `lines` of one function, and the `definitions` of all that its module calls."""
+    """The `lines` of a loop's body, and the `declarations` of the functions that it calls."""
 
-    def __init__(self, definitions: dict[Any, str]) -> None:
-        self.definitions = definitions
+    def __init__(self) -> None:
         self.lines: list[str] = []
+        self.declarations: set[str] = set()
 
     def emit(self, template: str, *operands: str) -> str:
         name = f"%v{len(self.lines)}"
@@ -86,10 +89,16 @@ class _Code:
         found = Symbolic(self, np.frompyfunc("0x{:016X}".format, 1, 1)(leading.view(np.uint64)), float).astype(dtype)
         return (found + (value - leading).astype(float) if isinstance(value, np.longdouble) else found).names
 
-    def pointers(self, array: str, width: int) -> Array:
-        """To the entries of the loop's row."""
-        start = self.emit(f"getelementptr double, double* %{array}, i64 {self.emit(f'mul i64 %row, {width}')}")
-        return self.each(f"getelementptr double, double* {start}, i64 {{}}", float, np.arange(width)).names
+    def load(self, array: str, width: int, row: str = "%row") -> "Symbolic":
+        return self.each("load double, double* {}", float, self._pointers(array, width, row))
+
+    def store(self, values: "Symbolic", array: str, row: str = "%row") -> None:
+        targets = zip(values.names.flat, self._pointers(array, values.names.size, row).flat, strict=True)
+        self.lines += [f"store double {value}, double* {pointer}" for value, pointer in targets]
+
+    def _pointers(self, array: str, width: int, row: str) -> Array:
+        start = self.emit(f"getelementptr double, double* {array}, i64 {self.emit(f'mul i64 {row}, {width}')}")
+        return self.each(f"getelementptr double, double* {start}, i64 {{}}", float, np.arange(width)[None]).names
 
 
 class Symbolic(NDArrayOperatorsMixin):
@@ -126,7 +135,7 @@ class Symbolic(NDArrayOperatorsMixin):
         if ufunc not in _CALLS:
             raise NotCompilable(ufunc.__name__)
         callee = f"{kind} @{_CALLS[ufunc]}{'l' * (kind != 'double')}"
-        self.code.definitions[callee] = f"declare {callee}({', '.join([kind] * len(names))}) nounwind readnone"
+        self.code.declarations.add(f"declare {callee}({', '.join([kind] * len(names))}) nounwind readnone")
         return self.code.each(f"call {callee}({', '.join([kind + ' {}'] * len(names))})", dtype, *names)
 
     def __array_function__(self, function: Any, _: Any, arguments: Sequence[Any], options: dict[str, Any]) -> Any:
@@ -149,27 +158,14 @@ def _widest(operands: Sequence[Any]) -> np.dtype:
     return np.result_type(*(each.dtype for each in operands if isinstance(each, Symbolic)))
 
 
-def subroutine(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """A function from one row to another of the same width, whose code stands only once however often it is called."""
-    name = f"@f{id(function)}"
-
-    def call(row: Symbolic) -> Symbolic:
-        caller = row.code
-        width = row.names.size
-        kind = f"[{width} x double]"
-        signature = f"{kind} {name}({', '.join(['double {}'] * width)})"
-        if function not in caller.definitions:
-            code = _Code(caller.definitions)
-            parameters = [f"%p{index}" for index in range(width)]
-            packed = "undef"
-            for index, value in enumerate(function(Symbolic(code, [parameters], float)).names.flat):
-                packed = code.emit(f"insertvalue {kind} {packed}, double {value}, {index}")
-            head = f"define internal {signature.format(*parameters)} {{"
-            caller.definitions[function] = "\n".join([head, *code.lines, f"ret {kind} {packed}", "}"])
-        found = caller.emit(f"call {signature}", *row.names.flat)
-        return caller.each(f"extractvalue {kind} {found}, {{}}", float, np.arange(width)[None])
-
-    return call
+def call(callee: int, row: Any, width: int) -> Any:
+    """What one of the `callees` of a compiled function makes of a row, as a row of this width."""
+    code = row.code
+    code.store(row, "%scratch", "0")
+    address = code.emit(f"load i64, i64* {code.emit(f'getelementptr i64, i64* %callees, i64 {callee}')}")
+    loop = code.emit(f"inttoptr i64 {address} to {_SIGNATURE}*")
+    code.lines.append(f"call void {loop}(double* %scratch, double* %scratch, i64 1, i64* null)")
+    return code.load("%scratch", width, "0")
 
 
 class Compiled:
@@ -178,24 +174,26 @@ class Compiled:
     def __init__(self, function: Callable[[Any], Any], width: int) -> None:
         import llvmlite.binding as llvm
 
-        code = _Code({})
-        results = function(code.each("load double, double* {}", float, code.pointers("inputs", width)[None])).names[0]
-        self._width = len(results)
-        targets = zip(results, code.pointers("outputs", self._width), strict=True)
-        code.lines += [f"store double {value}, double* {pointer}" for value, pointer in targets]
+        code = _Code()
+        results = function(code.load("%inputs", width))
+        code.store(results, "%outputs")
+        self._width = results.names.size
 
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        module = llvm.parse_assembly("\n".join([*code.definitions.values(), _LOOP.format(body="\n".join(code.lines))]))
+        module = llvm.parse_assembly("\n".join([*code.declarations, _LOOP.format(body="\n".join(code.lines))]))
         # The engine owns the machine code.
         self._engine = llvm.create_mcjit_compiler(module, llvm.Target.from_default_triple().create_target_machine())
         self._engine.finalize_object()
-        signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
-        self._loop = signature(self._engine.get_function_address("loop"))
+        self._address = self._engine.get_function_address("loop")
+        self._loop = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)(
+            self._address
+        )
 
-    def __call__(self, rows: Array) -> Array:
+    def __call__(self, rows: Array, callees: Sequence["Compiled"] = ()) -> Array:
         inputs = np.ascontiguousarray(rows, dtype=float)
         outputs = np.empty((len(inputs), self._width))
         if len(inputs):
-            self._loop(inputs.ctypes.data, outputs.ctypes.data, len(inputs))
+            addresses = (ctypes.c_int64 * len(callees))(*(callee._address for callee in callees))
+            self._loop(inputs.ctypes.data, outputs.ctypes.data, len(inputs), addresses)
         return outputs

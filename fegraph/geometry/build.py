@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,11 +20,13 @@ from fegraph.geometry.graph.edges import Vertex
 from fegraph.geometry.graph.topology import Inconsistent, connect
 from fegraph.geometry.periods import Periods
 from fegraph.geometry.reeb import ReebGraph
-from fegraph.geometry.regions.advice import other_domains
-from fegraph.geometry.regions.basin import Basin
 from fegraph.geometry.regions.filled_box import filled_box, require_tight
 from fegraph.geometry.regions.region import Region
 from fegraph.geometry.regions.sublevel_set import NotClosed, sublevel_set
+
+# Basins need NetworkX, which is slow to import.
+if TYPE_CHECKING:
+    from fegraph.geometry.regions.basin import Basin
 
 #: Each doubles the grid of the search, so the last has 513 × 513 points.
 ATTEMPTS = 3
@@ -44,7 +47,7 @@ class Extent:
     box: Box | None
     around: Array | None
     sides: Sequence[str]
-    basin: Basin | None = None
+    basin: "Basin | None" = None
 
     @property
     def fills_box(self) -> bool:
@@ -70,6 +73,8 @@ def build_graph(hamiltonian: Hamiltonian, extent: Extent) -> ReebGraph:
     except NotClosed as refusal:
         if hamiltonian.coverage or "periodic" in extent.sides:
             raise
+        from fegraph.geometry.regions.advice import other_domains
+
         raise FegraphError(f"{refusal}{other_domains(fitted[0], extent.box)}") from None
 
 
@@ -138,6 +143,8 @@ def _fitted(hamiltonian: Hamiltonian, extent: Extent) -> list[Hamiltonian]:
 
 def _region(hamiltonian: Hamiltonian, extent: Extent, effort: int, hints: Array) -> Region:
     if extent.around is not None:
+        from fegraph.geometry.regions.basin import Basin
+
         basin = extent.basin or Basin.around(hamiltonian, extent.around, extent.top, extent.box)
         return basin.region(extent.height, extent.top, effort, hints)
     if extent.fills_box:

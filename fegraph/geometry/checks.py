@@ -35,11 +35,10 @@ def check_count(graph: ReebGraph) -> None:
 
 def check_handles(graph: ReebGraph) -> None:
     """A whole torus has one handle, a part of it may have that one, and no other domain has any."""
-    network = graph.to_networkx()
     for number, vertex in enumerate(graph.vertices):
         in_plane = len(vertex.points) + 2
         degrees = {"minimum": [1], "maximum": [1], "orbit": [2], "saddle": [in_plane, in_plane - 2]}
-        if vertex.kind != "boundary" and network.degree(number) not in degrees[vertex.kind]:
+        if vertex.kind != "boundary" and graph.degree(number) not in degrees[vertex.kind]:
             raise Inconsistent("a vertex has the wrong number of edges", _last_place(graph))
     is_torus = graph.periods.is_torus
     if not (is_torus and not graph.boundary_edges) <= graph.handles <= is_torus:

@@ -9,7 +9,7 @@ from functools import reduce
 from itertools import product
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from fegraph.arrays import Array, norm
 from fegraph.geometry.boxes import Box
@@ -88,16 +88,16 @@ class Periods:
         laps = product(*(range(-most, most + 1) if length else [0] for length in self.lengths))
         return np.array(sorted(laps, key=lambda lap: lap != (0, 0))) * self.lengths
 
-    def tree(self, points: Array) -> KDTree:
+    def tree(self, points: Array) -> "scipy.spatial.KDTree":
         """A search tree that knows the images. The points (n, k) may have further coordinates."""
         if not self:
-            return KDTree(points)
+            return scipy.spatial.KDTree(points)
         sizes = np.pad(self.lengths, (0, points.shape[1] - 2))
         wrapped = points.copy()
         for axis in self.axes:
             # A tiny negative number leaves the period itself as its first remainder.
             wrapped[:, axis] = points[:, axis] % sizes[axis] % sizes[axis]
-        return KDTree(wrapped, boxsize=sizes)
+        return scipy.spatial.KDTree(wrapped, boxsize=sizes)
 
     def fitted(self, box: Box) -> Box:
         """The box with one period between its periodic sides."""

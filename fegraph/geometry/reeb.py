@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import numpy as np
 
 from fegraph.arrays import Array
@@ -21,6 +20,9 @@ from fegraph.geometry.graph.metric_graph import MetricGraph
 from fegraph.geometry.graph.point_location import PointLocator
 from fegraph.geometry.periods import Periods
 from fegraph.geometry.regions.region import Region
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +102,10 @@ class ReebGraph(MetricGraph):
         winds = self.region.fills_box or self.handles or any(edge.winds for edge in self.edges)
         return bool(self.periods and winds)
 
-    def to_networkx(self) -> nx.DiGraph:
+    def to_networkx(self) -> "nx.DiGraph":
         """The graph with its edges pointing upward. On a torus two may have the same ends: it is a multigraph."""
+        import networkx as nx
+
         return super().to_networkx() if self.periods.is_torus else nx.DiGraph(super().to_networkx())
 
     def heights(self, levels: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError
 from fegraph.integrators import safeguards
@@ -14,7 +15,6 @@ from fegraph.integrators.linear import LinearPart
 from fegraph.integrators.noise import NodalNoise
 from fegraph.integrators.safeguards import Instant
 from fegraph.integrators.terms import in_step
-from fegraph.kernels.pointwise import bounded_sum
 
 _NOTHING = np.zeros(())
 
@@ -63,7 +63,7 @@ class Step:
 
     def propagate(self, u: Array, *terms: Array) -> Array:
         """exp(τA)[u + terms], under the boundary condition. It raises if that sum is not finite."""
-        total, bounded = bounded_sum(u, [term for term in terms if term is not _NOTHING])
+        total, bounded = kernels.pointwise.bounded_sum(u, [term for term in terms if term is not _NOTHING])
         with in_step(self._equation.operator.comm):
             if not bounded:
                 raise self._failure(u, total)

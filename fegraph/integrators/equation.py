@@ -60,7 +60,7 @@ class DiscreteEquation:
     def noise(self) -> NodalNoise | OrbitNoise:
         if self.averages_noise:
             return OrbitNoise(self.problem.noise, self.operator, self.field)
-        features = self.operator.project_smooth(self.field) if self._features is None else self._features
+        features = self.field.mapped(self.operator.project_smooth) if self._features is None else self._features
         return NodalNoise(self.problem.noise, self.operator, features)
 
     def boundary_values(self, time: float) -> Array:

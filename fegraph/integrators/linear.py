@@ -20,9 +20,6 @@ class LinearPart:
         """The block, which may be overwritten, after a step of length τ that ends at the time `end`."""
         return self._null_space.propagate(self._propagators[tau], block)
 
-    def close(self) -> None:
-        pass
-
 
 class LiftedLinearPart(LinearPart):
     """U ← ℓ + exp(τA)(U − ℓ), where the lifting ℓ is the steady state for the Dirichlet data at the step's end.
@@ -36,7 +33,6 @@ class LiftedLinearPart(LinearPart):
         super().__init__(system.null_space, propagators)
         self._system = system
         self._equation = equation
-        self._solver = system.steady_solver()
         self._fixed = None if equation.problem.boundary.depends_on("t") else self._lifting(0.0)
 
     def __call__(self, block: Array, tau: float, end: float) -> Array:
@@ -48,8 +44,5 @@ class LiftedLinearPart(LinearPart):
         block += lifting
         return block
 
-    def close(self) -> None:
-        self._solver.close()
-
     def _lifting(self, time: float) -> Array:
-        return self._system.lifting(self._equation.boundary_values(time), self._solver)
+        return self._system.lifting(self._equation.boundary_values(time))

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 import sympy
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.errors import FegraphError
 from fegraph.formula.parser import symbol
 from fegraph.integrators.safeguards import Instant
 from fegraph.integrators.terms import NodalTerm, OrbitTerm
-from fegraph.kernels import thin
 from fegraph.problem.coefficient import Coefficient
 from fegraph.problem.noise import NoiseField
 
@@ -28,7 +28,7 @@ class NodalNoise:
 
     def increment(self, numbers: Array) -> Array:
         """δW at the unknowns."""
-        return thin.product(self._features, numbers[: self._features.shape[1]])
+        return kernels.thin.product(self._features, numbers[: self._features.shape[1]])
 
     def __call__(self, u: Array, instant: Instant, increment: Array) -> Array:
         g = self.term(u, instant)

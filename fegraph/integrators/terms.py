@@ -5,10 +5,10 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.discretization.base import Discretization
 from fegraph.integrators.safeguards import Instant, require_defined
-from fegraph.kernels.elementary import FAST_FUNCTIONS
 from fegraph.problem.coefficient import PLACE, Coefficient, Places, places_at
 from fegraph.runtime.collective import together
 from fegraph.runtime.stack import MPI
@@ -35,7 +35,7 @@ class NodalTerm:
     """A coefficient at the value and the place of each unknown."""
 
     def __init__(self, coefficient: Coefficient, operator: Discretization) -> None:
-        self.coefficient = coefficient.using(FAST_FUNCTIONS)
+        self.coefficient = coefficient.using(kernels.elementary.FAST_FUNCTIONS)
         self._comm = operator.comm
         self.places: Places = operator.unknown_places() if coefficient.depends_on(*PLACE) else {}
 
@@ -65,7 +65,7 @@ class OrbitTerm:
     """
 
     def __init__(self, coefficient: Coefficient, operator: Discretization, field: Field = _constant) -> None:
-        self.coefficient = coefficient.using(FAST_FUNCTIONS)
+        self.coefficient = coefficient.using(kernels.elementary.FAST_FUNCTIONS)
         self._operator = operator
         points = operator.quadrature.points
         orbits, count, _ = points.shape
@@ -73,8 +73,8 @@ class OrbitTerm:
         self._chunks = [slice(start, start + 1 + _CHUNK // count) for start in range(0, orbits, 1 + _CHUNK // count)]
 
         products, rest = coefficient.separated()
-        self._rest = rest and rest.using(FAST_FUNCTIONS)
-        self._factors = [product.factor.using(FAST_FUNCTIONS) for product in products]
+        self._rest = rest and rest.using(kernels.elementary.FAST_FUNCTIONS)
+        self._factors = [product.factor.using(kernels.elementary.FAST_FUNCTIONS) for product in products]
         with together(operator.comm):
             features = field(np.zeros((1, 2))).shape[1]
             self._means = np.empty((len(products), orbits, features))

@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fegraph import kernels
 from fegraph.arrays import Array
-from fegraph.kernels.normals import normals
 from fegraph.montecarlo.schedule import Interval
 
 #: The counters of a bridge carry its depth from this bit on, where no run's step numbers reach.
@@ -44,7 +44,7 @@ class Increments:
 
     def drawn(self, counter: int, paths: range, variance: float) -> Array:
         """(features, paths) for the step of the noise that has this number and this length."""
-        return normals(self.seed, counter, paths, self.features, math.sqrt(variance))
+        return kernels.normals.normals(self.seed, counter, paths, self.features, math.sqrt(variance))
 
     def _bridged(self, number: int, depth: int, tau: float, paths: range) -> Array:
         """Lévy's construction: given an increment, those over its halves are half of it ± an independent part."""

@@ -118,7 +118,6 @@ class Sampler:
                     propagators[tau] = propagator.build(generator, tau, plan, self._ranks)
                     close_later(propagators[tau].close)
             parts.append(system.linear_part(generators, propagators))
-            close_later(parts[-1].close)
         return parts
 
     def _built_once(self, generator: Generator, tau: float, plan: Plan) -> propagator.Propagator:

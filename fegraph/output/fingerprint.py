@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+import scipy
 
 from fegraph.arrays import Array
 from fegraph.data.grid import Grid
@@ -150,7 +150,7 @@ def _sums(values: Array, typical: Array | slice = np.s_[:]) -> list[float]:
     Values far below their neighbours or the `typical` ones count less: cancellation may have taken their digits.
     """
     sizes = np.abs(np.where(np.isfinite(values), values, 0))
-    scales = np.maximum(maximum_filter1d(sizes, 9), 1e-6 * sizes[typical].max() + 1e-300)
+    scales = np.maximum(scipy.ndimage.maximum_filter1d(sizes, 9), 1e-6 * sizes[typical].max() + 1e-300)
     shapes = np.nan_to_num(values / scales, nan=2, posinf=3, neginf=-3) + np.log(scales) / 2
     weights = 0.5 + np.arange(len(values)) ** 2 * 0.6180339887498949 % 1
     return [float(part.sum()) for part in np.array_split(weights * shapes, _SUMS)]

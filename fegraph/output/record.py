@@ -77,11 +77,11 @@ def file_digest(path: str | None) -> str:
 
 
 def versions() -> dict[str, str]:
-    import dolfinx
-
     from fegraph.runtime.stack import MPI, PETSc, SLEPc
 
-    found = {"python": platform.python_version(), "dolfinx": dolfinx.__version__}
+    # Not every command imports DOLFINx.
+    builds = (each for name in ("fenics-dolfinx", "dolfinx-solver-real") for each in metadata.distributions(name=name))
+    found = {"python": platform.python_version(), "dolfinx": next((each.version for each in builds), "unknown")}
     found |= {
         name: ".".join(map(str, library.Sys.getVersion())) for name, library in (("petsc", PETSc), ("slepc", SLEPc))
     }

@@ -16,6 +16,7 @@ from fegraph.options.groups import Storage
 from fegraph.options.option import options_of
 from fegraph.output import files, ownership, upgrade
 from fegraph.output.checkpoint_folder import CheckpointFolder
+from fegraph.output.drawing import begin_drawing
 from fegraph.output.lock import locked
 from fegraph.output.record import FORMAT, VERSION, is_edited
 from fegraph.output.table_file import read_table
@@ -153,9 +154,10 @@ class Result:
                 raise FegraphError(f"{folder} holds an unfinished run. Choose another folder.")
             if not overwrite and ownership.holds_results(folder):
                 raise FegraphError(f"{folder} already holds results. Choose another folder, or pass overwrite=True.")
+            plots = begin_drawing(Result(self.table, self.arrays, self.record), formats)
             stored = saving.store_numbers(folder, self.table, archives, self.record)
             with files.writing(folder, f"The numbers are stored, but not the plots. {remedy}"):
-                saving.store_views(folder, self.table, self.arrays, stored, self.figures, formats, self._latex)
+                saving.store_views(folder, self.table, self.arrays, stored, plots, self._latex)
 
 
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Array]:

@@ -1,21 +1,18 @@
 """Writing a result into a folder: its numbers first, and then the views of them, which may fail at no cost."""
 
-import itertools
 import shutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fegraph.arrays import Array
-from fegraph.errors import note, printable, warn
+from fegraph.errors import note, warn
 from fegraph.output import files, ownership
+from fegraph.output.drawing import Drawn, why_failed
 from fegraph.output.paraview import write_paraview
 from fegraph.output.record import signed
 from fegraph.output.table_file import write_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _STAGING = ".fegraph-views"
 
@@ -39,8 +36,7 @@ def store_views(
     table: Mapping[str, Array],
     arrays: Mapping[str, Array],
     stored: Mapping[str, Any],
-    figures: Callable[[], Mapping[str, "Figure"]],
-    formats: Sequence[str],
+    plots: Callable[[], Drawn],
     latex: Callable[[], str],
 ) -> None:
     """Add the plots, the table for LaTeX and the ParaView files to the result whose `run.json` is `stored`."""
@@ -54,15 +50,16 @@ def store_views(
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir()
     try:
-        with _at_no_cost(folder, "plots"):
-            for (name, figure), suffix in itertools.product(figures().items(), formats):
-                with _at_no_cost(folder, f"plot {name}.{suffix}"):
-                    figure.savefig(path_for(f"{name}.{suffix}"))
         if table:
             with _at_no_cost(folder, "table for LaTeX"):
                 path_for("results.tex").write_text(latex(), encoding="utf-8")
         with _at_no_cost(folder, "ParaView files"):
             write_paraview(path_for, table, arrays)
+        for name, content in plots().items():
+            if isinstance(content, bytes):
+                path_for(name).write_bytes(content)
+            else:
+                _report_failure(folder, f"plot {name}" if "." in name else name, content)
         views = list(staging.iterdir())
         files.write_json(staging / "run.json", signed({**stored, **ownership.listing(views, stored["digests"])}))
         # They are listed before they are there, so that a crash leaves none that would pass for the user's.
@@ -80,5 +77,8 @@ def _at_no_cost(folder: Path, view: str) -> Iterator[None]:
     except OSError:
         raise
     except Exception as error:
-        reason = f"{type(error).__name__}: {printable(error, 200)}"
-        warn(f"Could not make the {view} ({reason}). The numbers are stored in {folder}.")
+        _report_failure(folder, view, why_failed(error))
+
+
+def _report_failure(folder: Path, view: str, reason: str) -> None:
+    warn(f"Could not make the {view} ({reason}). The numbers are stored in {folder}.")

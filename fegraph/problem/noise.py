@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_triangular
-from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 
 from fegraph.arrays import Array, norm
@@ -51,10 +51,14 @@ class NoiseField:
 
     def __call__(self, points: Array) -> Array:
         """The features (n, rank) at `points` (n, 2)."""
+        return self.mapped(lambda function: function(points))
+
+    def mapped(self, linear: Callable[[Callable[[Array], Array]], Array]) -> Array:
+        """What a `linear` map, such as a projection, makes of the features. It is applied to the kernels, before L⁻¹."""
         if not self.rank:
-            return np.zeros((len(points), 0))
-        kernel = self.covariance.between(points, self.pivots)
-        return solve_triangular(self.factor, kernel.T, lower=True, check_finite=False).T
+            return linear(lambda points: np.zeros((len(points), 0)))
+        kernels = linear(lambda points: self.covariance.between(points, self.pivots))
+        return solve_triangular(self.factor, kernels.T, lower=True, check_finite=False).T
 
     def warn_if_truncated(self) -> None:
         if self.dropped > TRUNCATED:
@@ -69,7 +73,7 @@ class NoiseField:
         points = scatter(graph, 1000)
         order = np.argsort(own := graph.hamiltonian(points))
         shares = 1 - np.sum(self(points[order]) ** 2, axis=1) / self.covariance.variance
-        return np.asarray(np.interp(levels, own[order], maximum_filter1d(np.abs(shares), 50)))
+        return np.asarray(np.interp(levels, own[order], scipy.ndimage.maximum_filter1d(np.abs(shares), 50)))
 
     def first(self, rank: int, graph: ReebGraph) -> "NoiseField":
         """The field of the first so many features, which take the same random numbers."""

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 import sympy
-from scipy.ndimage import maximum_filter, minimum_filter
 
 from fegraph.arrays import Array
 
@@ -33,10 +33,14 @@ def guides_of(expression: sympy.Expr) -> list[sympy.Expr]:
 
 def extrema(function: Sampler, lattice: Array, values: Array) -> Array:
     """The local maxima and minima (n, 2) of a function with these `values` on a `lattice` (rows, columns, 2)."""
-    highest = maximum_filter(np.nan_to_num(values, nan=-np.inf), 3)
-    lowest = minimum_filter(np.nan_to_num(values, nan=np.inf), 3)
+    highest = scipy.ndimage.maximum_filter(np.nan_to_num(values, nan=-np.inf), 3)
+    lowest = scipy.ndimage.minimum_filter(np.nan_to_num(values, nan=np.inf), 3)
     # Beside a gap in the values, every slope ends in a seeming extremum.
-    candidates = ((values == highest) | (values == lowest)) & (highest > lowest) & ~maximum_filter(np.isnan(values), 3)
+    candidates = (
+        ((values == highest) | (values == lowest))
+        & (highest > lowest)
+        & ~scipy.ndimage.maximum_filter(np.isnan(values), 3)
+    )
     clearest = np.argsort(lowest[candidates] / 2 - highest[candidates] / 2, kind="stable")[:MAX_PEAKS]
     points = lattice[candidates][clearest]
     signs = np.where(values == highest, 1.0, -1.0)[candidates][clearest]

@@ -1,8 +1,7 @@
 """The streamwise spacing: how far apart the unknowns on an orbit may lie, and still carry the data of a problem."""
 
 import numpy as np
-import scipy.fft
-from scipy.optimize import brentq
+import scipy
 
 from fegraph.arrays import Array, norm
 from fegraph.geometry.reeb import ReebGraph
@@ -87,4 +86,4 @@ def _longest_spacing(power: Array, lengths: Array, loss: float) -> float:
     def excess(spacing: float) -> float:
         return np.sum(power[:, high] * np.minimum(1, spacing / halves) ** 10) - allowed
 
-    return brentq(excess, 0, halves.max())
+    return scipy.optimize.brentq(excess, 0, halves.max())

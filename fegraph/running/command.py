@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fegraph.data.excerpt import Excerpt
     from fegraph.output.result import Result
     from fegraph.output.tables import Arrays
+    from fegraph.problem.problem import Problem
     from fegraph.running.job import Job
     from fegraph.studies.result import StudyResult
 
@@ -31,8 +32,8 @@ class Command:
 
     `run` hands the job to a study, and `figures` draws a result, the main plot first. `shown` gives the table as it is
     printed and typeset, and a `text` is printed in its place. `idle` tells from the settings which options do nothing.
-    A command that solves nothing has only a `listing` to print. One with an `overview` makes that of data in which no
-    domain is chosen.
+    A command that solves nothing loads no solver: it has a `listing` to print, or it can `describe` the problem. One
+    with an `overview` makes that of data in which no domain is chosen.
 
     The `equation` heads each result, with the placeholders of `running.heading`. `left_out` gives the defaults that
     depend on other options, or refuses. `asks_about_boundary` tells from the options that are named whether the
@@ -45,6 +46,7 @@ class Command:
     function: str = ""
     options: Mapping[str, Option] = field(default_factory=dict)
     run: Callable[["Job"], "StudyResult"] | None = None
+    describe: Callable[["Problem", Mapping[str, Any]], "StudyResult"] | None = None
     figures: Callable[["Result"], Mapping[str, "Figure"]] = lambda result: {}
     shown: Callable[["Result"], "Arrays"] = lambda result: result.table
     text: Callable[["Result"], str] | None = None

@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from itertools import chain
 from typing import Any
 
-from fegraph.discretization.lookup import graph_plugin, plane_plugin
 from fegraph.errors import warn
 from fegraph.options.option import flag
 from fegraph.problem.problem import Problem
@@ -38,6 +37,13 @@ def _in_any_command(settings: Mapping[str, Any], problem: Problem, saved: bool) 
         yield ["time_limit"], "it refines nothing"
     if settings.get("dry_run"):
         yield ["tolerance"], "a dry run plans the first round only"
+    if settings.keys() & {"graph", "plane"}:
+        yield from _in_schemes(settings)
+
+
+def _in_schemes(settings: Mapping[str, Any]) -> Idle:
+    from fegraph.discretization.lookup import graph_plugin, plane_plugin
+
     if "graph" in settings and not any(graph_plugin(name).has_degree for name in settings["graph"]):
         yield ["degree"], f"the graph scheme {' and '.join(settings['graph'])} has no degree"
     if settings.get("plane") and any(settings["eps"]):

@@ -110,37 +110,45 @@ def _found(
 
 def _work(setup: Setup, ranks: Ranks, claim: Claim) -> tuple[StudyResult, dict[str, Any]]:
     """What the command finds, and the live objects behind it. Collective on the working ranks."""
+    from fegraph.running.idle import warn_of_idle_options
+    from fegraph.studies.coordinates import in_degrees
+
+    command = setup.command
+    warn_of_idle_options(command, setup.settings, setup.named, setup.problem, saved=claim.folder is not None)
+    # Set-up runs on one thread, so that its rounding does not depend on the number of ranks.
+    with machine.threads(1):
+        if command.describe:
+            found = command.describe(setup.problem, setup.settings)
+            live = {"graph": setup.problem.graph, "operators": []}
+        else:
+            found, live = _solve(setup, ranks, claim)
+    graph: Any = live["graph"]
+    found = in_degrees(found, graph.chart)
+    return replace(found, facts={"top": graph.top} | found.facts), live
+
+
+def _solve(setup: Setup, ranks: Ranks, claim: Claim) -> tuple[StudyResult, dict[str, Any]]:
     from fegraph.estimation.budget import warn_unconverged
     from fegraph.montecarlo.checkpoints import CheckpointStore
     from fegraph.output.checkpoint import FileStore
     from fegraph.running.automatic import refine
-    from fegraph.running.idle import warn_of_idle_options
     from fegraph.running.job import Job
     from fegraph.running.tolerance import meet_tolerance
-    from fegraph.studies.coordinates import in_degrees
 
     command = setup.command
     settings = setup.settings
-    problem = setup.problem
-
     store = CheckpointStore()
     if claim.folder and "checkpoint_every" in settings:
         store = FileStore(claim.folder, settings["checkpoint_every"], ranks.world)
-    warn_of_idle_options(command, settings, setup.named, problem, saved=claim.folder is not None)
-    job = Job(command=command.name, settings=settings, problem=problem, ranks=ranks, store=store)
-    # Set-up runs on one thread, so that its rounding does not depend on the number of ranks.
-    with machine.threads(1):
-        if "tolerance" not in settings:
-            assert command.run
-            found = command.run(job)
-        elif settings["tolerance"] and not settings.get("dry_run"):
-            job, found = meet_tolerance(command, job)
-        else:
-            job, found = refine(command, job)
+    job = Job(command=command.name, settings=settings, problem=setup.problem, ranks=ranks, store=store)
+    if "tolerance" not in settings:
+        assert command.run
+        found = command.run(job)
+    elif settings["tolerance"] and not settings.get("dry_run"):
+        job, found = meet_tolerance(command, job)
+    else:
+        job, found = refine(command, job)
     if found.error_terms:
         found = found.without_rounding()
         warn_unconverged(found.error_terms, found.rows)
-    problem = job.problem
-    live = {"graph": problem.graph, "operators": job.operators if ranks.group.size == 1 else []}
-    found = in_degrees(found, problem.graph.chart)
-    return replace(found, facts={"top": problem.graph.top} | found.facts), live
+    return found, {"graph": job.problem.graph, "operators": job.operators if ranks.group.size == 1 else []}

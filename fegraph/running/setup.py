@@ -81,7 +81,6 @@ class Setup:
     @cached_property
     def problem(self) -> "Problem":
         """Unless an option or the data has chosen the domain, a mesh that fills another level curve chooses it."""
-        from fegraph.meshing.domain import graph_for_mesh
         from fegraph.problem.problem import Problem
 
         progress("geometry")
@@ -92,6 +91,8 @@ class Setup:
                 domain, group_of(Equation, self.given), lambda: self.graph or domain.reeb_graph(compiled)
             )
             if self.mesh_file and not (self.data or self.named & {"top", "height"}):
+                from fegraph.meshing.domain import graph_for_mesh
+
                 return replace(problem, graph=graph_for_mesh(self.mesh_file, domain, problem.graph))
         if self.command.asks_about_boundary(self.named) and not self.mesh_file:
             require_stated_boundary(problem.graph, self.settings, self.stated)

@@ -53,9 +53,8 @@ class CellProblem:
         """With the mean 0."""
         load = (self._loads.advection / system.eps - self._medium.scale * self._loads.diffusion) * self._is_periodic
         correctors = np.zeros_like(load)
-        with closing(system.steady_solver()) as solver:
-            # A second step takes out the rounding of the factors.
-            for _ in range(2):
-                correctors += solver(system.compatible(load - system.times_stiffness(correctors)))
-                correctors = system.null_space.rest(correctors)
+        # A second step takes out the rounding of the factors.
+        for _ in range(2):
+            correctors += system.steady_solver(system.compatible(load - system.times_stiffness(correctors)))
+            correctors = system.null_space.rest(correctors)
         return correctors

@@ -1,6 +1,5 @@
 """The compatibility condition of the Neumann problem: a source has a steady state only if it adds up to zero."""
 
-import networkx as nx
 import numpy as np
 
 from fegraph.errors import FegraphError, place
@@ -20,10 +19,10 @@ def require_compatible(problem: Problem) -> None:
     totals = np.array([np.diff(cuts) @ own[:, 0] for cuts, own in zip(averages.cuts, averages.series, strict=True)])
     # Beside a no-slip wall the rule misses a sliver.
     allowed = (ROUGH if len(source.detail) else SMOOTH) + 10 * abs(totals[:, 0].sum() / graph.area - 1)
-    for vertices in nx.weakly_connected_components(graph.to_networkx()):
+    for vertices in graph.components:
         area, net, gross = totals[[edge.ends[0] in vertices for edge in graph.edges]].sum(axis=0)
         if abs(net) > allowed * gross:
-            centres = (point.point for vertex in sorted(vertices) for point in graph.vertices[vertex].points)
+            centres = (point.point for vertex in vertices for point in graph.vertices[vertex].points)
             where = f" over the piece around {place(next(centres), 4)}" if graph.pieces > 1 else ""
             remedy = (
                 "Let the boundary absorb with --boundary 0"

@@ -1,7 +1,5 @@
 """What rounding does to a plane as ε → 0. It is the same on every mesh, so finer ones do not show it."""
 
-from contextlib import closing
-
 import numpy as np
 
 from fegraph.discretization.linalg import owned_rows
@@ -39,8 +37,8 @@ def rounding_share(system: LinearSystem, has_limit: bool = True) -> float:
     heights = (graph.hamiltonian(plane.representative_points()) - graph.top)[:, None] / (graph.summit - graph.bottom)
     push = plane.rows(owned_rows(system.advection)) @ heights / system.eps
     push[plane.constrained] = 0
-    with closing(system.solver(system.shift, 1.0)) as solver:
-        share = _SAFETY * float(np.abs(plane.gather(solver(push))).max())
+    moved = system.null_space.rest(system.steady_solver(system.compatible(push)))
+    share = _SAFETY * float(np.abs(plane.gather(moved)).max())
     if not share < MOST:
         raise _too_fast(system.eps, system.eps * min(share, 1) / QUIET, has_limit)
     if share > QUIET:

@@ -1,6 +1,5 @@
 """K u = ∫ b(u) φ dx on one space. All of it is collective."""
 
-from contextlib import closing
 from functools import cached_property, partial
 
 import numpy as np
@@ -35,10 +34,9 @@ class SteadyEquation:
             jacobian = partial(self._jacobian, system)
             return NonlinearProblem(system, self._load, residual, jacobian, rounding).solve(start)
         u = start
-        with closing(system.steady_solver()) as solver:
-            # A second step takes out the rounding of the factors.
-            for _ in range(2):
-                u = u - solver(system.compatible(residual(u)))
+        # A second step takes out the rounding of the factors.
+        for _ in range(2):
+            u = u - system.steady_solver(system.compatible(residual(u)))
         # The equation leaves the part in the null space open, and the initial value keeps it.
         return u + system.null_space.part(self._initial - u) if system.null_space.dimension else u
 

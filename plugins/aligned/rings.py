@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit, logit
 
 from fegraph.toolkit import Array, LevelCurve
@@ -104,13 +103,13 @@ def _levels(sizing: Sizing, index: int, extra: Sequence[tuple[int, float]], laye
     known = logit(np.clip((profile.level - edge.lower) / edge.length, 1e-14, 1 - 1e-14))
     s = np.linspace(known[0], known[-1], 4001)
     slope = np.exp(np.interp(s, known, np.log(profile.beta / profile.length))) * edge.length * expit(s) * expit(-s)
-    distance = cumulative_trapezoid(slope, s, initial=0)
+    distance = _integral(slope, s)
     vertices = [graph.vertices[end] for end in edge.ends]
     kinds = ["wall" if vertex.kind == "boundary" and edge.approach else str(vertex.kind) for vertex in vertices]
     widths = sizing.band_widths(kinds, distance)
     if sizing.grading:
         widths = np.minimum(widths, sizing.degree * sizing.grading(edge.lower + edge.length * expit(s)))
-    measure = cumulative_trapezoid(1 / widths, distance, initial=0)
+    measure = _integral(1 / widths, distance)
     count = max(2, round(measure[-1]))
     rings = np.interp(np.linspace(0, measure[-1], count + 1), measure, distance)
     if layer is not None and edge.approach:
@@ -127,3 +126,8 @@ def _levels(sizing: Sizing, index: int, extra: Sequence[tuple[int, float]], laye
     levels = edge.lower + edge.length * expit(np.interp(distances, distance, s))
     levels[[0, -1]] = edge.lower, edge.upper
     return levels, distances
+
+
+def _integral(values: Array, places: Array) -> Array:
+    """Up to each place, by the trapezoidal rule."""
+    return np.append(0, np.cumsum(np.diff(places) * (values[1:] + values[:-1]) / 2))

@@ -9,7 +9,6 @@ import dolfinx
 import numpy as np
 import scipy.sparse as sp
 import ufl
-from scipy.interpolate import BarycentricInterpolator
 
 from fegraph.toolkit import (
     Array,
@@ -33,7 +32,7 @@ from .mixing import Mixing
 from .phases import mixes_falsely, phase_errors
 from .rings import Flow
 from .sizing import LONGEST, SHORTEST, Sizing
-from .smoothing import smooth_rings
+from .smoothing import lagrange_weights, smooth_rings
 from .softening import softening
 from .stitcher import AlignedMesh
 from .stream_function import LINES, interpolated_levels, matched_levels
@@ -64,6 +63,7 @@ class Aligned(TriangleOperator):
     preserves_limit = True
     joins_seams = True
     follows_grading = True
+    meshes_once = True
 
     def __init__(
         self,
@@ -155,8 +155,10 @@ class Aligned(TriangleOperator):
         geometry = self.mesh.geometry
         corners = data["levels"][self.node_sources(geometry.input_global_indices[geometry.dofmaps[0][:, :3]])]
         s, t = space.element.interpolation_points.T
-        eta = (corners > corners.min(axis=1, keepdims=True)) @ np.array([1 - s - t, s, t])
-        weights = BarycentricInterpolator(LINES, np.eye(len(LINES)))(eta)
+        is_upper = corners > corners.min(axis=1, keepdims=True)
+        # Each of the eight ways to put the corners on two rings has its η at the dofs, and Lagrange's weights for it.
+        eta = np.array(list(np.ndindex(2, 2, 2))) @ np.array([1 - s - t, s, t])
+        weights = lagrange_weights(LINES - eta[..., None])[is_upper @ (4, 2, 1)]
         stream = dolfinx.fem.Function(space)
         on_lines = data["line_levels"][cells] - self.graph.bottom
         stream.x.array[space.dofmap.list] = np.einsum("cdl,cl->cd", weights, on_lines)

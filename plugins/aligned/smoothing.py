@@ -18,38 +18,39 @@ STENCIL = 6
 def smooth_rings(mesh: AlignedMesh, graph: ReebGraph) -> Sparse:
     """The matrix from values at the nodes that remain unknowns to values at all nodes. Its other columns are zero."""
     count = len(mesh.nodes)
-    follows = np.zeros(count, dtype=bool)
-    entries = []
-    for ring in mesh.orbits:
-        closed = graph.periods.unwrap(mesh.nodes[np.r_[ring, ring[0]]])
-        others, sources, weights = _interpolation(closed, graph.hamiltonian.velocity(closed[:-1]))
-        follows[ring[others]] = True
-        entries.append((weights.ravel(), np.repeat(ring[others], STENCIL), ring[sources].ravel()))
-    kept = np.flatnonzero(~follows)
-    values, rows, columns = map(np.concatenate, zip((np.ones(len(kept)), kept, kept), *entries, strict=True))
-    return sp.csr_array((values, (rows, columns)), shape=(count, count))
+    if not mesh.orbits:
+        return sp.eye_array(count, format="csr")
+    others, sources, offsets, arms = map(
+        np.concatenate, zip(*(_stencils(mesh, graph, ring) for ring in mesh.orbits), strict=True)
+    )
+    # The least change with which the weights reproduce x and y, as curved elements do. They follow sharp bends then.
+    weights = lagrange_weights(offsets)
+    miss = np.einsum("ns,nsk->nk", weights, arms)
+    weights -= np.einsum("nk,nks->ns", miss, np.linalg.pinv(arms - arms.mean(axis=1, keepdims=True), rtol=1e-6))
+    weights /= weights.sum(axis=1, keepdims=True)
+    kept = np.setdiff1d(np.arange(count), others, assume_unique=True)
+    places = np.r_[kept, np.repeat(others, STENCIL)], np.r_[kept, sources.ravel()]
+    return sp.csr_array((np.r_[np.ones(len(kept)), weights.ravel()], places), shape=(count, count))
 
 
-def _interpolation(closed: Array, headings: Array) -> tuple[Array, Array, Array]:
-    """For a ring's closed polyline: the points that are interpolated, and their sources and weights (n, STENCIL)."""
-    points = closed[:-1]
+def lagrange_weights(offsets: Array) -> Array:
+    """Those that interpolate at 0, from values at the `offsets` (..., k)."""
+    apart = offsets[..., None, :] - offsets[..., :, None]
+    return np.divide(offsets[..., None, :], apart, out=np.ones_like(apart), where=apart != 0).prod(axis=-1)
+
+
+def _stencils(mesh: AlignedMesh, graph: ReebGraph, ring: Array) -> tuple[Array, Array, Array, Array]:
+    """The nodes of a ring that are interpolated; their sources (n, STENCIL); and the arcs and vectors to those."""
+    closed = graph.periods.unwrap(mesh.nodes[np.append(ring, ring[0])])
     # An even number of unknowns would hold a zigzag that the flow leaves at rest.
-    count = len(points) // 2 | 1
-    kept = np.arange(count) * len(points) // count
-    others = np.setdiff1d(np.arange(len(points)), kept)
+    count = len(ring) // 2 | 1
+    kept = np.arange(count) * len(ring) // count
+    others = np.delete(np.arange(len(ring)), kept)
 
-    ahead = np.roll(headings, -1, axis=0)
-    turns = np.arctan2(cross(headings, ahead), dot(headings, ahead))
-    arc = np.r_[0, np.cumsum(norm(np.diff(closed, axis=0)) / np.sinc(turns / (2 * np.pi)))]
+    slopes = graph.hamiltonian.gradient(closed)
+    turns = np.arctan2(cross(slopes[:-1], slopes[1:]), dot(slopes[:-1], slopes[1:]))
+    arc = np.append(0, np.cumsum(norm(closed[1:] - closed[:-1]) / np.sinc(turns / (2 * np.pi))))
     laps, around = np.divmod(np.searchsorted(kept, others)[:, None] + np.arange(STENCIL) - STENCIL // 2, count)
     sources = kept[around]
-    offsets = arc[sources] + laps * arc[-1] - arc[others, None]
-    apart = offsets[:, None, :] - offsets[:, :, None]
-    lagrange = np.divide(offsets[:, None, :], apart, out=np.ones_like(apart), where=apart != 0).prod(axis=2)
-
-    # The least change with which the weights reproduce x and y, as curved elements do. They follow sharp bends then.
-    arms = points[sources] - points[others, None] + laps[..., None] * (closed[-1] - closed[0])
-    miss = np.einsum("ns,nsk->nk", lagrange, arms)
-    centred = arms - arms.mean(axis=1, keepdims=True)
-    weights = lagrange - np.einsum("nk,nks->ns", miss, np.linalg.pinv(centred, rtol=1e-6))
-    return others, sources, weights / weights.sum(axis=1, keepdims=True)
+    arms = closed[sources] - closed[others, None] + laps[..., None] * (closed[-1] - closed[0])
+    return ring[others], ring[sources], arc[sources] + laps * arc[-1] - arc[others, None], arms

@@ -35,20 +35,19 @@ def softening(mesh: AlignedMesh) -> Sparse:
     return sp.csr_array(kinks.T @ (kinks * np.repeat(weights, 3)[:, None]))
 
 
-def _gradients(corners: Array, reference: Array) -> tuple[Array, Array, Array]:
-    """The gradients (cells, n, 6, 2) of the basis at `reference` (n, 2), and both derivatives of the cells' maps."""
+def _gradients(corners: Array, reference: Array) -> tuple[list[Array], Array, Array]:
+    """The x and the y of the basis's gradients (cells, n, 6) at `reference` (n, 2); both derivatives of the maps."""
     _, by_s, by_t = shape_functions(6, reference)
-    ds = by_s @ corners
-    dt = by_t @ corners
-    turned = by_s[..., None] * dt[:, :, None] - by_t[..., None] * ds[:, :, None]
-    return turned[..., ::-1] * (1, -1) / cross(ds, dt)[..., None, None], ds, dt
+    ds, dt = (np.tensordot(corners, table, (1, 1)).transpose(0, 2, 1) for table in (by_s, by_t))
+    s, t = (derivative / cross(ds, dt)[..., None] for derivative in (ds, dt))
+    return [by_s * t[..., 1:] - by_t * s[..., 1:], by_t * s[..., :1] - by_s * t[..., :1]], ds, dt
 
 
 def _outward_slopes(corners: Array) -> Array:
     """The normal derivatives (cells, 3, 6) of the basis on the side opposite corner 0, times the roots of the rule."""
-    gradients, ds, dt = _gradients(corners, np.column_stack([1 - _ALONG, _ALONG]))
+    (x, y), ds, dt = _gradients(corners, np.column_stack([1 - _ALONG, _ALONG]))
     tangent = dt - ds
-    return cross(gradients, tangent[:, :, None]) * np.sqrt(_WEIGHTS / norm(tangent))[..., None]
+    return (x * tangent[..., 1:] - y * tangent[..., :1]) * np.sqrt(_WEIGHTS / norm(tangent))[..., None]
 
 
 def _steepest(corners: Array, slopes: Array) -> Array:
@@ -57,6 +56,6 @@ def _steepest(corners: Array, slopes: Array) -> Array:
     gradients, ds, dt = _gradients(corners, radial[:, None] * np.column_stack([1 - across, across]))
     weights = cross(ds, dt) * radial * np.outer(_WEIGHTS, _WEIGHTS).ravel()
     # Without the apex, the basis holds no constant.
-    energy = np.einsum("cq,cqik,cqjk->cij", weights, gradients[:, :, 1:], gradients[:, :, 1:])
+    energy = sum((weights[..., None] * part[..., 1:]).transpose(0, 2, 1) @ part[..., 1:] for part in gradients)
     slopes = slopes[:, :, 1:]
     return np.linalg.eigvalsh(slopes @ np.linalg.solve(energy, slopes.transpose(0, 2, 1)))[:, -1]

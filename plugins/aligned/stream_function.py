@@ -7,7 +7,6 @@ true orbit that encloses as much as it does.
 """
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from fegraph.toolkit import Array, ReebGraph, cross
 
@@ -53,9 +52,14 @@ def matched_levels(mesh: AlignedMesh, bands: list[Band], graph: ReebGraph) -> Ar
 
 
 def _matched(band: Band, enclosed: Array) -> Array:
-    """The levels of the orbits that enclose these areas."""
-    levels = band.lower.level, band.middle.level, band.upper.level
-    return CubicHermiteSpline(band.flow.enclosed, levels, band.flow.frequencies / (2 * np.pi))(enclosed)
+    """The levels of the orbits that enclose these areas, by Hermite's cubic on each half of the band."""
+    levels = np.array([band.lower.level, band.middle.level, band.upper.level])
+    slopes = band.flow.frequencies / (2 * np.pi)
+    half = (enclosed >= band.flow.enclosed[1]).astype(int)
+    width, rise = np.diff(band.flow.enclosed)[half], np.diff(levels)[half]
+    s = (enclosed - band.flow.enclosed[half]) / width
+    bulge = (1 - s) * (width * slopes[half] - rise) - s * (width * slopes[half + 1] - rise)
+    return levels[half] + s * rise + s * (1 - s) * bulge
 
 
 def _enclosed(mesh: AlignedMesh, chosen: Array, band: Band, graph: ReebGraph) -> Array:

@@ -7,7 +7,7 @@ import basix
 import numpy as np
 import shapely
 
-from fegraph.arrays import Array, cross, norm
+from fegraph.arrays import Array, norm
 from fegraph.runtime.stack import MPI
 
 #: A point within this share of a cell's size lies in it, and one within `REACH` is near it.
@@ -80,11 +80,15 @@ def _wide_boxes(corners: Array) -> Array:
 
 def _nearest(corners: Array, points: Array, indices: Array, cells: Array, comm: MPI.Comm) -> Located:
     """The best of the pairs (`indices` of points, `cells`) that the ranks propose."""
-    reference, distance = _pull_back(corners[cells], points[indices], indices)
-    again = np.flatnonzero(~np.isin(indices, indices[distance < WITHIN]))
-    freely, is_inside = _pull_back_freely(corners[cells[again]], points[indices[again]], reference[again])
-    reference[again[is_inside]] = freely[is_inside]
-    distance[again[is_inside]] = 0
+    reference = np.full((len(cells), 2), 1 / 3)
+    distance = np.full(len(cells), np.inf)
+    # The quick way finds most points. The careful one finds the nearest place, and a start for the thinnest cells.
+    for pull_back in (_pull_back_freely, _pull_back, _pull_back_freely):
+        left = np.flatnonzero(~np.isin(indices, indices[distance < WITHIN]))
+        found, misses = pull_back(corners[cells[left]], points[indices[left]], reference[left])
+        is_nearer = misses < distance[left]
+        reference[left[is_nearer]] = found[is_nearer]
+        distance[left[is_nearer]] = misses[is_nearer]
     order = np.lexsort((distance, indices))
     best = order[np.unique(indices[order], return_index=True)[1]]
     nearness = np.full(len(points), np.inf)
@@ -97,52 +101,56 @@ def _nearest(corners: Array, points: Array, indices: Array, cells: Array, comm: 
     return Located(indices[best], cells[best], reference[best], distance[best])
 
 
-def _mapped(corners: Array, reference: Array) -> Array:
-    """The image of one point in each cell, and its two derivatives, as (3, n, 2)."""
-    return np.moveaxis(np.moveaxis(shape_functions(corners.shape[1], reference), 0, 1) @ corners, 1, 0)
-
-
-def _pull_back(corners: Array, points: Array, owners: Array) -> tuple[Array, Array]:
+def _pull_back(corners: Array, points: Array, _: Array) -> tuple[Array, Array]:
     """Reference coordinates within each cell that come nearest to its point, and how near, in cell sizes.
 
     Newton's method starts from the best of a few samples and stays in the cell: beyond it, the map
-    of a strongly curved cell folds over. Once a point lies well within one cell, the others of its `owners` drop out.
+    of a strongly curved cell folds over.
     """
     count = corners.shape[1]
-    points = points - corners[:, 0]
-    corners = corners - corners[:, :1]
     samples = basix.create_lattice(basix.CellType.triangle, 2 * count - 3, basix.LatticeType.equispaced, True)
     x, y = np.moveaxis(corners - points[:, None], -1, 0).copy() @ shape_functions(count, samples)[0].T
-    reference = samples[(x * x + y * y).argmin(axis=1)]
-    found = reference.copy()
-    distance = np.empty(len(points))
-    moving = np.arange(len(points))
-    for _ in range(3 if count == 3 else 16):
-        image, ds, dt = _mapped(corners[moving], reference)
-        miss = points[moving] - image
-        found[moving] = reference
-        distance[moving] = norm(miss)
-        step = np.stack([cross(miss, dt), cross(ds, miss)], axis=-1) / cross(ds, dt)[:, None]
-        reference = np.maximum(reference + step, 0)
-        reference /= np.maximum(reference.sum(axis=1, keepdims=True), 1)
-        inside = np.minimum(reference.min(axis=1), 1 - reference.sum(axis=1)) > 10 * norm(step) + 1e-6
-        moved = norm(reference - found[moving]) > 1e-15
-        moved &= inside | ~np.isin(owners[moving], owners[moving[inside]])
-        moving = moving[moved]
-        reference = reference[moved]
-    return found, distance / norm(corners).max(axis=1)
+    s, t = samples[(x * x + y * y).argmin(axis=1)].T
+    polynomials = _polynomials(corners, points)
+    for _step in range(2 if count == 3 else 15):
+        ds, dt = _newton_step(polynomials, s, t)[1:]
+        s, t = np.maximum(s + ds, 0), np.maximum(t + dt, 0)
+        s, t = (part / np.maximum(s + t, 1) for part in (s, t))
+    return np.column_stack([s, t]), np.abs(_newton_step(polynomials, s, t)[0]) / norm(corners - corners[:, :1]).max(
+        axis=1
+    )
 
 
 def _pull_back_freely(corners: Array, points: Array, reference: Array) -> tuple[Array, Array]:
-    """The same from these `reference` coordinates, and which end within their cells.
+    """The same from these `reference` coordinates. The distance is 0 where they end within their cells, or infinite.
 
     In a cell that is far thinner than it is bent, Newton's method has to pass outside on its way.
     """
-    points = points - corners[:, 0]
-    corners = corners - corners[:, :1]
+    polynomials = _polynomials(corners, points)
+    s, t = reference.T
     with np.errstate(all="ignore"):
-        for _ in range(10):
-            image, ds, dt = _mapped(corners, reference)
-            step = np.stack([cross(points - image, dt), cross(ds, points - image)], axis=-1) / cross(ds, dt)[:, None]
-            reference = np.nan_to_num(reference + step).clip(-1e9, 1e9)
-        return reference, (norm(step) < 1e-6) & (reference.min(axis=1) >= 0) & (reference.sum(axis=1) <= 1)
+        for _ in range(2 if corners.shape[1] == 3 else 10):
+            ds, dt = _newton_step(polynomials, s, t)[1:]
+            s, t = s + ds, t + dt
+        is_inside = (np.abs(ds) + np.abs(dt) < 1e-6) & (s >= 0) & (t >= 0) & (s + t <= 1)
+    return np.column_stack([s, t]), np.where(is_inside, 0, np.inf)
+
+
+def _polynomials(corners: Array, points: Array) -> Array:
+    """The map of each cell less its point, as x + iy: the factors (6, n) of 1, s, t, s², st and t²."""
+    nodes = (corners[..., 0] - corners[:, :1, 0] + 1j * (corners[..., 1] - corners[:, :1, 1])).T
+    if len(nodes) == 3:
+        nodes = np.vstack([nodes, (nodes[[1, 0, 0]] + nodes[[2, 2, 1]]) / 2])
+    _, b, c, bc, ac, ab = nodes
+    start = (corners[:, 0] - points) @ (1, 1j)
+    return np.array([start, 4 * ab - b, 4 * ac - c, 2 * b - 4 * ab, 4 * (bc - ab - ac), 2 * c - 4 * ac])
+
+
+def _newton_step(polynomials: Array, s: Array, t: Array) -> tuple[Array, Array, Array]:
+    """Their values at (s, t), and the changes of s and t toward their zeros."""
+    constant, by_s, by_t, ss, st, tt = polynomials
+    along_s = by_s + 2 * s * ss + t * st
+    along_t = by_t + 2 * t * tt + s * st
+    miss = constant + (s * (by_s + along_s) + t * (by_t + along_t)) / 2
+    area = (along_s.conj() * along_t).imag
+    return miss, (along_t.conj() * miss).imag / area, (miss.conj() * along_s).imag / area

@@ -23,7 +23,8 @@ class PeriodicCut:
     @classmethod
     def of(cls, graph: ReebGraph, nodes: Array, cells: Array, sources: Array) -> "PeriodicCut":
         """From the closed mesh."""
-        sides, counts = np.unique(np.sort(cells[:, SIDES].reshape(-1, 2)), axis=0, return_counts=True)
+        keys, counts = np.unique(np.sort(cells[:, SIDES].reshape(-1, 2)) @ (len(nodes), 1), return_counts=True)
+        sides = np.column_stack(np.divmod(keys.astype(int), len(nodes)))
         ends = nodes[sides[counts == 1]]
         is_loose = graph.region.distance(ends[:, 0]) > graph.periods.shortest / 20
         if len(faults := np.vstack([nodes[sides[counts > 2, 0]], ends[is_loose, 0]])):

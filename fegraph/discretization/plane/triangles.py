@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import basix
 import dolfinx
@@ -36,6 +36,8 @@ class TriangleOperator(PlaneOperator):
 
     #: With a `dependence`, the matrix from the unknowns to the values at the nodes of `triangulate`.
     at_nodes: Sparse | None = None
+    #: Whether `triangulate` leaves nothing behind but `mesh_data`. One rank then meshes for all that hold a copy.
+    meshes_once: ClassVar[bool] = False
 
     @abstractmethod
     def triangulate(self) -> tuple[Array, Array]:
@@ -160,8 +162,12 @@ class TriangleOperator(PlaneOperator):
         return values[self.constrained] + missed[own] / lengths[own]
 
     def _nodes_and_cells(self) -> tuple[Array, Array]:
-        if "nodes" not in self.mesh_data:
-            self.mesh_data["nodes"], self.mesh_data["cells"] = _as_triangulation(*self.triangulate())
+        def triangulated() -> dict[str, Any]:
+            if "nodes" not in self.mesh_data:
+                self.mesh_data["nodes"], self.mesh_data["cells"] = _as_triangulation(*self.triangulate())
+            return self.mesh_data
+
+        self.mesh_data.update(on_root(self.copies, triangulated) if self.meshes_once else triangulated())
         return self.mesh_data["nodes"], self.mesh_data["cells"]
 
     @cached_property

@@ -1,13 +1,14 @@
 """The corners of a boundary, from the turns of the orbits next to it. They are saddles, or degenerate points."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from fegraph.arrays import Array, dot, norm
 from fegraph.geometry.boundary.stagnation import Stagnation, corner_reach, turns_at
 from fegraph.geometry.boxes import onto_sides
+from fegraph.geometry.components import components
 from fegraph.geometry.critical_points.classification import CriticalPoint
 from fegraph.geometry.flow.level_curves import LevelCurve
 from fegraph.geometry.periods import Periods
@@ -66,14 +67,12 @@ def turns_of(stagnation: Stagnation, orbit: LevelCurve, boundary_level: float) -
 
 def agreed_corners(stagnation: Stagnation, periods: Periods, turns: list[Turn]) -> dict[Turn, Array]:
     """One place for the turns at each corner: on a wall, if they are at one."""
-    groups = DisjointSet(turns)
-    for index, turn in enumerate(turns):
-        for other in turns[:index]:
-            if periods.distance(turn.corner, other.corner) <= turn.doubt + other.doubt:
-                groups.merge(turn, other)
+    pairs = combinations(turns, 2)
+    near = (
+        (one, other) for one, other in pairs if periods.distance(one.corner, other.corner) <= one.doubt + other.doubt
+    )
     corners: dict[Turn, Array] = {}
-    for members in groups.subsets():
-        group = [turn for turn in turns if turn in members]
+    for group in components(turns, near):
         corner = _meeting_point(group, periods)
         if walls := stagnation.walls:
             corner = onto_sides(walls, corner, max(turn.doubt for turn in group))

@@ -1,7 +1,6 @@
 """Newton's method for the zeros of ∇H, and the points from which it starts."""
 
 import numpy as np
-from scipy.ndimage import minimum_filter
 
 from fegraph.arrays import Array, dot, norm
 from fegraph.geometry.boxes import Box, lattice
@@ -12,12 +11,19 @@ def grid_seeds(hamiltonian: Hamiltonian, box: Box, count: int) -> Array:
     """Grid points near which ∇H may vanish: both its components change sign, or its size dips."""
     points = lattice(box, count)
     gradient = np.nan_to_num(hamiltonian.gradient(points), nan=np.inf, posinf=np.inf, neginf=-np.inf)
-    window = (3, 3, 1)
-    changes = (minimum_filter(gradient, window) < 0) & (minimum_filter(-gradient, window) < 0)
+    changes = (_least_around(gradient) < 0) & (_least_around(-gradient) < 0)
     size = norm(gradient)
-    seeds = points[changes.all(axis=-1) | ((size == minimum_filter(size, 3)) & (size > 0))]
+    seeds = points[changes.all(axis=-1) | ((size == _least_around(size)) & (size > 0))]
     seeds = seeds[hamiltonian.is_known(seeds, box)]
     return seeds[:: 1 + len(seeds) // 20_000]
+
+
+def _least_around(values: Array) -> Array:
+    """Among each point of a grid and its eight neighbours."""
+    for _ in range(2):
+        padded = np.concatenate([values[:1], values, values[-1:]])
+        values = np.minimum(np.minimum(padded[:-2], padded[2:]), values).swapaxes(0, 1)
+    return values
 
 
 def downhill(hamiltonian: Hamiltonian, points: Array, step: Array) -> Array:

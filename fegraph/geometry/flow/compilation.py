@@ -1,14 +1,19 @@
-"""Running the inner loops of the geometry as machine code, where H is a formula."""
+"""Running the inner loops of the geometry as machine code, where H is a formula.
+
+A loop is compiled once, and calls the code of each H. So a new H costs only a few milliseconds.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from fegraph.arrays import Array
-from fegraph.formula.machine_code import Compiled, NotCompilable, subroutine
+from fegraph.formula.machine_code import Compiled, NotCompilable, call
 from fegraph.geometry.flow.hamiltonian import Hamiltonian
+from fegraph.geometry.periods import Periods
 
 #: A function of H and of an array (n, width), which treats each row by itself.
 type Rowwise = Callable[[Any, Array], Array]
@@ -16,35 +21,47 @@ type Rowwise = Callable[[Any, Array], Array]
 
 def fastest(function: Rowwise, hamiltonian: Hamiltonian, width: int) -> Callable[[Array], Array]:
     """The function for this H, compiled if that is asked for and can be done."""
-    compiled = _compiled(function, hamiltonian, width) if hamiltonian.is_formula and hamiltonian.is_compiled else None
-    return compiled or partial(function, hamiltonian)
+    if hamiltonian.is_formula and hamiltonian.is_compiled and (callees := _compiled_formulas(hamiltonian)):
+        return partial(_compiled_loop(function, hamiltonian.periods.from_origin, width), callees=callees)
+    return partial(function, hamiltonian)
 
 
-@lru_cache(maxsize=16)
-def _compiled(function: Rowwise, hamiltonian: Hamiltonian, width: int) -> Compiled | None:
-    try:
-        return Compiled(partial(function, SymbolicHamiltonian(hamiltonian)), width)
-    except NotCompilable:
-        return None
-
-
+@dataclass(frozen=True)
 class SymbolicHamiltonian:
-    """It stands for H while a function is compiled."""
+    """It stands for any H with these periods while a loop is compiled."""
 
+    periods: Periods
     is_measured = False
 
-    def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self._value, first = hamiltonian.formulas
-        self._dtype = np.longdouble if hamiltonian.extended else float
-        self.periods = hamiltonian.periods
-        # A constant derivative has to become an array.
-        self.gradient = subroutine(
-            lambda at: np.column_stack([part + 0 * at[:, 0] for part in first(at[:, 0], at[:, 1])])
-        )
+    def gradient(self, points: Array) -> Array:
+        return call(0, points, 2)
 
     def excess(self, points: Array, levels: Array) -> Array:
-        points = points.astype(self._dtype)
-        return (self._value(points[:, 0], points[:, 1]) - levels).astype(float)
+        return call(1, np.column_stack([points, levels]), 1)[:, 0]
 
     def velocity(self, points: Array) -> Array:
         return self.gradient(points)[:, ::-1] * (-1.0, 1.0)
+
+
+@lru_cache(maxsize=32)
+def _compiled_loop(function: Rowwise, periods: Periods, width: int) -> Compiled:
+    return Compiled(partial(function, SymbolicHamiltonian(periods)), width)
+
+
+@lru_cache(maxsize=8)
+def _compiled_formulas(hamiltonian: Hamiltonian) -> tuple[Compiled, Compiled] | None:
+    """Its `gradient` and its `excess`, unless they have a step or an error function."""
+    value, partials = hamiltonian.formulas
+
+    def gradient(rows: Array) -> Array:
+        # A constant has to become an array.
+        return np.column_stack([part + 0 * rows[:, 0] for part in partials(rows[:, 0], rows[:, 1])])
+
+    def excess(rows: Array) -> Array:
+        rows = rows.astype(np.longdouble if hamiltonian.extended else float)
+        return np.column_stack([value(rows[:, 0], rows[:, 1]) - rows[:, 2]])
+
+    try:
+        return Compiled(gradient, 2), Compiled(excess, 3)
+    except NotCompilable:
+        return None

@@ -1,7 +1,7 @@
 """Level curves by arc length, for meshing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,7 @@ class LevelCurve:
     @cached_property
     def arc(self) -> Array:
         """The arc length at each point of the polyline."""
-        return np.r_[0, np.cumsum(norm(np.diff(self.polyline, axis=0)))]
+        return np.concatenate([[0], np.cumsum(norm(self.polyline[1:] - self.polyline[:-1]))])
 
     @property
     def length(self) -> float:
@@ -72,12 +72,17 @@ class LevelCurves:
         # They lie end to end along one parameter, with gaps between them.
         self._starts = 2 * (np.cumsum(self._lengths) - self._lengths)
         self._parameter = np.concatenate([start + curve.arc for start, curve in zip(self._starts, curves, strict=True)])
-        self._polyline = np.vstack([curve.polyline for curve in curves]) @ (1, 1j)
+        self._polyline = np.vstack([curve.polyline for curve in curves]).view(complex)[:, 0]
 
     def at(self, owners: Array, arc: Array) -> Array:
         """The points at these arc lengths."""
         points = np.interp(self._starts[owners] + arc, self._parameter, self._polyline)
-        return settle(self._hamiltonian, np.column_stack([points.real, points.imag]), self._levels[owners], 3)
+        levels = self._levels[owners]
+        # Only the last step needs extended precision.
+        near = settle(
+            replace(self._hamiltonian, extended=False), np.column_stack([points.real, points.imag]), levels, 2
+        )
+        return settle(self._hamiltonian, near, levels, 1)
 
     def arc_of(self, owners: Array, points: Array) -> Array:
         """The arc lengths of points on closed curves."""

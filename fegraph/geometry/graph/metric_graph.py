@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 
 from fegraph.arrays import Array
+from fegraph.geometry.components import components
 from fegraph.geometry.critical_points.classification import CriticalPoint
 from fegraph.geometry.graph.coefficients import Profile
 from fegraph.geometry.graph.edges import Edge, Vertex
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +83,17 @@ class MetricGraph:
         ends = [self.edges[index].boundary_vertex for index in self.boundary_edges]
         return not any(edge.power > 1 and ends.count(edge.boundary_vertex) > 1 for edge in self.edges)
 
+    def degree(self, vertex: int) -> int:
+        return sum(edge.ends.count(vertex) for edge in self.edges)
+
     @cached_property
+    def components(self) -> list[list[int]]:
+        """The vertices of each connected piece."""
+        return components(range(len(self.vertices)), (edge.ends for edge in self.edges))
+
+    @property
     def pieces(self) -> int:
-        """The number of its connected components."""
-        return nx.number_weakly_connected_components(self.to_networkx())
+        return len(self.components)
 
     @cached_property
     def handles(self) -> int:
@@ -90,13 +101,14 @@ class MetricGraph:
 
         In the plane, n saddles on one separatrix part n + 2 edges. A lattice parts two fewer.
         """
-        network = self.to_networkx()
         saddles = [number for number, vertex in enumerate(self.vertices) if vertex.kind == "saddle"]
-        lattices = sum(len(self.vertices[number].points) + 2 - network.degree(number) for number in saddles) // 2
+        lattices = sum(len(self.vertices[number].points) + 2 - self.degree(number) for number in saddles) // 2
         return len(self.edges) - len(self.vertices) + self.pieces + lattices
 
-    def to_networkx(self) -> nx.DiGraph:
+    def to_networkx(self) -> "nx.DiGraph":
         """The multigraph, with its edges pointing upward."""
+        import networkx as nx
+
         graph = nx.MultiDiGraph()
         for index, vertex in enumerate(self.vertices):
             places = [(point.x, point.y) for point in vertex.points]

@@ -7,12 +7,13 @@ periodic domain is labelled by its direction, and by the extrema that it leaves 
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 
 from fegraph.arrays import Array
 from fegraph.geometry.boxes import along_sides
+from fegraph.geometry.components import components
 from fegraph.geometry.critical_points.classification import CriticalPoint, by_level, places_of
 from fegraph.geometry.flow.orbits import Orbits
 from fegraph.geometry.graph.edges import Edge, Vertex
@@ -227,14 +228,13 @@ def _sectors(region: Region, point: CriticalPoint, levels: dict[CriticalPoint, f
 
 def _vertices(families: list[list[_Sector]], levels: dict[CriticalPoint, float]) -> list[Vertex]:
     """Critical points that bound one family on the same side lie on one curve: one vertex."""
-    same_curve = nx.Graph()
-    same_curve.add_nodes_from(levels)
+    same_curve: list[tuple[CriticalPoint, CriticalPoint]] = []
     for family in families:
         for side in (1, -1):
             points = [sector.point for sector in family if sector.side == side]
             if len({levels[point] for point in points}) > 1:
                 raise Inconsistent("a family of orbits has two ends on one side", points[0].point)
-            nx.add_path(same_curve, points)
-    groups = [sorted(group, key=lambda p: (p.x, p.y)) for group in nx.connected_components(same_curve)]
+            same_curve += pairwise(points)
+    groups = [sorted(group, key=lambda p: (p.x, p.y)) for group in components(levels, same_curve)]
     groups.sort(key=lambda group: (levels[group[0]], group[0].x, group[0].y))
     return [Vertex(group[0].kind, levels[group[0]], tuple(group)) for group in groups]

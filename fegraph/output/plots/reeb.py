@@ -3,11 +3,11 @@
 from functools import partial
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fegraph.geometry.components import components
 from fegraph.output.plots import edges, fields, layout
 from fegraph.output.plots.basins import basins_figure
 from fegraph.output.result import Result
@@ -68,7 +68,8 @@ def _graph(axes: Axes, reeb: dict[str, Any]) -> None:
     rank = partial(np.interp, xp=levels, fp=np.arange(len(levels)))
     ends = [tuple(edge["vertices"]) for edge in reeb["edges"]]
     # On a torus one edge may close a cycle. It is drawn as a bow.
-    forest = nx.minimum_spanning_tree(nx.Graph(ends))
+    bows = _closing(len(vertices), ends)
+    forest = [pair for index, pair in enumerate(ends) if index not in bows]
     column: dict[int, float] = {}
     leaves = iter(range(len(vertices)))
 
@@ -76,18 +77,18 @@ def _graph(axes: Axes, reeb: dict[str, Any]) -> None:
         return min((reeb["critical_points"][k]["x"] for k in vertices[vertex]["critical_points"]), default=np.inf)
 
     def lay_out(vertex: int, parent: int | None) -> float:
-        children = sorted((other for other in forest[vertex] if other != parent), key=leftmost)
+        neighbours = (sum(pair) - vertex for pair in forest if vertex in pair)
+        children = sorted((other for other in neighbours if other != parent), key=leftmost)
         column[vertex] = float(np.mean([lay_out(child, vertex) for child in children])) if children else next(leaves)
         return column[vertex]
 
-    for piece in nx.connected_components(forest):
+    for piece in components(range(len(vertices)), forest):
         root = max(piece, key=lambda vertex: (vertices[vertex]["kind"] == "boundary", vertices[vertex]["level"]))
         lay_out(root, None)
     for index, edge in enumerate(reeb["edges"]):
-        closes = not forest.has_edge(*ends[index]) or ends[index] in ends[:index]
         shares = np.linspace(0, 1, 21)
         across = np.interp(shares, (0, 1), [column[end] for end in ends[index]])
-        across += closes * (1 + max(column.values())) * shares * (1 - shares)
+        across += (index in bows) * (1 + max(column.values())) * shares * (1 - shares)
         up = np.interp(shares, (0, 1), rank([edge["lower"], edge["upper"]]))
         axes.plot(across, up, color=edges.edge_colour(index), lw=2.5)
         axes.annotate(str(index), (across[10], up[10]), xytext=(5, -3), textcoords="offset points")
@@ -100,3 +101,9 @@ def _graph(axes: Axes, reeb: dict[str, Any]) -> None:
     axes.set_yticks(rank(named), [f"{level * (abs(level) > 1e-9 * np.ptp(levels)) + 0.0:.5g}" for level in named])
     axes.margins(x=0.15)
     axes.legend(fontsize="small")
+
+
+def _closing(vertices: int, ends: list[tuple[int, int]]) -> list[int]:
+    """The edges whose ends those before them have joined already."""
+    pieces = [len(components(range(vertices), ends[:count])) for count in range(len(ends) + 1)]
+    return np.flatnonzero(np.diff(pieces) == 0).tolist()

@@ -1,0 +1,122 @@
+"""Turning a result's plots into the contents of their files.
+
+Matplotlib takes as long to start as a small run takes. So a command starts it at once in a process of its own, on
+whichever core is idle. That process then draws the plots side by side, while the run writes its other files.
+"""
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+from fegraph.errors import printable
+
+#: By what each stands for: the content of a file, or why that could not be made.
+type Drawn = dict[str, bytes | str]
+
+_process: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("process", default=None)
+_figures: dict[str, Any] = {}
+
+
+@contextmanager
+def drawing_process() -> Iterator[None]:
+    """It draws the one result that this block saves. It ends with its input, and so also if the run is killed."""
+    # It finds fegraph where this process does. Signals to the run do not reach it.
+    command = [
+        sys.executable,
+        "-P",
+        "-c",
+        f"import sys; sys.path = {sys.path!r}; from {__name__} import serve; serve()",
+    ]
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, start_new_session=True, **pipes)
+    token = _process.set(process)
+    try:
+        yield
+    finally:
+        _process.reset(token)
+        process.kill()
+        process.communicate()
+
+
+def begin_drawing(result: Any, formats: Sequence[str]) -> Callable[[], Drawn]:
+    """The function that waits for the plots of a result. Without a process to draw them, it does so itself."""
+    draw_here = partial(_drawn, result, formats, map)
+    if not ((process := _process.get()) and process.stdin and process.stdout):
+        return draw_here
+    answers = process.stdout
+    with suppress(BrokenPipeError):
+        pickle.dump((result, formats), process.stdin)
+        process.stdin.flush()
+
+    def wait() -> Drawn:
+        try:
+            return dict(pickle.load(answers))
+        except (EOFError, pickle.UnpicklingError):
+            # A long run may well outlive it.
+            return draw_here()
+
+    return wait
+
+
+def why_failed(error: Exception) -> str:
+    return f"{type(error).__name__}: {printable(error, 200)}"
+
+
+def serve() -> None:
+    """The program of that process."""
+    import gc
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    from fegraph.runtime import caches, machine
+
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    # The run comes first.
+    os.nice(10)
+    gc.disable()
+    caches.prepare()
+    from fegraph.output.plots.layout import warm_up
+
+    # It brings most of what any plots need.
+    import_module("fegraph.output.plots.solution")
+    warm_up()
+    result, formats = pickle.load(sys.stdin.buffer)
+
+    def side_by_side(function: Callable[[str], Any], names: Sequence[str]) -> list[Any]:
+        first, *others = names
+        workers = max(1, min(len(others), machine.usable(len(machine.cores())) - 1))
+        # Each is forked, and so has the figures.
+        later = ProcessPoolExecutor(workers, multiprocessing.get_context("fork")).map(function, others)
+        return [function(first), *later]
+
+    pickle.dump(_drawn(result, formats, side_by_side), answers)
+    answers.flush()
+
+
+def _drawn(result: Any, formats: Sequence[str], each: Callable[..., Any]) -> Drawn:
+    try:
+        _figures.update(result.figures())
+    except Exception as error:
+        return {"plots": why_failed(error)}
+    try:
+        names = [f"{name}.{suffix}" for name in _figures for suffix in formats]
+        return dict(zip(names, each(_content, names), strict=True)) if names else {}
+    finally:
+        _figures.clear()
+
+
+def _content(name: str) -> bytes | str:
+    figure, _, suffix = name.rpartition(".")
+    try:
+        _figures[figure].savefig(content := io.BytesIO(), format=suffix)
+    except Exception as error:
+        return why_failed(error)
+    return content.getvalue()
