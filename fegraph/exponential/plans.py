@@ -26,6 +26,11 @@ _SOLVE_SECONDS = 2e-8
 _SOLVE_OVERHEAD = 2000
 #: The seconds of building and checking the smallest propagator.
 _LEAST_BUILDING = 3e-3
+#: Up to so many rows, a step reaches most of a plane's mesh, and it is not worth finding out how much.
+_DENSE_ROWS = 3000
+#: The entries of the blocks that are kept, over those that matter; and the longest row of them, over the mean one.
+_WHOLE_BLOCKS = 2.2
+_LONGEST_ROW = 2.3
 #: The method of the runs that estimate errors.
 FASTEST = "fastest"
 #: The same, among those whose errors fall off with the distance from the data, as the exponential itself does.
@@ -39,7 +44,7 @@ class Plan:
     """One way to apply exp(τA) throughout a run, with its nominal seconds and its bytes on a node.
 
     `building` is the part of the seconds before the first step. A graph's stored matrix is built `by_mfn`, or else by
-    a series.
+    a series. A plane's matrix `is_sparse` if each unknown reaches only a small part of the others.
     """
 
     method: str
@@ -48,6 +53,7 @@ class Plan:
     squarings: int = 0
     building: float = 0.0
     by_mfn: bool = True
+    is_sparse: bool = False
 
     def __str__(self) -> str:
         return self.method + (f", {self.squarings} squarings" if self.squarings else "")
@@ -112,9 +118,8 @@ def _may_store(generator: Generator, tau: float) -> bool:
 
 def _stored_plans(generator: Generator, tau: float, applications: float, ranks: Ranks, by_mfn: bool) -> list[Plan]:
     size = generator.space.size
-    # On a graph, one step reaches only as many neighbours as its series has terms.
-    reach = faber.split(tau * generator.decay, 0)[1].degree * generator.entries / size
-    band = size if generator.frequency else min(size, reach)
+    band = _band(generator, tau)
+    is_sparse = bool(generator.frequency) and band < size
     sharing = builders(ranks, size).size
     plans = []
     # Halving the step saves nothing once its series is short.
@@ -122,14 +127,24 @@ def _stored_plans(generator: Generator, tau: float, applications: float, ranks: 
     for squarings in range(1 + halvings):
         short = tau / 2**squarings
         column = mfn_seconds(generator, short) if by_mfn else _polynomial_seconds(generator, short, 1)
-        products = squarings * _squaring_cost(generator, squarings)
-        building = (size * column + products * 2 * size**3 / DENSE_RATE / ranks.threads) / sharing
+        products = squarings * (1.0 if is_sparse else _squaring_cost(generator, squarings))
+        kept = band if is_sparse else size
+        columns = min(size, _LONGEST_ROW * kept)
+        building = columns * (column + products * 2 * size * kept / DENSE_RATE / ranks.threads) / sharing
         seconds = building + applications * 2 * size * band / DENSE_RATE / ranks.threads
-        copies = 1 + bool(squarings)
-        plans.append(
-            Plan("stored", seconds, 8 * size**2 * copies * ranks.per_node / sharing, squarings, building, by_mfn)
-        )
+        memory = 8 * size * kept * (1 + bool(squarings)) * ranks.per_node / sharing
+        plans.append(Plan("stored", seconds, memory, squarings, building, by_mfn, is_sparse))
     return plans
+
+
+def _band(generator: Generator, tau: float) -> float:
+    """About the entries that a row of the stored matrix keeps."""
+    size = generator.space.size
+    if not generator.frequency:
+        # On a graph, one step reaches only as many neighbours as its series has terms.
+        return min(size, faber.split(tau * generator.decay, 0)[1].degree * generator.entries / size)
+    reach = _WHOLE_BLOCKS * generator.reach(tau) if size > _DENSE_ROWS else size
+    return reach if reach < size / 2 else size
 
 
 def squares_by_colour(generator: Generator, squarings: int) -> bool:

@@ -1,6 +1,7 @@
 """Building the propagator of a plan, and checking it."""
 
 from contextlib import closing
+from functools import partial
 from typing import Protocol
 
 from fegraph.arrays import Array
@@ -12,7 +13,7 @@ from fegraph.exponential.plans import Plan, is_checked_by_mfn, mfn_seconds, squa
 from fegraph.exponential.polynomial import chebyshev_series
 from fegraph.exponential.resolvent import ResolventPolynomial
 from fegraph.exponential.stencil import stencil_series
-from fegraph.exponential.stored import Gathered, Stored, StoredRows, order_by_level
+from fegraph.exponential.stored import Gathered, Reordered, Stored, StoredRows, local_order
 from fegraph.runtime.ranks import Ranks
 
 #: Smaller entries of a stored matrix are dropped. That keeps its band narrow, and subnormal numbers out of products.
@@ -67,13 +68,15 @@ def _stored(generator: Generator, tau: float, plan: Plan, ranks: Ranks) -> Propa
             return Stored(ranks, operator.size, source, 0, _NEGLIGIBLE_ON_GRAPH)
     squarings = plan.squarings
     short = tau / 2**squarings
-    if squares_by_colour(generator, squarings):
+    if squares_by_colour(generator, squarings) and not plan.is_sparse:
         assert generator.lattice
         columns = red_black.squared(generator.lattice, tau, _polynomial(generator, short), squarings, ranks)
         return Stored(ranks, operator.size, columns, 0, _NEGLIGIBLE_ON_PLANE)
+    store = partial(Stored, ranks, operator.size, squarings=squarings, negligible=_NEGLIGIBLE_ON_PLANE, reentrant=True)
+    if generator.comm.size == 1 and not plan.is_sparse:
+        return store(_polynomial(generator, short))
+    order = local_order(operator, ranks.world)
+    stored = store(chebyshev_series(generator, short, order))
     if generator.comm.size == 1:
-        series = _polynomial(generator, short)
-        return Stored(ranks, operator.size, series, squarings, _NEGLIGIBLE_ON_PLANE, reentrant=True)
-    order = order_by_level(operator, ranks.world)
-    stored = Stored(ranks, operator.size, chebyshev_series(generator, short, order), squarings, _NEGLIGIBLE_ON_PLANE)
+        return Reordered(stored, order)
     return Gathered(stored, order, operator.owned, generator.comm)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -18,6 +19,7 @@ from fegraph.runtime.stack import MPI
 
 #: A matrix of up to this many rows, 2 MB, stays in the cache, and each rank keeps its own.
 CACHED_ROWS = 500
+_LESS_MEMORY = "Set --memory to what is really free, or use --propagator polynomial."
 
 
 def builders(ranks: Ranks, size: int) -> MPI.Intracomm:
@@ -28,8 +30,9 @@ def builders(ranks: Ranks, size: int) -> MPI.Intracomm:
 class Stored:
     """The matrix of `propagator`, squared `squarings` times, less its `negligible` entries. Collective on all ranks.
 
-    Diffusion over one step has a short reach, so the matrix is banded wherever the unknowns go
-    by level. Products skip what lies outside the band. A `reentrant` propagator is called on several threads at once.
+    One step has a short reach, so most blocks of a large matrix vanish if the unknowns go by edge and level. They are
+    neither kept nor multiplied, and columns that reach no common row are built at once.
+    A `reentrant` propagator is called on several threads at once.
     """
 
     def __init__(
@@ -65,34 +68,76 @@ class Stored:
         return kernels.thin.banded(matrix)
 
     def _packed(self, size: int, propagator: Callable[[Array], Array], floors: Array) -> Callable[[Array], Array]:
-        world = self._ranks.world
-        comm = builders(self._ranks, size)
-        exchange(world, None)
-        matrices = [
-            kernels.dense.PackedMatrix(size, shared_array(comm, kernels.dense.PackedMatrix.length(size)))
-            for _ in floors[:2]
-        ]
+        ranks = self._ranks
+        comm = builders(ranks, size)
+        threads = {"pool": self._pool, "threads": ranks.threads}
+        exchange(ranks.world, None)
+        memories = [np.zeros(0), np.zeros(0)]
 
-        def fill(stage: int, tile: int) -> None:
-            target, source = matrices[0], matrices[-1]
-            if signalled():
-                return
-            if stage:
-                columns = source.times(source.get(tile), self._pool, self._ranks.threads, banded=True)
-            else:
-                columns = propagator(target.identity(tile))
-            target.put(tile, columns, floors[stage])
+        def stage(
+            image: Callable[[Array], Array], columns: Callable[[list[int]], Array], floor: float, each: Any
+        ) -> Any:
+            """The matrix of the map `image`, from the sums of its `columns` over some tiles."""
+            pattern = _pattern(image, size, floor, comm)
+            memories.reverse()
+            if (length := kernels.dense.PackedMatrix.length(pattern)) > len(memories[0]):
+                memories[0] = np.zeros(0)
+                ranks.require_memory(8 * (length + len(memories[1])) * ranks.per_node / comm.size, _LESS_MEMORY)
+                memories[0] = shared_array(comm, length)
+            matrix = kernels.dense.PackedMatrix(size, pattern, memories[0])
 
-        for stage in range(len(floors)):
-            matrices.reverse()
-            target = matrices[0]
-            target.spans[:] = 0
-            # The ranks take turns on the tiles of columns. A squaring has threads of its own.
-            each = self._pool.map if self._reentrant and not stage else map
-            list(each(partial(fill, stage), target.tiles[comm.rank :: comm.size]))
-            exchange(world, None)
-            comm.Allreduce(MPI.IN_PLACE, target.spans, MPI.SUM)
-        return partial(target.times, pool=self._pool, threads=self._ranks.threads)
+            def fill(tiles: list[int]) -> None:
+                if not signalled():
+                    matrix.put(tiles, columns(tiles), floor)
+
+            list(each(fill, _apart(pattern)[comm.rank :: comm.size]))
+            exchange(ranks.world, None)
+            comm.Allreduce(MPI.IN_PLACE, matrix.spans, MPI.SUM)
+            return matrix
+
+        def squared(root: Any, floor: float) -> Any:
+            times = partial(root.times, **threads, banded=True)
+            return stage(lambda block: times(times(block)), lambda tiles: times(root.get(tiles)), floor, map)
+
+        each = self._pool.map if self._reentrant else map
+        matrix = stage(propagator, lambda tiles: propagator(_identity(size, tiles)), floors[0], each)
+        return partial(reduce(squared, floors[1:], matrix).times, **threads)
+
+
+def _identity(size: int, tiles: list[int]) -> Array:
+    """The sum of some tiles of the identity matrix."""
+    width = kernels.dense.TILE
+    rows = np.flatnonzero(np.isin(np.arange(size) // width, tiles))
+    columns = np.zeros((size, width))
+    columns[rows, rows % width] = 1
+    return columns
+
+
+def _pattern(image: Callable[[Array], Array], size: int, floor: float, comm: MPI.Comm) -> Array:
+    """The blocks in which the matrix of a map exceeds the floor, from one random vector on each tile. Collective."""
+    width = kernels.dense.TILE
+    random = np.random.default_rng(0)
+    # The factor is a margin for terms that cancel.
+    weights = random.choice((-10, 10), size) * random.uniform(1, 2, size)
+    tiles = np.array_split(np.arange(kernels.dense.tile_count(size)), comm.size)[comm.rank]
+    parts = [kernels.dense.strips_with(np.zeros((size, 0), dtype=bool))]
+    for start in range(0, len(tiles), width):
+        probes = weights[:, None] * np.equal.outer(np.arange(size) // width, tiles[start : start + width])
+        parts.append(kernels.dense.strips_with(~(np.abs(image(probes)) < floor)))
+    return np.hstack(exchange(comm, np.hstack(parts), interruptible=False))
+
+
+def _apart(pattern: Array) -> list[list[int]]:
+    """Groups of tiles that share no strip, by greedy colouring."""
+    groups: list[list[int]] = []
+    taken = np.zeros(pattern.T.shape, dtype=bool)
+    for tile in np.argsort(-pattern.sum(axis=0), kind="stable").tolist():
+        strips = np.flatnonzero(pattern[:, tile])
+        group = int(np.argmin(taken[: len(groups) + 1, strips].any(axis=1)))
+        groups += [[]] * (group == len(groups))
+        groups[group].append(tile)
+        taken[group, strips] = True
+    return groups
 
 
 class StoredRows:
@@ -109,11 +154,27 @@ class StoredRows:
         del self._rows
 
 
-def order_by_level(plane: Space, world: MPI.Comm) -> Array:
-    """The numbers of all unknowns by rising level, in one order on all ranks, however each group shares its mesh."""
+def local_order(plane: Space, world: MPI.Comm) -> Array:
+    """The numbers of all unknowns by edge and level, in one order on all ranks, however each group shares its mesh."""
     nodes = plane.gather(plane.representative_points())
-    ordered = on_root(world, lambda: nodes[np.argsort(plane.graph.hamiltonian(nodes), kind="stable")])
-    return KDTree(nodes).query(ordered)[1]
+    ordered = on_root(world, lambda: nodes[np.lexsort(plane.graph.locate_nearest(nodes)[::-1])])
+    # Where cells touch, two unknowns may lie at one point.
+    return np.argsort(KDTree(ordered).query(nodes)[1], kind="stable")
+
+
+class Reordered:
+    """`inner` acts on the unknowns taken in this `order`."""
+
+    def __init__(self, inner: Any, order: Array) -> None:
+        self._inner = inner
+        self._order = order
+        self._inverse = np.argsort(order)
+
+    def __call__(self, block: Array) -> Array:
+        return self._inner(block.take(self._order, axis=0)).take(self._inverse, axis=0)
+
+    def close(self) -> None:
+        self._inner.close()
 
 
 class Gathered:
@@ -151,7 +212,4 @@ def shared_array(comm: MPI.Intracomm, length: int) -> Array:
         return np.empty(length)
     if shared := shared_memory.allocate(comm, 8 * length):
         return np.frombuffer(shared)
-    raise FegraphError(
-        f"The system refused {8 * length / 1e9:.2g} GB for a stored propagator. "
-        "Set --memory to what is really free, or use --propagator polynomial."
-    )
+    raise FegraphError(f"The system refused {8 * length / 1e9:.2g} GB for a stored propagator. {_LESS_MEMORY}")

@@ -1,59 +1,74 @@
 """The product of a stored matrix with a block of paths.
 
-BLAS would repack the matrix at every step, which costs a third of the time at fifty paths, and it
-cannot skip what lies outside the band. So the matrix is kept packed: `strips[s, k]` is column k of
-the STRIP rows of strip s. In each tile of TILE columns, only `spans[s, tile]` = (first, stop) is read.
+BLAS would repack the matrix at every step, which costs a third of the time at fifty paths, and it cannot skip zeros. So
+the matrix is cut into strips of STRIP rows and tiles of TILE columns, and only the blocks of a `pattern` are kept.
+Column k of strip s is row `places[s, tile] + k` of the memory. Of each block, only the columns in the range
+`spans[s, tile]` are read.
 """
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 from numba import njit
 
 from fegraph.arrays import Array
 from fegraph.kernels.lanes import axpy, count_of, load, peek, prefetch, store
 
-#: A column of a strip is one cache line.
-STRIP = 8
-_COUNT = count_of(STRIP)
-#: Paths that are multiplied at once: their sums fill the registers. A block needs at least this many.
+#: Paths that are multiplied at once. A block needs at least this many.
 PATHS = 5
-#: The matrix is built and squared a tile at a time, so this is a multiple of PATHS and of a panel's 16 paths.
+#: The sums of so many rows fill ten registers, of AVX-512 or of AVX2. With fewer, the multipliers would have to wait.
+STRIP = 16 if get_host_cpu_features().get("avx512f") else 8
+_COUNT = count_of(STRIP)
+#: The matrix is built and squared by tiles, so this is a multiple of PATHS and of a panel's 16 paths.
 TILE = 80
 #: Strips that take their turn on one tile of the block while it is in the cache.
-_GROUP = 32
+_GROUP = 256 // STRIP
+#: The numbers in a cache line.
+_LINE = 8
+
+
+def tile_count(size: int) -> int:
+    return -(-size // TILE)
+
+
+def strips_with(is_kept: Array) -> Array:
+    """Which strips hold any of these entries (size, n)."""
+    return np.logical_or.reduceat(is_kept, np.arange(0, len(is_kept), STRIP))
 
 
 class PackedMatrix:
-    """A square matrix of `size` rows in `memory`, a flat array of `PackedMatrix.length(size)` numbers.
+    """A square matrix of `size` rows, with the blocks of a `pattern` (strips, tiles), in a flat array of `memory`.
 
-    Processes that share the memory may each put some of the tiles. They then add up their `spans`.
+    Processes that share the memory may each put some of the tiles. They then add up their `spans`. Tiles that share no
+    strip may be got and put together, as the sum of their columns.
     """
 
-    def __init__(self, size: int, memory: Array) -> None:
+    def __init__(self, size: int, pattern: Array, memory: Array) -> None:
         self.size = size
-        self.tiles = np.arange(-(-size // TILE))
-        to_cache_line = -memory.ctypes.data // 8 % 8
-        self._strips = memory[to_cache_line:][: len(memory) - 8].reshape(-1, size, STRIP)
-        self.spans = np.zeros((len(self._strips), len(self.tiles), 2), dtype=np.int32)
+        self._pattern = pattern
+        self._busy = np.logical_or.reduceat(pattern, np.arange(0, len(pattern), _GROUP))
+        self._places = TILE * (np.cumsum(pattern).reshape(pattern.shape) - 1 - np.arange(pattern.shape[1]))
+        self._memory = memory[-memory.ctypes.data // 8 % _LINE :][: self.length(pattern) - _LINE].reshape(-1, STRIP)
+        self.spans = np.zeros((*pattern.shape, 2), dtype=np.int32)
 
     @staticmethod
-    def length(size: int) -> int:
-        """Whole strips, and room to start on a cache line."""
-        return -(-size // STRIP) * STRIP * size + 8
+    def length(pattern: Array) -> int:
+        """Of the memory that it needs, with room to start on a cache line."""
+        return int(pattern.sum()) * STRIP * TILE + _LINE
 
-    def identity(self, tile: int) -> Array:
-        """The columns of the identity matrix that lie in a tile."""
-        return np.eye(self.size, min(TILE, self.size - tile * TILE), -tile * TILE)
+    def get(self, tiles: Sequence[int]) -> Array:
+        """The sum (size, TILE) of some tiles."""
+        columns = np.zeros((self.size, TILE))
+        for tile in tiles:
+            _add_tile(self._memory, self._places, self.spans, tile, columns)
+        return columns
 
-    def get(self, tile: int) -> Array:
-        """The columns of a tile."""
-        part = self._strips[:, tile * TILE : (tile + 1) * TILE].transpose(0, 2, 1)
-        return np.ascontiguousarray(part).reshape(-1, part.shape[2])[: self.size]
-
-    def put(self, tile: int, columns: Array, floor: float) -> None:
+    def put(self, tiles: Sequence[int], columns: Array, floor: float) -> None:
         """Entries below the `floor` are dropped."""
-        _put_tile(self._strips, self.spans, tile, columns, floor)
+        for tile in tiles:
+            _put_tile(self._memory, self._places, self.spans, self._pattern, tile, columns, floor)
 
     def times(self, block: Array, pool: ThreadPoolExecutor, threads: int, banded: bool = False) -> Array:
         """matrix @ block, on so many threads of a pool. A `banded` block is searched for rows of zeros to skip."""
@@ -62,8 +77,10 @@ class PackedMatrix:
             padded = np.pad(block, ((0, 0), (0, PATHS - width)))
             return self.times(padded, pool, threads, banded)[:, :width].copy()
         result = np.empty_like(block)
-        used = np.flatnonzero(np.logical_or.reduceat(block.any(axis=1), self.tiles * TILE)) if banded else self.tiles
-        work = (self._strips, self.spans, block, used, result)
+        busy = self._busy
+        if banded:
+            busy = busy & np.logical_or.reduceat(block.any(axis=1), np.arange(0, self.size, TILE))
+        work = (self._memory, self._places, self.spans, busy, block, result)
         if threads == 1:
             _product(*work, 0, 1)
         else:
@@ -72,45 +89,56 @@ class PackedMatrix:
 
 
 @njit(cache=True, nogil=True)
-def _put_tile(strips: Array, spans: Array, tile: int, columns: Array, floor: float) -> None:
-    """Store `columns` (size, at most TILE) as one tile of the matrix."""
-    size, width = columns.shape
-    for strip in range(len(strips)):
-        first = width
-        stop = 0
-        for k in range(width):
-            for lane in range(STRIP):
-                row = strip * STRIP + lane
-                kept = row < size and not abs(columns[row, k]) < floor
-                strips[strip, tile * TILE + k, lane] = columns[row, k] if kept else 0.0
-                if kept:
-                    first = min(first, k)
-                    stop = k + 1
-        spans[strip, tile, 0] = tile * TILE + first
-        spans[strip, tile, 1] = tile * TILE + stop
+def _add_tile(memory: Array, places: Array, spans: Array, tile: int, columns: Array) -> None:
+    for strip in range(len(places)):
+        for k in range(spans[strip, tile, 0], spans[strip, tile, 1]):
+            for lane in range(min(STRIP, len(columns) - strip * STRIP)):
+                columns[strip * STRIP + lane, k - tile * TILE] += memory[places[strip, tile] + k, lane]
 
 
 @njit(cache=True, nogil=True)
-def _product(strips: Array, spans: Array, block: Array, used: Array, result: Array, part: int, parts: int) -> None:
-    """One of `parts` shares of the rows of result = matrix @ block, over the tiles `used`.
+def _put_tile(
+    memory: Array, places: Array, spans: Array, pattern: Array, tile: int, columns: Array, floor: float
+) -> None:
+    size = len(columns)
+    for strip in np.flatnonzero(pattern[:, tile]):
+        first = size
+        stop = 0
+        for k in range(tile * TILE, min(size, (tile + 1) * TILE)):
+            for lane in range(STRIP):
+                row = strip * STRIP + lane
+                kept = row < size and not abs(columns[row, k - tile * TILE]) < floor
+                memory[places[strip, tile] + k, lane] = columns[row, k - tile * TILE] if kept else 0.0
+                if kept:
+                    first = min(first, k)
+                    stop = k + 1
+        spans[strip, tile, 0] = min(first, stop)
+        spans[strip, tile, 1] = stop
+
+
+@njit(cache=True, nogil=True)
+def _product(
+    memory: Array, places: Array, spans: Array, busy: Array, block: Array, result: Array, part: int, parts: int
+) -> None:
+    """One of `parts` shares of the rows of result = matrix @ block, over the tiles in which each group is `busy`.
 
     The last PATHS paths may overlap those before them.
     """
     size, width = block.shape
     rounds = (width + PATHS - 1) // PATHS
+    stride = -(-STRIP // rounds)
     sums = np.empty((_GROUP, PATHS * rounds, STRIP))
-    lines = TILE // rounds + 1
-    for top in range(part * _GROUP, len(strips), parts * _GROUP):
-        bottom = min(top + _GROUP, len(strips))
+    for top in range(part * _GROUP, len(places), parts * _GROUP):
+        bottom = min(top + _GROUP, len(places))
         sums[: bottom - top] = 0
-        for tile in used:
+        for tile in np.flatnonzero(busy[top // _GROUP]):
             for strip in range(top, bottom):
                 first = spans[strip, tile, 0]
                 stop = spans[strip, tile, 1]
-                ahead = (strip + 1) * size + first if strip + 1 < bottom else top * size + stop
+                place = places[strip, tile]
+                ahead = places[strip + 1, tile] + first if strip + 1 < bottom else places[top, tile] + (tile + 1) * TILE
+                ahead *= STRIP
                 for turn in range(rounds if first < stop else 0):
-                    for line in range(turn * lines, (turn + 1) * lines):
-                        prefetch(strips, (ahead + line) * STRIP)
                     at = ((strip - top) * rounds + turn) * PATHS * STRIP
                     a = load(sums, at, _COUNT)
                     b = load(sums, at + STRIP, _COUNT)
@@ -118,8 +146,12 @@ def _product(strips: Array, spans: Array, block: Array, used: Array, result: Arr
                     d = load(sums, at + 3 * STRIP, _COUNT)
                     e = load(sums, at + 4 * STRIP, _COUNT)
                     path = first * width + min(PATHS * turn, width - PATHS)
-                    for k in range(strip * size + first, strip * size + stop):
-                        column = load(strips, k * STRIP, _COUNT)
+                    for k in range(place + first, place + stop):
+                        # Line by line, the next block is fetched while this one is at work.
+                        for line in range(0, STRIP, _LINE):
+                            prefetch(memory, ahead + line)
+                        ahead += stride
+                        column = load(memory, k * STRIP, _COUNT)
                         a = axpy(peek(block, path), column, a)
                         b = axpy(peek(block, path + 1), column, b)
                         c = axpy(peek(block, path + 2), column, c)

@@ -54,7 +54,7 @@ class NoiseField:
         return self.mapped(lambda function: function(points))
 
     def mapped(self, linear: Callable[[Callable[[Array], Array]], Array]) -> Array:
-        """What a `linear` map, such as a projection, makes of the features. It is applied to the kernels, before L⁻¹."""
+        """What a `linear` map, such as a projection, makes of the features. L⁻¹ comes last, and so costs little."""
         if not self.rank:
             return linear(lambda points: np.zeros((len(points), 0)))
         kernels = linear(lambda points: self.covariance.between(points, self.pivots))

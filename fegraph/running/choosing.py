@@ -1,7 +1,6 @@
 """What fegraph chooses before the first round, where the user has left the choice open. All of it is collective."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -33,8 +32,10 @@ MOST_STEPS = 4096
 MOST_COSTLY_STEPS = 1024
 #: It takes the most if u can grow or decay by this exponent.
 MOST_E_FOLDS = 8.0
-#: Where any step is exact and the flow is slow, a few long ones cost least.
+#: Where any step is exact, a few long ones cost least, as long as the flow crosses no more cells than this in the run.
+#: Their series then has fewer terms than it takes to build a stored matrix.
 EXACT_STEPS = 8
+FEW_CROSSINGS = 1000
 #: The share of the solution that the first cut may change: with noise, in the plane, and on the graph. Each is below
 #: the other errors that such a run has.
 CUT_WITH_NOISE = 5e-3
@@ -73,9 +74,7 @@ def for_evolution(job: Job) -> Job:
         # Beyond these bounds b is never met by the true u. It would only make an undershoot grow.
         problem = problem.with_terms(reaction=problem.reaction.clipped(*kinetics.bounds))
     chosen |= _plane(job, lengths, kinetics)
-    chosen["tau"] = job.settings["tau"] or _step(
-        problem, kinetics, switches, job.settings["plane"] or chosen.get("plane")
-    )
+    chosen["tau"] = job.settings["tau"] or _step(problem, kinetics, switches, job.settings["eps"][0])
     return replace(
         job,
         problem=problem,
@@ -89,12 +88,13 @@ def _probes(job: Job) -> Array:
     return asked_points(job.problem.graph, job.settings["probe"])
 
 
-def _step(problem: Problem, kinetics: Kinetics, switches: Array, plane: Sequence[str] | None) -> float:
+def _step(problem: Problem, kinetics: Kinetics, switches: Array, eps: float) -> float:
     """The exponential is exact for the transport. But it damps what a step has added as if that were a step old."""
     if problem.is_linear_and_autonomous:
-        return float(kinetics.end or 1.0) / (EXACT_STEPS if plane == ("fe",) else FEWEST_STEPS)
+        is_slow = mean_speed(problem.graph) * kinetics.end < FEW_CROSSINGS * eps * usual_spacing(problem.graph)
+        return float(kinetics.end or 1.0) / (EXACT_STEPS if is_slow else FEWEST_STEPS)
     e_folds = (kinetics.rate + kinetics.noise_rate + slowest_rate(problem)) * kinetics.end
-    most = MOST_COSTLY_STEPS if plane or not problem.noise.is_zero else MOST_STEPS
+    most = MOST_COSTLY_STEPS if eps or not problem.noise.is_zero else MOST_STEPS
     steps = np.clip(most / MOST_E_FOLDS * e_folds, FEWEST_STEPS, most)
     tau = float(kinetics.end or 1.0) / 2 ** round(math.log2(steps))
     # Data that oscillate fast need shorter steps. Those that need still more are left to the rounds.

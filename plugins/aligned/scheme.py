@@ -215,10 +215,12 @@ class Aligned(TriangleOperator):
         tree = self.graph.periods.tree(arrays["points"])
         rings = [tree.query(mesh.nodes[mesh.upper_ring(band)])[1] for band in range(len(self._flows))]
         mixing = Mixing(self._flows, self.degree, problem.medium.standard_eps(eps))
+        # Along an orbit, diffusion does not notice how many other cells there are.
+        room = min(self.graph.area, max(profile.length.max() for profile in self.graph.profiles) ** 2 / (2 * np.pi))
         doubts = []
         for time, mean, stderr in zip(arrays["times"], arrays["mean"], arrays["stderr"], strict=True):
             on_rings = [mean[ring] for ring in rings]
-            errors = phase_errors(on_rings, mixing, problem.medium.standard_time(time), self.graph.area)
+            errors = phase_errors(on_rings, mixing, problem.medium.standard_time(time), room)
             # What varies along the rings of a boundary layer stands still.
             error = (errors * self._outside_layers).max()
             doubts.append(error if error > max(0.01 * np.abs(mean).max(), 8 * np.nan_to_num(stderr).max()) else 0.0)

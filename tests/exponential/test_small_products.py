@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from fegraph.kernels import thin
-from fegraph.kernels.dense import TILE, PackedMatrix
+from fegraph.kernels.dense import TILE, PackedMatrix, strips_with
 
 
 def test_a_thin_product_is_that_of_numpy():
@@ -19,8 +19,10 @@ def test_a_packed_product_skips_zeros_and_nothing_else():
     random = np.random.default_rng(0)
     for size in random.integers(1, 200, 60):
         matrix = random.standard_normal((size, size)) * (random.random((size, size)) < 0.02)
-        packed = PackedMatrix(size, np.empty(PackedMatrix.length(size)))
-        for tile in packed.tiles:
-            packed.put(tile, matrix[:, tile * TILE : (tile + 1) * TILE].copy(), 1e-16)
+        columns = np.pad(matrix, ((0, 0), (0, -size % TILE))).reshape(size, -1, TILE)
+        pattern = strips_with(columns.any(axis=2))
+        packed = PackedMatrix(size, pattern, np.empty(PackedMatrix.length(pattern)))
+        for tile in range(columns.shape[1]):
+            packed.put([tile], columns[:, tile].copy(), 1e-16)
         block = random.standard_normal((size, random.integers(1, 40)))
         assert_allclose(packed.times(block, None, 1), matrix @ block, atol=1e-13)

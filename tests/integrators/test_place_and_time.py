@@ -56,7 +56,7 @@ def test_noise_enters_the_graph_by_the_average_of_its_product(noise, variance, m
     def impulses(seed, step, paths, count, scale):
         return scale * (step == 0) * np.equal.outer(np.arange(count), paths)
 
-    monkeypatch.setattr("fegraph.montecarlo.increments.normals", impulses)
+    monkeypatch.setattr("fegraph.kernels.normals.normals", impulses)
     monkeypatch.setattr("fegraph.discretization.graph.operator.graph_points", lambda graph: ONE_POINT)
     paths = 200
     options = {"initial": 0, "eps": 0, "cells": 16, "probe": (1, 0), "save_at": np.arange(1, 257) / 1024}
