@@ -72,7 +72,8 @@ def test_no_module_imports_itself_by_any_detour():
 @pytest.mark.parametrize(
     ("library", "homes"),
     [
-        (("numba", "llvmlite", "fegraph.kernels.lanes", "fegraph.kernels.panels"), {"kernels"}),
+        (("numba", "fegraph.kernels.lanes", "fegraph.kernels.panels"), {"kernels"}),
+        (("llvmlite",), {"kernels", "formula"}),
         (("fegraph.running.job",), {"running", "commands"}),
     ],
 )

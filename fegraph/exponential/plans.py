@@ -44,7 +44,7 @@ class Plan:
     """One way to apply exp(τA) throughout a run, with its nominal seconds and its bytes on a node.
 
     `building` is the part of the seconds before the first step. A graph's stored matrix is built `by_mfn`, or else by
-    a series. A plane's matrix `is_sparse` if each unknown reaches only a small part of the others.
+    a series. A plane's matrix has a finite `band` if a row keeps only so many entries, which are a small part of it.
     """
 
     method: str
@@ -53,7 +53,11 @@ class Plan:
     squarings: int = 0
     building: float = 0.0
     by_mfn: bool = True
-    is_sparse: bool = False
+    band: float = np.inf
+
+    @property
+    def is_sparse(self) -> bool:
+        return bool(np.isfinite(self.band))
 
     def __str__(self) -> str:
         return self.method + (f", {self.squarings} squarings" if self.squarings else "")
@@ -133,7 +137,7 @@ def _stored_plans(generator: Generator, tau: float, applications: float, ranks: 
         building = columns * (column + products * 2 * size * kept / DENSE_RATE / ranks.threads) / sharing
         seconds = building + applications * 2 * size * band / DENSE_RATE / ranks.threads
         memory = 8 * size * kept * (1 + bool(squarings)) * ranks.per_node / sharing
-        plans.append(Plan("stored", seconds, memory, squarings, building, by_mfn, is_sparse))
+        plans.append(Plan("stored", seconds, memory, squarings, building, by_mfn, band if is_sparse else np.inf))
     return plans
 
 

@@ -72,7 +72,15 @@ def _stored(generator: Generator, tau: float, plan: Plan, ranks: Ranks) -> Propa
         assert generator.lattice
         columns = red_black.squared(generator.lattice, tau, _polynomial(generator, short), squarings, ranks)
         return Stored(ranks, operator.size, columns, 0, _NEGLIGIBLE_ON_PLANE)
-    store = partial(Stored, ranks, operator.size, squarings=squarings, negligible=_NEGLIGIBLE_ON_PLANE, reentrant=True)
+    store = partial(
+        Stored,
+        ranks,
+        operator.size,
+        squarings=squarings,
+        negligible=_NEGLIGIBLE_ON_PLANE,
+        reentrant=True,
+        band=plan.band,
+    )
     if generator.comm.size == 1 and not plan.is_sparse:
         return store(_polynomial(generator, short))
     order = local_order(operator, ranks.world)

@@ -4,12 +4,12 @@ In blocks by colour, exp(τA) is [[C, S], [T, D]], where C and D are a hyperboli
 has the blocks C² + ST, 2CS, 2TC and exp(−2τ·centre) + 2TS. So D is not needed until the end.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from fegraph import kernels
 from fegraph.arrays import Array
@@ -22,8 +22,8 @@ from fegraph.runtime.stack import MPI
 #: C, S and T.
 type Blocks = tuple[Array, Array, Array]
 
-#: Whole panels of 12 or of 16 paths, and wide enough to bring the squarings near the rate of BLAS.
-_COLUMNS = 144
+#: Whole panels of 12 or of 16 paths.
+_COLUMNS = 96
 #: Smaller entries would bring subnormal numbers into the products.
 _NEGLIGIBLE = 1e-30
 
@@ -42,17 +42,20 @@ def squared(
         list(pool.map(partial(_fill, blocks, red, short), own))
         exchange(ranks.world, None)
         for _ in range(squarings - 1):
-            list(pool.map(partial(_square, blocks, spare), own))
+            packed = list(pool.map(kernels.dense.PackedMatrix.of, blocks))
+            list(pool.map(partial(_square, packed, blocks, spare), own))
             exchange(ranks.world, None)
             blocks, spare = spare, blocks
-    return partial(_twice, blocks, red, np.exp(-tau * lattice.centre))
+    return partial(
+        _twice, [kernels.dense.PackedMatrix.of(block).times for block in blocks], red, np.exp(-tau * lattice.centre)
+    )
 
 
 def _allocate(comm: MPI.Intracomm, red: Array) -> Blocks:
     reds = red.sum()
     blacks = len(red) - reds
     shapes = (reds, reds), (reds, blacks), (blacks, reds)
-    c, s, t = (shared_array(comm, int(np.prod(shape))).reshape(shape, order="F") for shape in shapes)
+    c, s, t = (shared_array(comm, int(np.prod(shape))).reshape(shape) for shape in shapes)
     return c, s, t
 
 
@@ -69,19 +72,19 @@ def _fill(blocks: Blocks, red: Array, propagator: Callable[[Array], Array], part
         s[:, part] = columns(~red)[red]
 
 
-def _square(source: Blocks, target: Blocks, part: slice) -> None:
+def _square(packed: Sequence[Any], source: Blocks, target: Blocks, part: slice) -> None:
     if not signalled():
-        c, s, t = source
-        target[0][:, part] = c @ c[:, part] + s @ t[:, part]
-        target[1][:, part] = 2 * (c @ s[:, part])
-        target[2][:, part] = 2 * (t @ c[:, part])
+        by_c, by_s, by_t = (matrix.times for matrix in packed)
+        c, s, t = (block[:, part] for block in source)
+        target[0][:, part] = by_c(c) + by_s(t)
+        target[1][:, part] = 2 * by_c(s)
+        target[2][:, part] = 2 * by_t(c)
 
 
-def _twice(blocks: Blocks, red: Array, decay: float, columns: Array) -> Array:
-    c, s, t = blocks
-    on_red = sp.csc_array(columns[red])
-    stayed = c @ on_red
-    crossed = s @ sp.csc_array(columns[~red])
-    columns[red] = c @ (stayed + 2 * crossed) + s @ (t @ on_red)
-    columns[~red] = decay * columns[~red] + 2 * (t @ (stayed + crossed))
+def _twice(products: Sequence[Callable[..., Array]], red: Array, decay: float, columns: Array) -> Array:
+    by_c, by_s, by_t = products
+    stayed = by_c(columns[red], banded=True)
+    crossed = by_s(columns[~red], banded=True)
+    columns[red] = by_c(stayed + 2 * crossed) + by_s(by_t(columns[red], banded=True))
+    columns[~red] = decay * columns[~red] + 2 * by_t(stayed + crossed)
     return columns

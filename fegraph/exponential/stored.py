@@ -32,7 +32,7 @@ class Stored:
 
     One step has a short reach, so most blocks of a large matrix vanish if the unknowns go by edge and level. They are
     neither kept nor multiplied, and columns that reach no common row are built at once.
-    A `reentrant` propagator is called on several threads at once.
+    A `reentrant` propagator is called on several threads at once. A row is expected to keep a `band` of entries.
     """
 
     def __init__(
@@ -43,10 +43,12 @@ class Stored:
         squarings: int,
         negligible: float,
         reentrant: bool = False,
+        band: float = np.inf,
     ) -> None:
         self._ranks = ranks
         self._pool = ThreadPoolExecutor(ranks.threads)
         self._reentrant = reentrant
+        self._band = min(band, size)
         # Each squaring doubles the errors so far, down to those of rounding.
         floors = np.maximum(negligible / 2.0 ** np.arange(squarings, -1, -1), 1e-16)
         self._product = (self._small if size <= CACHED_ROWS else self._packed)(size, propagator, floors)
@@ -81,10 +83,12 @@ class Stored:
             pattern = _pattern(image, size, floor, comm)
             memories.reverse()
             if (length := kernels.dense.PackedMatrix.length(pattern)) > len(memories[0]):
+                # The pattern grows from one squaring to the next, and fresh memory is slow.
+                length = max(length, kernels.dense.PackedMatrix.length(np.ones_like(pattern)) * int(self._band) // size)
                 memories[0] = np.zeros(0)
                 ranks.require_memory(8 * (length + len(memories[1])) * ranks.per_node / comm.size, _LESS_MEMORY)
                 memories[0] = shared_array(comm, length)
-            matrix = kernels.dense.PackedMatrix(size, pattern, memories[0])
+            matrix = kernels.dense.PackedMatrix((size, size), pattern, memories[0])
 
             def fill(tiles: list[int]) -> None:
                 if not signalled():

@@ -43,6 +43,8 @@ class ReebGraph(MetricGraph):
         of the noise lie on those steps. So a run with time steps lays them out with NumPy: a seed then gives the noise
         that it has always given, and checkpoints before version 5, which hold neither, go on.
         """
+        if self.hamiltonian.is_compiled or not self.hamiltonian.is_formula:
+            return self
         return replace(self, region=replace(self.region, hamiltonian=replace(self.hamiltonian, is_compiled=True)))
 
     @property
@@ -127,6 +129,11 @@ class ReebGraph(MetricGraph):
                     f"another edge, at {place(orbits.nodes[strays[0]][0])}. Change --top or --cells a little."
                 )
         return orbits
+
+    def orbits_for_averages(self, edges: Any, levels: Any) -> Orbits:
+        """The same by the `compiled` code, wherever its rounding cannot change their `points`."""
+        orbits = self.compiled.orbits(edges, levels)
+        return self.orbits(edges, levels) if self.compiled is not self and orbits.has_tied_origin else orbits
 
     @cached_property
     def area_datums(self) -> Array:

@@ -22,13 +22,14 @@ class NodalNoise:
     def __init__(self, coefficient: Coefficient, operator: Discretization, features: Array) -> None:
         self.term = NodalTerm(coefficient, operator)
         self._operator = operator
-        self._features = features
+        self._count = features.shape[1]
+        self._times_features = kernels.thin.multiplier(features)
         #: The variance (owned, 1) that W gains in unit time.
         self.variance = np.einsum("ij,ij->i", features, features)[:, None]
 
     def increment(self, numbers: Array) -> Array:
         """δW at the unknowns."""
-        return kernels.thin.product(self._features, numbers[: self._features.shape[1]])
+        return self._times_features(numbers[: self._count])
 
     def __call__(self, u: Array, instant: Instant, increment: Array) -> Array:
         g = self.term(u, instant)

@@ -39,19 +39,29 @@ def strips_with(is_kept: Array) -> Array:
 
 
 class PackedMatrix:
-    """A square matrix of `size` rows, with the blocks of a `pattern` (strips, tiles), in a flat array of `memory`.
+    """A matrix of this `shape`, with the blocks of a `pattern` (strips, tiles), in a flat array of `memory`.
 
     Processes that share the memory may each put some of the tiles. They then add up their `spans`. Tiles that share no
     strip may be got and put together, as the sum of their columns.
     """
 
-    def __init__(self, size: int, pattern: Array, memory: Array) -> None:
-        self.size = size
+    def __init__(self, shape: tuple[int, int], pattern: Array, memory: Array) -> None:
+        self.shape = shape
         self._pattern = pattern
         self._busy = np.logical_or.reduceat(pattern, np.arange(0, len(pattern), _GROUP))
         self._places = TILE * (np.cumsum(pattern).reshape(pattern.shape) - 1 - np.arange(pattern.shape[1]))
         self._memory = memory[-memory.ctypes.data // 8 % _LINE :][: self.length(pattern) - _LINE].reshape(-1, STRIP)
         self.spans = np.zeros((*pattern.shape, 2), dtype=np.int32)
+
+    @classmethod
+    def of(cls, matrix: Array) -> "PackedMatrix":
+        """A copy of a full matrix."""
+        rows, columns = matrix.shape
+        pattern = np.ones((-(-rows // STRIP), tile_count(columns)), dtype=bool)
+        packed = cls((rows, columns), pattern, np.empty(cls.length(pattern)))
+        for tile in range(pattern.shape[1]):
+            packed.put([tile], np.ascontiguousarray(matrix[:, tile * TILE : (tile + 1) * TILE]), 0.0)
+        return packed
 
     @staticmethod
     def length(pattern: Array) -> int:
@@ -59,8 +69,8 @@ class PackedMatrix:
         return int(pattern.sum()) * STRIP * TILE + _LINE
 
     def get(self, tiles: Sequence[int]) -> Array:
-        """The sum (size, TILE) of some tiles."""
-        columns = np.zeros((self.size, TILE))
+        """The sum (rows, TILE) of some tiles."""
+        columns = np.zeros((self.shape[0], TILE))
         for tile in tiles:
             _add_tile(self._memory, self._places, self.spans, tile, columns)
         return columns
@@ -68,20 +78,23 @@ class PackedMatrix:
     def put(self, tiles: Sequence[int], columns: Array, floor: float) -> None:
         """Entries below the `floor` are dropped."""
         for tile in tiles:
-            _put_tile(self._memory, self._places, self.spans, self._pattern, tile, columns, floor)
+            _put_tile(self._memory, self._places, self.spans, self._pattern, tile, columns, self.shape[1], floor)
 
-    def times(self, block: Array, pool: ThreadPoolExecutor, threads: int, banded: bool = False) -> Array:
+    def times(
+        self, block: Array, pool: ThreadPoolExecutor | None = None, threads: int = 1, banded: bool = False
+    ) -> Array:
         """matrix @ block, on so many threads of a pool. A `banded` block is searched for rows of zeros to skip."""
         width = block.shape[1]
         if width < PATHS:
             padded = np.pad(block, ((0, 0), (0, PATHS - width)))
             return self.times(padded, pool, threads, banded)[:, :width].copy()
-        result = np.empty_like(block)
+        block = np.ascontiguousarray(block)
+        result = np.empty((self.shape[0], width))
         busy = self._busy
         if banded:
-            busy = busy & np.logical_or.reduceat(block.any(axis=1), np.arange(0, self.size, TILE))
+            busy = busy & np.logical_or.reduceat(block.any(axis=1), np.arange(0, len(block), TILE))
         work = (self._memory, self._places, self.spans, busy, block, result)
-        if threads == 1:
+        if pool is None or threads == 1:
             _product(*work, 0, 1)
         else:
             list(pool.map(lambda part: _product(*work, part, threads), range(threads)))
@@ -98,13 +111,13 @@ def _add_tile(memory: Array, places: Array, spans: Array, tile: int, columns: Ar
 
 @njit(cache=True, nogil=True)
 def _put_tile(
-    memory: Array, places: Array, spans: Array, pattern: Array, tile: int, columns: Array, floor: float
+    memory: Array, places: Array, spans: Array, pattern: Array, tile: int, columns: Array, width: int, floor: float
 ) -> None:
     size = len(columns)
     for strip in np.flatnonzero(pattern[:, tile]):
-        first = size
+        first = width
         stop = 0
-        for k in range(tile * TILE, min(size, (tile + 1) * TILE)):
+        for k in range(tile * TILE, min(width, (tile + 1) * TILE)):
             for lane in range(STRIP):
                 row = strip * STRIP + lane
                 kept = row < size and not abs(columns[row, k - tile * TILE]) < floor
@@ -124,7 +137,7 @@ def _product(
 
     The last PATHS paths may overlap those before them.
     """
-    size, width = block.shape
+    size, width = result.shape
     rounds = (width + PATHS - 1) // PATHS
     stride = -(-STRIP // rounds)
     sums = np.empty((_GROUP, PATHS * rounds, STRIP))
@@ -136,8 +149,7 @@ def _product(
                 first = spans[strip, tile, 0]
                 stop = spans[strip, tile, 1]
                 place = places[strip, tile]
-                ahead = places[strip + 1, tile] + first if strip + 1 < bottom else places[top, tile] + (tile + 1) * TILE
-                ahead *= STRIP
+                ahead = STRIP * (places[strip + 1, tile] + first if strip + 1 < bottom else places[top, tile] + stop)
                 for turn in range(rounds if first < stop else 0):
                     at = ((strip - top) * rounds + turn) * PATHS * STRIP
                     a = load(sums, at, _COUNT)

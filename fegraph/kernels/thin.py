@@ -1,12 +1,15 @@
 """The product of a small matrix with a block of paths. BLAS spends a sixth of that on packing, and skips no zeros."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numba import njit
 
 from fegraph.arrays import Array
+from fegraph.kernels.dense import PackedMatrix
 from fegraph.kernels.lanes import axpy, count_of, load, peek, store
+from fegraph.runtime import machine
 
 #: The sums of so many rows and paths fill 12 of the 16 registers of AVX2, and the operands the rest.
 _ROWS = 4
@@ -15,6 +18,14 @@ _COUNT = count_of(_PATHS)
 _ZEROS = np.zeros(_PATHS)
 #: A block with more entries than this leaves the cache, and BLAS is faster on a full matrix.
 _CACHED = 12_000
+
+
+def multiplier(matrix: Array) -> Callable[[Array], Array]:
+    """The product with a matrix that serves in every step."""
+    if matrix.size <= _CACHED:
+        return partial(product, matrix)
+    packed = PackedMatrix.of(matrix)
+    return lambda block: packed.times(block, *machine.thread_pool())
 
 
 def product(matrix: Array, block: Array) -> Array:

@@ -104,6 +104,8 @@ def serve() -> None:
 def _drawn(result: Any, formats: Sequence[str], each: Callable[..., Any]) -> Drawn:
     try:
         _figures.update(result.figures())
+    except OSError:
+        raise
     except Exception as error:
         return {"plots": why_failed(error)}
     try:

@@ -45,8 +45,8 @@ class Problem:
     boundary: Coefficient
 
     @classmethod
-    def of(cls, domain: Domain, equation: Equation, find_graph: Callable[[], ReebGraph] | None = None) -> "Problem":
-        """A term that is not set is absent. The formulas come before the graph, so that a mistake shows at once."""
+    def of(cls, domain: Domain, equation: Equation, graph: ReebGraph | None = None, compiled: bool = True) -> "Problem":
+        """A term that is not set is absent. The formulas come before the `graph`, so that a mistake shows at once."""
         terms = {name: each.default for name, each in options_of(Equation, initial="0").items()}
         terms |= stated_fields(equation)
         condition, boundary = read_boundary(terms["boundary"])
@@ -58,7 +58,7 @@ class Problem:
             covariance=covariance_of(terms["covariance"]),
             condition=condition,
             boundary=boundary,
-            graph=(find_graph or domain.reeb_graph)(),
+            graph=graph or domain.reeb_graph(compiled),
         )
         if not problem.graph.boundary_edges:
             # Nothing leaves a torus, just as if a boundary reflected.

@@ -87,9 +87,7 @@ class Setup:
         domain = group_of(Domain, self.settings)
         with machine.threads(1):
             compiled = "checkpoint_every" not in self.command.options
-            problem = Problem.of(
-                domain, group_of(Equation, self.given), lambda: self.graph or domain.reeb_graph(compiled)
-            )
+            problem = Problem.of(domain, group_of(Equation, self.given), self.graph, compiled)
             if self.mesh_file and not (self.data or self.named & {"top", "height"}):
                 from fegraph.meshing.domain import graph_for_mesh
 

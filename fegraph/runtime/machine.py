@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
-from typing import Any
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import psutil
 from threadpoolctl import ThreadpoolController
@@ -13,6 +14,8 @@ from fegraph.runtime import cgroup
 
 #: The variable that each BLAS library reads, besides OMP_NUM_THREADS.
 _THREAD_VARIABLES = {"openblas": "OPENBLAS_NUM_THREADS", "mkl": "MKL_NUM_THREADS", "blis": "BLIS_NUM_THREADS"}
+
+_pool: ContextVar[tuple[ThreadPoolExecutor | None, int]] = ContextVar("pool", default=(None, 1))
 
 
 def cores(process: int = 0) -> set[int]:
@@ -45,12 +48,23 @@ def thread_count(share: int) -> int:
     return _chosen("OMP_NUM_THREADS") or min(share, _chosen(*_THREAD_VARIABLES.values()) or share)
 
 
-def threads(count: int) -> AbstractContextManager[Any]:
-    """Set the threads for a block, in each BLAS library for which the user has not chosen them."""
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Set the threads for a block: our own, and those of each BLAS library for which the user has not chosen them."""
     libraries = ThreadpoolController().select(user_api="blas")
     kinds = {library["internal_api"] for library in libraries.info()}
     unset = [kind for kind in kinds if not _chosen(_THREAD_VARIABLES.get(kind, ""), "OMP_NUM_THREADS")]
-    return libraries.select(internal_api=unset).limit(limits=count)
+    with libraries.select(internal_api=unset).limit(limits=count), ThreadPoolExecutor(count) as pool:
+        token = _pool.set((pool, count))
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+
+
+def thread_pool() -> tuple[ThreadPoolExecutor | None, int]:
+    """That of the innermost block of `threads`, and its size."""
+    return _pool.get()
 
 
 def free_memory() -> float:

@@ -215,14 +215,17 @@ class Aligned(TriangleOperator):
         tree = self.graph.periods.tree(arrays["points"])
         rings = [tree.query(mesh.nodes[mesh.upper_ring(band)])[1] for band in range(len(self._flows))]
         mixing = Mixing(self._flows, self.degree, problem.medium.standard_eps(eps))
+        # What varies along a separatrix, or along the rings of a boundary layer, stands still.
+        edges = np.array([flow.edge for flow in self._flows])
+        on_separatrix = (np.diff(edges, append=-1) != 0) & [self.graph.diverges(edge)[1] for edge in edges]
+        turns = self._outside_layers & ~on_separatrix
         # Along an orbit, diffusion does not notice how many other cells there are.
         room = min(self.graph.area, max(profile.length.max() for profile in self.graph.profiles) ** 2 / (2 * np.pi))
         doubts = []
         for time, mean, stderr in zip(arrays["times"], arrays["mean"], arrays["stderr"], strict=True):
             on_rings = [mean[ring] for ring in rings]
             errors = phase_errors(on_rings, mixing, problem.medium.standard_time(time), room)
-            # What varies along the rings of a boundary layer stands still.
-            error = (errors * self._outside_layers).max()
+            error = (errors * turns).max()
             doubts.append(error if error > max(0.01 * np.abs(mean).max(), 8 * np.nan_to_num(stderr).max()) else 0.0)
         if any(doubts):
             error, time = max(zip(doubts, arrays["times"], strict=True))

@@ -21,7 +21,7 @@ def test_a_packed_product_skips_zeros_and_nothing_else():
         matrix = random.standard_normal((size, size)) * (random.random((size, size)) < 0.02)
         columns = np.pad(matrix, ((0, 0), (0, -size % TILE))).reshape(size, -1, TILE)
         pattern = strips_with(columns.any(axis=2))
-        packed = PackedMatrix(size, pattern, np.empty(PackedMatrix.length(pattern)))
+        packed = PackedMatrix((size, size), pattern, np.empty(PackedMatrix.length(pattern)))
         for tile in range(columns.shape[1]):
             packed.put([tile], columns[:, tile].copy(), 1e-16)
         block = random.standard_normal((size, random.integers(1, 40)))

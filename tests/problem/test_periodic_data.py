@@ -60,7 +60,7 @@ def test_wide_covariance_stays_positive_definite(cycle):
 
 
 def problem_of(graph, **equation):
-    return Problem.of(fegraph.Domain(), fegraph.Equation(**equation), lambda: graph)
+    return Problem.of(fegraph.Domain(), fegraph.Equation(**equation), graph)
 
 
 @pytest.mark.parametrize(

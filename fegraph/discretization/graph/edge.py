@@ -67,7 +67,7 @@ class EdgeMesh:
         """The orbits at these heights, with the α and β of the equation in that coordinate."""
         edge = self.graph.edges[self.index]
         heights = np.ravel(heights)
-        orbits = self.graph.orbits(self.index, edge.level_at(heights))
+        orbits = self.graph.orbits_for_averages(self.index, edge.level_at(heights))
         if not edge.approach:
             return orbits
         slope = edge.slope_at(orbits.level)

@@ -30,6 +30,8 @@ MAX_STEPS = 6000
 MAX_TURN = 0.4
 #: The longest step, as a share of the shortest period. Laps are counted by rounding, so it has to be well below ½.
 MAX_LENGTH = 0.1
+#: The share of an orbit's width by which its rightmost step may miss its rightmost point, with a margin.
+TIED = 0.02
 
 
 class OpenOrbit(FegraphError):
@@ -90,7 +92,7 @@ class Orbits:
         periodic, and right is then as seen along an orbit that winds.
         """
         periods = self.hamiltonian.periods
-        course = np.where(self.winding.any(axis=1, keepdims=True), self.winding * periods.lengths, (0, 1))
+        course = self._course
         rows = zip(self.times, self.nodes, course, strict=True)
         origin = np.array([times[np.argmax(cross(nodes, along))] for times, nodes, along in rows]).reshape(-1, 1)
         period = self.period[:, None]
@@ -101,6 +103,23 @@ class Orbits:
             braking = dot(dot(self.hamiltonian.hessian(point), velocity[..., None, :]), course[:, None])
             origin += np.clip(cross(velocity, course[:, None]) / np.where(braking > 0, braking, np.inf), -limit, limit)
         return periods.wrap(self.at(origin + period * (np.arange(count) + 0.5) / count))
+
+    @property
+    def has_tied_origin(self) -> bool:
+        """Has any orbit two bulges that reach equally far to the right? Rounding then decides where `points` begin."""
+        for nodes, along in zip(self.nodes, self._course, strict=True):
+            reach = cross(nodes, along)
+            is_near = reach[:-1] >= reach.max() - TIED * np.ptp(reach)
+            if np.count_nonzero(is_near[1:] & ~is_near[:-1]) + (is_near[0] > is_near[-1]) > 1:
+                return True
+        return False
+
+    @property
+    def _course(self) -> Array:
+        """The direction (n, 2) whose right is meant."""
+        return np.where(
+            self.winding.any(axis=1, keepdims=True), self.winding * self.hamiltonian.periods.lengths, (0, 1)
+        )
 
     def outline(self, index: int, pieces: int = 4) -> Array:
         """One orbit as a closed polyline, with `pieces` segments for each integrator step."""
