@@ -24,7 +24,7 @@ class Pointwise:
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self._name = name
-        self._function = function
+        self.function = function
         # The blocks of the steps are counted apart from the flat samples before them.
         self._calls: Counter[int] = Counter()
 
@@ -44,7 +44,7 @@ class Pointwise:
         return values
 
     def _values(self, arguments: Sequence[Array], fixed: Mapping[str, float]) -> Array:
-        result = self._function(*(np.array(argument) for argument in arguments), **fixed)
+        result = self.function(*(np.array(argument) for argument in arguments), **fixed)
         # The result is copied too: the function may fill the same buffer at its next call.
         values = real_values(result).copy()
         if np.ma.is_masked(result):

@@ -30,6 +30,7 @@ _CALLS: dict[Any, str] = {
 }
 _DERIVED: dict[Any, Callable[..., Any]] = {
     np.negative: lambda a: -1 * a,
+    np.square: lambda a: a * a,
     np.invert: lambda a: a ^ True,
     np.isnan: lambda a: a != a,
     np.isfinite: lambda a: np.abs(a) < np.inf,
@@ -120,6 +121,8 @@ class Symbolic(NDArrayOperatorsMixin):
         return self.code.each(f"{conversion} {old} {{}} to {new}", dtype, self.names)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> Any:
+        if method != "__call__":
+            raise NotCompilable(method)
         if ufunc in _DERIVED:
             return _DERIVED[ufunc](*operands)
         if ufunc is np.power and isinstance(exponent := operands[1], int | float) and (2 * exponent) % 1 == 0:
@@ -152,6 +155,9 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def __array__(self, *_: Any, **__: Any) -> Array:
         raise NotCompilable("conversion to an array")
+
+    def __bool__(self) -> bool:
+        raise NotCompilable("a branch")
 
 
 def _widest(operands: Sequence[Any]) -> np.dtype:

@@ -138,7 +138,10 @@ def _fitted(hamiltonian: Hamiltonian, extent: Extent) -> list[Hamiltonian]:
     if box is None and extent.around is not None:
         box = box_around(extent.around[None], 2 * (np.abs(extent.around).max() or 1.0))
     size = difference_size(hamiltonian, extent.height, extent.top, box)
-    return [hamiltonian.rescaled(size / 2**effort) for effort in range(ATTEMPTS)]
+    return [
+        replace(hamiltonian.rescaled(size / 2**effort), is_compiled=hamiltonian.is_compiled)
+        for effort in range(ATTEMPTS)
+    ]
 
 
 def _region(hamiltonian: Hamiltonian, extent: Extent, effort: int, hints: Array) -> Region:

@@ -37,13 +37,13 @@ class ReebGraph(MetricGraph):
 
     @cached_property
     def compiled(self) -> "ReebGraph":
-        """The same, whose further orbits are traced by compiled code if H is a formula.
+        """The same, whose further orbits are traced by compiled code if H is plain arithmetic.
 
         That rounds differently, which moves the integrator's steps along an orbit by about 1e-5. Meshes and the pivots
         of the noise lie on those steps. So a run with time steps lays them out with NumPy: a seed then gives the noise
         that it has always given, and checkpoints before version 5, which hold neither, go on.
         """
-        if self.hamiltonian.is_compiled or not self.hamiltonian.is_formula:
+        if self.hamiltonian.is_compiled or not self.hamiltonian.formulas:
             return self
         return replace(self, region=replace(self.region, hamiltonian=replace(self.hamiltonian, is_compiled=True)))
 

@@ -41,7 +41,7 @@ class CellProblem:
         plane = self._plane
         with closing(LinearSystem(plane, self._medium, plane.diffusion.copy(), plane.advection, eps)) as system:
             rounding = rounding_share(system, has_limit=False)
-            correctors = self._correctors(system)
+            correctors = self._correctors(system, polish=rounding > 0)
         mixed = correctors.T @ self._loads.diffusion
         own = mixed + mixed.T + correctors.T @ (self._diffusion @ correctors)
         energy = self._loads.energy + plane.comm.allreduce(own)
@@ -49,12 +49,12 @@ class CellProblem:
         tensor[~np.outer(self._is_periodic, self._is_periodic)] = 0
         return Solution(tensor, correctors, rounding)
 
-    def _correctors(self, system: LinearSystem) -> Array:
-        """With the mean 0."""
+    def _correctors(self, system: LinearSystem, polish: bool) -> Array:
+        """With the mean 0. To `polish` them, a second step takes out the rounding of the factors."""
         load = (self._loads.advection / system.eps - self._medium.scale * self._loads.diffusion) * self._is_periodic
-        correctors = np.zeros_like(load)
-        # A second step takes out the rounding of the factors.
-        for _ in range(2):
-            correctors += system.steady_solver(system.compatible(load - system.times_stiffness(correctors)))
-            correctors = system.null_space.rest(correctors)
-        return correctors
+
+        def solution(load: Array) -> Array:
+            return system.null_space.rest(system.steady_solver(system.compatible(load)))
+
+        correctors = solution(load)
+        return correctors + solution(load - system.times_stiffness(correctors)) if polish else correctors

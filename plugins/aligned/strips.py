@@ -68,7 +68,9 @@ class Strips:
     def _feet(self, bands: Sequence[Band], middles: LevelCurves, owners: Array, points: Array) -> Array:
         """The arc lengths at which points reach the middle orbits of their bands."""
         levels = np.array([band.middle.level for band in bands])[owners]
-        return middles.arc_of(owners, climb(self._graph.hamiltonian, points, levels, 0.2, self._metric))
+        # The last digits of the level do not move a point along the orbit.
+        hamiltonian = replace(self._graph.hamiltonian, extended=False)
+        return middles.arc_of(owners, climb(hamiltonian, points, levels, 0.2, self._metric))
 
     def _starts(self, band: Band, ring: Ring, vertices: Array) -> Array:
         """Where each vertex starts to climb. A saddle first steps into the band, between its two arcs.

@@ -42,8 +42,8 @@ class Hamiltonian:
     is_measured: bool = False
     #: A faster way to the offsets and slopes of a Runge-Kutta step along the flow, from its tableau, starts and sizes.
     stages: Callable[[Array, Array, Array], tuple[Array, Array]] | None = None
-    #: Whether the derivatives are formulas, and whether steps along the flow are then compiled from them.
-    is_formula: bool = False
+    #: H and its gradient once more, as plain arithmetic; and whether the loops along the flow are compiled from that.
+    formulas: tuple[Callable[[Any, Any], Any], Partials] | None = None
     is_compiled: bool = False
     coverage: Coverage | None = None
     chart: Chart = field(default_factory=Chart)
@@ -64,11 +64,6 @@ class Hamiltonian:
 
     def gradient(self, points: Array) -> Array:
         return self._stacked(self._first, np.asarray(points, dtype=float))
-
-    @property
-    def formulas(self) -> tuple[Callable[[Array, Array], Any], Partials]:
-        """H and its gradient, as functions of x and y."""
-        return self._value, self._first
 
     def velocity(self, points: Array) -> Array:
         """∇⊥H = (−H_y, H_x)."""
@@ -117,6 +112,7 @@ class Hamiltonian:
             _second=minus(self._second),
             rescaled=None,
             stages=None,
+            formulas=None,
         )
 
     @staticmethod
@@ -150,7 +146,7 @@ def from_formula(source: Any) -> Hamiltonian:
     def value(x: Array, y: Array) -> Array:
         return varying(x, y) + x.dtype.type(offset)
 
-    return Hamiltonian(value, gradient, hessian, extended=_takes_extended(formula), is_formula=True)
+    return Hamiltonian(value, gradient, hessian, extended=_takes_extended(formula), formulas=(value, gradient))
 
 
 def _takes_extended(formula: Formula) -> bool:
@@ -179,6 +175,13 @@ def _from_callable(function: Formula, size: float) -> Hamiltonian:
 
         return derivative
 
+    plain = getattr(function.function, "function", function.function)
+
+    def plain_gradient(x: Any, y: Any) -> list[Any]:
+        along_x = sum(w * (plain(x + h, y) - plain(x - h, y)) for h, w in zip(offsets, weights, strict=True))
+        along_y = sum(w * (plain(x, y + h) - plain(x, y - h)) for h, w in zip(offsets, weights, strict=True))
+        return [np.where(np.hypot(x, y) < 1e10 * step, part, np.nan) for part in (along_x, along_y)]
+
     dx = partial(function, 0)
     dy = partial(function, 1)
     second = partial(dx, 0), partial(dx, 1), partial(dy, 1)
@@ -188,4 +191,5 @@ def _from_callable(function: Formula, size: float) -> Hamiltonian:
         lambda x, y: [part(x, y) for part in second],
         precision=1e-13,
         rescaled=lambda size: _from_callable(function, size),
+        formulas=(plain, plain_gradient),
     )

@@ -44,7 +44,8 @@ def repeated(hamiltonian: Hamiltonian, periods: Periods) -> Hamiltonian:
         return lambda x, y: function(into_box(x, 0), into_box(y, 1))
 
     parts = {name: wrapped(getattr(hamiltonian, name)) for name in ("_value", "_first", "_second")}
-    return replace(hamiltonian, **parts, periods=periods, rescaled=None)
+    formulas = hamiltonian.formulas and (wrapped(hamiltonian.formulas[0]), wrapped(hamiltonian.formulas[1]))
+    return replace(hamiltonian, **parts, formulas=formulas, periods=periods, rescaled=None)
 
 
 def jump_refusal(points: Array, jumps: Array, axis: int, length: float, scale: float, noise: float) -> FegraphError:

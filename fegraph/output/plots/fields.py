@@ -53,9 +53,7 @@ def label_of(arrays: Arrays, index: int) -> str:
 
 def plane_axes(axes: Axes, arrays: Arrays, heights: Array, title: str) -> None:
     """Name the axes of a picture of the plane, and give it true shapes at these values of y."""
-    axes.set_aspect(aspect_at(arrays, heights))
-    # Without a height, Matplotlib measures all ticks again to find one.
-    axes.set_title(title, y=1.0)
+    axes.set(title=title, aspect=aspect_at(arrays, heights))
     if periods := _periods(arrays):
         for axis in periods.axes:
             (axes.set_xlim, axes.set_ylim)[axis](*arrays["box"][2 * axis : 2 * axis + 2])

@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 STYLE: dict[Any, Any] = {"text.usetex": False}
 #: Journals refuse Type 3 fonts, and 42 is TrueType. An SVG keeps its text as text.
 STYLE |= {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+#: Without a height for titles, Matplotlib measures all ticks again and again to find one.
+STYLE |= {"axes.titley": 1.0}
 #: The dots per inch of a field within a vector figure, which would otherwise hold each of its triangles.
 PRINT_DPI = 300
 
