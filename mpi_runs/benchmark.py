@@ -1,8 +1,9 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
-The parts are coarse, tables, fine, aligned, refined, ranks, growth, large, options, propagators, estimates, defaults,
-stationary and transport; by default all run, for over an hour on two cores. fegraph is timed as a whole command, with
-warm compile caches, by the median of three runs. Like its peers it makes no error estimates, but for the last four.
+The parts release, peer and row time what users run, in about ten minutes. The others are coarse, tables, fine, aligned,
+refined, ranks, growth, large, options, propagators, estimates, defaults, stationary and transport; by default all run,
+for about an hour on two cores. In those, fegraph is timed as a whole command, with warm compile caches, by the median
+of three runs. Like its peers it makes no error estimates, but for the last four.
 """
 
 import os
@@ -19,6 +20,7 @@ import numpy as np
 import peers
 import psutil
 from propagators import propagators
+from releases import peer, release, row
 
 import fegraph
 from fegraph.arrays import Array
@@ -74,10 +76,10 @@ def timed(*jobs: tuple[str, int]) -> list[float]:
     return list(np.median(rounds, axis=0))
 
 
-def against(line: str, peer: float, gaps: Array | None = None) -> float:
+def against(line: str, theirs: float, gaps: Array | None = None) -> float:
     run = launch(line, watch=True)
     (seconds,) = timed((line, 2))
-    print(f"  fegraph {seconds:.1f} s and {run.memory:.2f} GB, NumPy {peer:.1f} s, ratio {peer / seconds:.1f}")
+    print(f"  fegraph {seconds:.1f} s and {run.memory:.2f} GB, NumPy {theirs:.1f} s, ratio {theirs / seconds:.1f}")
     if gaps is not None:
         difference = np.abs(run.errors / gaps - 1).max()
         print(f"  the gaps differ by a share of {difference:.0e}")
@@ -98,8 +100,8 @@ def tables() -> None:
 
 def fine() -> None:
     seconds = against(FINE, *peers.dense_gap(0.05, [1e-4]))
-    for name, peer in zip(("expm_multiply", "MFN per path"), peers.slow_peers(0.05, 1e-4), strict=True):
-        print(f"  {name}, extrapolated and shared by two cores: {peer / 2:.0f} s, ratio {peer / 2 / seconds:.0f}")
+    for name, theirs in zip(("expm_multiply", "MFN per path"), peers.slow_peers(0.05, 1e-4), strict=True):
+        print(f"  {name}, extrapolated and shared by two cores: {theirs / 2:.0f} s, ratio {theirs / 2 / seconds:.0f}")
     rate = peers.product_rate()
     dense, swept = peers.operations(0.05, 1e-4)
     print(f"  matrix products: {rate / 1e9:.0f} GFLOP/s, so dense steps alone would need {dense / rate:.0f} s")
@@ -199,7 +201,9 @@ def transport() -> None:
 
 if __name__ == "__main__":
     functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, propagators
-    parts = {part.__name__: part for part in (*functions, estimates, defaults, stationary, transport)}
+    parts = {
+        part.__name__: part for part in (release, peer, row, *functions, estimates, defaults, stationary, transport)
+    }
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()}. Choose from {', '.join(parts)}.")
     for warming in ("--eps 1 1e-4", "--eps 1 --spacing 0.3 --ranks-per-path 2"):

@@ -50,7 +50,9 @@ def run(job: "Job") -> "StudyResult":
     # A lifting of Dirichlet data is as large ahead of a front as behind it, and so is its rounding.
     is_local = job.refines and settings["propagator"] == "auto" and not operator.has_constraints
     keeps_tails = is_local and job.evolution.kinetics.amplifies_rounding
-    system = System(equation, eps, job.damping_step(), adapts_step=job.is_open("tau"), keeps_tails=keeps_tails)
+    system = System(
+        equation, eps, adapts_step=job.is_open("tau"), keeps_tails=keeps_tails, longest_damping=job.longest_damping
+    )
     samples = min(settings["samples"], settings["paths"])
     solution = Solution(system, *steps, job.evolution, settings["probe"], samples, job.cut_at)
     return job.sample(solution.experiment())

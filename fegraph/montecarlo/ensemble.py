@@ -20,7 +20,8 @@ from fegraph.montecarlo.schedule import Interval
 
 @dataclass(frozen=True)
 class System:
-    """The equation on a plane at one ε, or on a graph. It is stabilized for its own steps, or for `damping_step`.
+    """The equation on a plane at one ε, or on a graph. It is stabilized for its own steps, or for `damping_step`,
+    but for none longer than the `longest_damping`.
 
     One that `adapts_step` stops and asks for a shorter step if b or g is too steep. One that `keeps_tails` has
     rounding errors in proportion to the values nearby, so that none grows ahead of a front. A reference
@@ -33,6 +34,7 @@ class System:
     adapts_step: bool = False
     keeps_tails: bool = False
     takes_noise_steps: bool = False
+    longest_damping: float = np.inf
 
     @property
     def operator(self) -> Discretization:
@@ -51,7 +53,7 @@ class System:
         return LinearPart(NullSpace() if self.keeps_tails else system.null_space, propagators)
 
     def _tau_for(self, step: float) -> float:
-        return (self.damping_step or step) if step and self.operator.is_stabilized else 0.0
+        return min(self.damping_step or step, self.longest_damping) if step and self.operator.is_stabilized else 0.0
 
 
 @dataclass

@@ -124,10 +124,11 @@ class Job(Parameters):
             raise FegraphError(f"The stiffness of b or g needs {steps:.2g} steps, and the limit is {MAX_STEPS:.0e}.")
         return halved(self.noise_intervals(times), max(0, round(math.log2(self.chosen["tau"] / tau))))
 
-    def damping_step(self) -> float | None:
+    @property
+    def longest_damping(self) -> float:
         """Exact steps may be long, and the plane is still stabilized for as many looks as it is meshed for."""
         is_exact = self.problem.is_linear_and_autonomous and not self.settings["tau"]
-        return max(self.settings["save_at"] or [self.settings["time"]]) / LOOKS if is_exact else None
+        return max(self.settings["save_at"] or [self.settings["time"]]) / LOOKS if is_exact else math.inf
 
     def coupled_intervals(self, times: Sequence[float]) -> tuple[list[list[Interval]], list[Interval] | None]:
         """The steps for each value of --tau. With several, also the finer ones on which all draw their noise."""

@@ -106,7 +106,7 @@ class SolutionField(Observable):
             equation = equation.with_boundary_held_after(own[-1].end)
             intervals = delayed(own)
         # A stabilization that followed the step would pass for an error in time.
-        damping_step = self._system.damping_step or (max(each.tau for each in own) if level.halvings else None)
+        damping_step = max(interval.tau for interval in own) if level.halvings else None
         system = replace(self._system, equation=equation, damping_step=damping_step, adapts_step=False)
         return self._samples(level.name, system, intervals)
 

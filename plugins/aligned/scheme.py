@@ -219,8 +219,8 @@ class Aligned(TriangleOperator):
         edges = np.array([flow.edge for flow in self._flows])
         on_separatrix = (np.diff(edges, append=-1) != 0) & [self.graph.diverges(edge)[1] for edge in edges]
         turns = self._outside_layers & ~on_separatrix
-        # Along an orbit, diffusion does not notice how many other cells there are.
-        room = min(self.graph.area, max(profile.length.max() for profile in self.graph.profiles) ** 2 / (2 * np.pi))
+        # Diffusion along an orbit takes as long as around a disk of its length, however many other cells there are.
+        room = min(self.graph.area, max(profile.length.max() for profile in self.graph.profiles) ** 2 / (4 * np.pi))
         doubts = []
         for time, mean, stderr in zip(arrays["times"], arrays["mean"], arrays["stderr"], strict=True):
             on_rings = [mean[ring] for ring in rings]
