@@ -1,9 +1,9 @@
 """fegraph against its peers, on this machine: python mpi_runs/benchmark.py [PART ...]
 
 The parts release, peer and row time what users run, in about ten minutes. The others are coarse, tables, fine, aligned,
-refined, ranks, growth, large, options, propagators, estimates, defaults, stationary and transport; by default all run,
-for about an hour on two cores. In those, fegraph is timed as a whole command, with warm compile caches, by the median
-of three runs. Like its peers it makes no error estimates, but for the last four.
+refined, ranks, growth, large, options, propagators, forecasts, estimates, defaults, stationary and transport. By
+default all run, for about an hour on two cores. Those others time fegraph as a whole command, with warm compile caches,
+by the median of three runs. Like its peers it then makes no error estimates, but in the last four.
 """
 
 import os
@@ -149,6 +149,19 @@ def options() -> None:
     timed(*((f"{GAP} --eps 0.1 {change}", 2) for change in changes))
 
 
+def forecasts() -> None:
+    """The seconds that --dry-run expects for building the propagators and stepping, and those that they take."""
+    cells = {"hamiltonian": "sin(x)*sin(y)", "sides": "wall", "initial": "sin(x/2)", "eps": 0.01, "spacing": 0.15}
+    jobs: list[dict] = [{"eps": eps, "height": 4} for eps in (0, 1, 1e-4, 1e-8)]
+    jobs += [{"eps": eps, "height": 4, "plane": "fd"} for eps in (0.1, 1e-6)]
+    jobs += [cells | {"box": (0, count * np.pi, 0, np.pi), "noise": noise} for count in (2, 10) for noise in (0, "u/2")]
+    for job in jobs:
+        expected = fegraph.simulate(**job, dry_run=True)
+        (case,) = fegraph.simulate(**job, no_estimate=True).facts["cases"]
+        ratio = case["seconds"] / expected["seconds"].sum()
+        print(f"  {job}: {expected['propagator'][0]}, {case['seconds']:.1f} s, {ratio:.2f} times the forecast")
+
+
 def estimates() -> None:
     """What the error estimates add to the default commands. Both times are of one run: the host's speed varies."""
     for line in ("ap", "solve", "solve --eps 0"):
@@ -200,7 +213,7 @@ def transport() -> None:
 
 
 if __name__ == "__main__":
-    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, propagators
+    functions = coarse, tables, fine, aligned, refined, ranks, growth, large, options, propagators, forecasts
     parts = {
         part.__name__: part for part in (release, peer, row, *functions, estimates, defaults, stationary, transport)
     }

@@ -1,6 +1,6 @@
 """The ways to apply exp(τA) in a run, with estimates of their time and memory.
 
-The rates are those of the cost model in docs/reference/performance.md, and the other factors are nominal overheads.
+The rates are those of the cost model in docs/performance.md, and the other factors are nominal overheads.
 They only choose among methods whose results are all checked. The benchmark's part `propagators` tests that choice.
 """
 

@@ -80,7 +80,7 @@ class Stored:
             image: Callable[[Array], Array], columns: Callable[[list[int]], Array], floor: float, each: Any
         ) -> Any:
             """The matrix of the map `image`, from the sums of its `columns` over some tiles."""
-            pattern = _pattern(image, size, floor, comm)
+            pattern = _pattern(image, size, floor, comm, ranks.world)
             memories.reverse()
             if (length := kernels.dense.PackedMatrix.length(pattern)) > len(memories[0]):
                 # The pattern grows from one squaring to the next, and fresh memory is slow.
@@ -117,7 +117,7 @@ def _identity(size: int, tiles: list[int]) -> Array:
     return columns
 
 
-def _pattern(image: Callable[[Array], Array], size: int, floor: float, comm: MPI.Comm) -> Array:
+def _pattern(image: Callable[[Array], Array], size: int, floor: float, comm: MPI.Comm, world: MPI.Comm) -> Array:
     """The blocks in which the matrix of a map exceeds the floor, from one random vector on each tile. Collective."""
     width = kernels.dense.TILE
     random = np.random.default_rng(0)
@@ -128,7 +128,8 @@ def _pattern(image: Callable[[Array], Array], size: int, floor: float, comm: MPI
     for start in range(0, len(tiles), width):
         probes = weights[:, None] * np.equal.outer(np.arange(size) // width, tiles[start : start + width])
         parts.append(kernels.dense.strips_with(~(np.abs(image(probes)) < floor)))
-    return np.hstack(exchange(comm, np.hstack(parts), interruptible=False))
+    exchange(world, None)
+    return np.hstack(comm.allgather(np.hstack(parts)))
 
 
 def _apart(pattern: Array) -> list[list[int]]:

@@ -15,7 +15,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from fegraph.arrays import Array
 
-_TYPES = {"?": "i1", "d": "double", "g": {63: "x86_fp80", 112: "fp128"}.get(np.finfo(np.longdouble).nmant, "double")}
+#: NumPy's types by their sizes in bytes. Other extended precisions than that of x86 would need a library.
+_TYPES = {1: "i1", 8: "double"} | ({16: "x86_fp80"} if np.finfo(np.longdouble).nmant == 63 else {})
 _ARITHMETIC: dict[Any, str] = {np.add: "fadd", np.subtract: "fsub", np.multiply: "fmul", np.divide: "fdiv"}
 _TESTS: dict[Any, str] = {
     **{np.less: "fcmp olt", np.less_equal: "fcmp ole", np.greater: "fcmp ogt", np.greater_equal: "fcmp oge"},
@@ -43,6 +44,7 @@ _MOST_FACTORS = 8
 
 #: It takes the inputs, the outputs, the number of rows, and the addresses of the loops that it calls.
 _SIGNATURE = "void (double*, double*, i64, i64*)"
+_LOOP_TYPE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
 _LOOP = """
 define void @loop(double* %inputs, double* %outputs, i64 %count, i64* %callees) {{
 start:
@@ -114,7 +116,7 @@ class Symbolic(NDArrayOperatorsMixin):
         return Symbolic(self.code, self.names[index], self.dtype)
 
     def astype(self, dtype: Any) -> "Symbolic":
-        old, new = _TYPES[self.dtype.char], _TYPES[np.dtype(dtype).char]
+        old, new = _TYPES[self.dtype.itemsize], _TYPES[np.dtype(dtype).itemsize]
         if old == new:
             return Symbolic(self.code, self.names, dtype)
         conversion = "uitofp" if old == "i1" else "fpext" if old == "double" else "fptrunc"
@@ -131,7 +133,7 @@ class Symbolic(NDArrayOperatorsMixin):
             if 0 < exponent <= _MOST_FACTORS:
                 return np.sqrt(self) if exponent == 0.5 else self if exponent == 1 else self * self ** (exponent - 1)
         dtype = _widest(operands)
-        kind = _TYPES[dtype.char]
+        kind = _TYPES[dtype.itemsize]
         names = [self.code.names(operand, dtype) for operand in operands]
         if instruction := _ARITHMETIC.get(ufunc) or _TESTS.get(ufunc):
             return self.code.each(f"{instruction} {kind} {{}}, {{}}", bool if ufunc in _TESTS else dtype, *names)
@@ -143,10 +145,8 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, _: Any, arguments: Sequence[Any], options: dict[str, Any]) -> Any:
         if function is np.where:
-            dtype = (
-                _widest(arguments[1:]) if any(isinstance(each, Symbolic) for each in arguments[1:]) else np.dtype("d")
-            )
-            kind = _TYPES[dtype.char]
+            dtype = _widest(arguments[1:])
+            kind = _TYPES[dtype.itemsize]
             names = (self.code.names(each, dtype) for each in arguments[1:])
             return self.code.each(f"select i1 {{}}, {kind} {{}}, {kind} {{}}", dtype, arguments[0].names, *names)
         if function is np.column_stack:
@@ -161,7 +161,7 @@ class Symbolic(NDArrayOperatorsMixin):
 
 
 def _widest(operands: Sequence[Any]) -> np.dtype:
-    return np.result_type(*(each.dtype for each in operands if isinstance(each, Symbolic)))
+    return np.result_type(*[each.dtype for each in operands if isinstance(each, Symbolic)] or [float])
 
 
 def call(callee: int, row: Any, width: int) -> Any:
@@ -192,9 +192,7 @@ class Compiled:
         self._engine = llvm.create_mcjit_compiler(module, llvm.Target.from_default_triple().create_target_machine())
         self._engine.finalize_object()
         self._address = self._engine.get_function_address("loop")
-        self._loop = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)(
-            self._address
-        )
+        self._loop = _LOOP_TYPE(self._address)
 
     def __call__(self, rows: Array, callees: Sequence["Compiled"] = ()) -> Array:
         inputs = np.ascontiguousarray(rows, dtype=float)

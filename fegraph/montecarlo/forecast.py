@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.errors import TooLong
 from fegraph.exponential.check import check_phases
@@ -142,6 +143,7 @@ def _averaging(equation: DiscreteEquation) -> Array:
 
 def slowness(ranks: Ranks) -> float:
     """How many times slower than the nominal core these ranks multiply matrices. Collective."""
-    matrix = np.ones((600, 600))
-    times = timeit.repeat(lambda: matrix @ matrix, number=1, repeat=6)
-    return max(exchange(ranks.world, float(np.median(times)) * DENSE_RATE / (2 * 600**3)))
+    matrix = kernels.dense.PackedMatrix.of(np.ones((800, 800)))
+    block = np.ones((800, 200))
+    times = timeit.repeat(lambda: matrix.times(block), number=1, repeat=7)
+    return max(exchange(ranks.world, float(np.median(times)) * DENSE_RATE / (2 * 800 * block.size)))

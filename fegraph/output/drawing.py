@@ -7,6 +7,7 @@ whichever core is idle. That process then draws the plots side by side, while th
 import io
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -18,10 +19,11 @@ from typing import Any
 
 from fegraph.errors import printable
 
-#: By what each stands for: the content of a file, or why that could not be made.
+#: The content of each file by its name, or why it could not be made. If none could, that stands under "plots".
 type Drawn = dict[str, bytes | str]
 
 _process: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("process", default=None)
+#: Those that are being drawn.
 _figures: dict[str, Any] = {}
 
 
@@ -29,12 +31,8 @@ _figures: dict[str, Any] = {}
 def drawing_process() -> Iterator[None]:
     """It draws the one result that this block saves. It ends with its input, and so also if the run is killed."""
     # It finds fegraph where this process does. Signals to the run do not reach it.
-    command = [
-        sys.executable,
-        "-P",
-        "-c",
-        f"import sys; sys.path = {sys.path!r}; from {__name__} import serve; serve()",
-    ]
+    program = f"import sys; sys.path = {sys.path!r}; from {__name__} import serve; serve()"
+    command = [sys.executable, "-c", program]
     pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen(command, env=os.environ | {"OMP_NUM_THREADS": "1"}, start_new_session=True, **pipes)
     token = _process.set(process)
@@ -42,7 +40,8 @@ def drawing_process() -> Iterator[None]:
         yield
     finally:
         _process.reset(token)
-        process.kill()
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
 
 
@@ -79,8 +78,6 @@ def serve() -> None:
     from fegraph.runtime import caches, machine
 
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    # The run comes first.
-    os.nice(10)
     gc.disable()
     caches.prepare()
     from fegraph.output.plots.layout import warm_up
@@ -93,9 +90,10 @@ def serve() -> None:
     def side_by_side(function: Callable[[str], Any], names: Sequence[str]) -> list[Any]:
         first, *others = names
         workers = max(1, min(len(others), machine.usable(len(machine.cores())) - 1))
-        # Each is forked, and so has the figures.
-        later = ProcessPoolExecutor(workers, multiprocessing.get_context("fork")).map(function, others)
-        return [function(first), *later]
+        # Each is forked, and so has the figures. None may keep the run waiting for an answer, if this process dies.
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), os.close, (answers.fileno(),)) as pool:
+            later = pool.map(function, others)
+            return [function(first), *later]
 
     pickle.dump(_drawn(result, formats, side_by_side), answers)
     answers.flush()

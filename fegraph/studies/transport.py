@@ -52,18 +52,22 @@ def check_domain(graph: ReebGraph) -> None:
 
 
 class Transport:
-    """The `solutions` of the cell problem in some cases."""
+    """The `solutions` of the cell problem in some cases, with their correctors at the output points."""
 
     def __init__(self, problem: Problem, cases: Sequence[Case], world: MPI.Comm) -> None:
         self.checks = Checks(problem)
         self._cell_problem = cache(lambda plane: CellProblem(plane, problem.medium))
+        self._points = common_points(cases)
+        self._matrix = cache(lambda plane: plane.evaluation_matrix(self._points))
         self.solutions = dict(zip(cases, Solutions(world, self._checked).of_all(cases), strict=True))
         self._tensors = Solutions(world, lambda case: self._cell_problem(case.operator).solve(case.eps).tensor)
 
     def _checked(self, case: Case) -> Solution:
         progress(case.label)
         report(self.checks.of_mesh(case.operator, case.eps), case.operator.is_supervised)
-        return self._cell_problem(case.operator).solve(case.eps)
+        plane = case.operator
+        solution = self._cell_problem(plane).solve(case.eps)
+        return solution._replace(correctors=self._matrix(plane) @ plane.gather(solution.correctors))
 
     def tensor_on(self, operator: Discretization, case: Case) -> Array:
         """That of a case on another mesh."""
@@ -71,19 +75,14 @@ class Transport:
 
     def tabulate(self) -> StudyResult:
         """A row for each case, and the `corrector` (rows, 2, points)."""
-        points = common_points(self.solutions)
-        matrix = cache(lambda plane: plane.evaluation_matrix(points))
-        rows = []
-        correctors = []
-        for case, solution in self.solutions.items():
-            plane = case.operator
-            correctors.append((matrix(plane) @ plane.gather(solution.correctors)).T)
-            rows.append(
-                {"eps": case.eps, **dict(zip(COMPONENTS, components(solution.tensor), strict=True))}
-                | {"space_error": np.nan, "scheme": plane.plugin_name, "unknowns": plane.size}
-            )
-        arrays = points.arrays | most_detailed(self.solutions).mesh_arrays()
-        return StudyResult(rows, arrays | {"corrector": np.array(correctors)})
+        rows = [
+            {"eps": case.eps, **dict(zip(COMPONENTS, components(solution.tensor), strict=True))}
+            | {"space_error": np.nan, "scheme": case.operator.plugin_name, "unknowns": case.operator.size}
+            for case, solution in self.solutions.items()
+        ]
+        correctors = np.array([solution.correctors.T for solution in self.solutions.values()])
+        arrays = self._points.arrays | most_detailed(self.solutions).mesh_arrays()
+        return StudyResult(rows, arrays | {"corrector": correctors})
 
     def with_errors(self, runs: AuxiliaryRuns, result: StudyResult) -> StudyResult:
         """`space_error` is the largest error of a component."""
