@@ -75,9 +75,8 @@ def candidates(generator: Generator, tau: float, blocks: float, width: int, rank
         return [by_vectors]
     plans = [] if method == "stored" else [_polynomial_plan(generator, tau, blocks, width)]
     if method == "stored" or (method != "polynomial" and _may_store(generator, tau)):
-        stored = partial(
-            _stored_plans, generator, tau, blocks * max(width / generator.comm.size, kernels.dense.PATHS), ranks
-        )
+        applications = blocks * max(width / generator.comm.size, kernels.dense.PATHS)
+        stored = partial(_stored_plans, generator, tau, applications, ranks)
         by_mfn = method in ("auto", "stored") and not generator.frequency
         plans += stored(by_mfn and all(stored(True)[0].seconds < plan.seconds for plan in plans))
     if method in ("auto", FASTEST) and low_rank.applies(generator, tau):
@@ -104,12 +103,9 @@ def _polynomial_plan(generator: Generator, tau: float, blocks: float, width: int
     if uses_resolvent(generator, tau):
         lanes = blocks * (width + _SOLVE_OVERHEAD / generator.space.size)
     else:
-        padded = (
-            sum(kernels.lattice.panel_widths(width))
-            if generator.lattice
-            else kernels.sparse.PANEL_PATHS * -(-width // kernels.sparse.PANEL_PATHS)
-        )
-        lanes = kernels.sparse.PANEL_PATHS + blocks * padded
+        panel = kernels.sparse.PANEL_PATHS
+        padded = sum(kernels.lattice.panel_widths(width)) if generator.lattice else panel * -(-width // panel)
+        lanes = panel + blocks * padded
     # Seconds for each path, to copy it into a panel and back.
     copying = 2e-9 * generator.space.size / generator.comm.size
     return Plan("polynomial", lanes * (_polynomial_seconds(generator, tau, generator.comm.size) + copying))

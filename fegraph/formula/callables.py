@@ -44,7 +44,16 @@ class Pointwise:
         return values
 
     def _values(self, arguments: Sequence[Array], fixed: Mapping[str, float]) -> Array:
-        result = self.function(*(np.array(argument) for argument in arguments), **fixed)
+        if not arguments[0].size:
+            return np.zeros(arguments[0].shape)
+        try:
+            result = self.function(*(np.array(argument) for argument in arguments), **fixed)
+        except (TypeError, ValueError, IndexError):
+            if arguments[0].ndim == 1:
+                raise
+            # It may have been written for flat arrays, as with masks or loops.
+            flat = [argument.ravel() for argument in np.broadcast_arrays(*arguments)]
+            return np.broadcast_to(self._values(flat, fixed), arguments[0].size).reshape(arguments[0].shape).copy()
         # The result is copied too: the function may fill the same buffer at its next call.
         values = real_values(result).copy()
         if np.ma.is_masked(result):

@@ -93,10 +93,9 @@ class Job(Parameters):
         """With the whole plane cut there."""
         problem = self.problem
         if not math.isclose(height, problem.graph.region.height, rel_tol=1e-5):
+            domain = replace(group_of(Domain, self.settings), height=height)
             with together(self.ranks.world):
-                graph = replace(group_of(Domain, self.settings), height=height).reeb_graph(
-                    problem.graph.hamiltonian.is_compiled
-                )
+                graph = domain.reeb_graph(problem.graph.hamiltonian.is_compiled)
             problem = replace(problem, graph=graph)
         return replace(self, problem=problem, chosen={**self.chosen, "height": height})
 

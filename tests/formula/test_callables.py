@@ -107,3 +107,23 @@ def test_the_graphs_own_functions_are_guarded_too(shear):
 def test_arrays_are_not_read_as_formulas():
     with pytest.raises(fegraph.FegraphError, match="ndarray is no formula"):
         fegraph.simulate(**DUFFING, initial=np.array([1, -2]))
+
+
+def by_masks(x, y):
+    values = x * x + y * y
+    values[y > 0] += y[y > 0] ** 2
+    values[y <= 0] += y[y <= 0] ** 2
+    return values
+
+
+@pytest.mark.filterwarnings("ignore::fegraph.FegraphWarning")
+@pytest.mark.parametrize(
+    "ellipse",
+    [
+        by_masks,
+        lambda x, y: (x[:, None] ** 2 + 2 * y[:, None] ** 2).sum(axis=1),
+        pytest.param(np.vectorize(lambda x, y: x * x + 2 * y * y), marks=pytest.mark.slow),
+    ],
+)
+def test_a_stream_function_may_be_written_for_flat_arrays(ellipse):
+    assert fegraph.exit_time(ellipse, top=1, no_estimate=True)["value"][0] == pytest.approx(1 / 3, rel=1e-8)

@@ -117,9 +117,8 @@ class Orbits:
     @property
     def _course(self) -> Array:
         """The direction (n, 2) whose right is meant."""
-        return np.where(
-            self.winding.any(axis=1, keepdims=True), self.winding * self.hamiltonian.periods.lengths, (0, 1)
-        )
+        winds = self.winding.any(axis=1, keepdims=True)
+        return np.where(winds, self.winding * self.hamiltonian.periods.lengths, (0, 1))
 
     def outline(self, index: int, pieces: int = 4) -> Array:
         """One orbit as a closed polyline, with `pieces` segments for each integrator step."""
@@ -158,14 +157,9 @@ def trace(
     first_step = 0.05 / np.maximum(curvature, norm(heading) / size)
     floor = 4e-16 * norm(seeds) + hamiltonian.precision * size
     zeros = np.zeros(count)
-    walls = np.tile(box, (count, 1))
-    ends, (owner, times, nodes) = _follow(
-        hamiltonian,
-        _Front(
-            seeds, np.zeros((count, 4)), zeros, zeros, zeros, first_step, seeds, seeds, levels, heading, floor, walls
-        ),
-        most_steps,
-    )
+    fixed = seeds, levels, heading, floor, np.tile(box, (count, 1))
+    start = _Front(seeds, np.zeros((count, 4)), zeros, zeros, zeros, first_step, seeds, *fixed)
+    ends, (owner, times, nodes) = _follow(hamiltonian, start, most_steps)
     homes, turned = ends.homes, ends.turned
     winding = np.rint(periods.count(homes - seeds)).astype(int)
     winds = winding.any(axis=1)
@@ -206,7 +200,8 @@ class _Front(NamedTuple):
         return cls(*(rows[:, columns] for columns in _COLUMNS))
 
 
-_COLUMNS = np.s_[:2, 2:6, 6, 7, 8, 9, 10:12, 12:14, 14, 15:17, 17, 18:22]
+_TIME, _HAS_MOVED, _HAS_ENDED = 2, 6, 7
+_COLUMNS = np.s_[:2, _TIME:6, _HAS_MOVED, _HAS_ENDED, 8, 9, 10:12, 12:14, 14, 15:17, 17, 18:22]
 
 
 def _follow(hamiltonian: Hamiltonian, start: _Front, most_steps: int) -> tuple[_Front, tuple[Array, Array, Array]]:
@@ -221,17 +216,17 @@ def _follow(hamiltonian: Hamiltonian, start: _Front, most_steps: int) -> tuple[_
             if not len(active):
                 break
             rows = advance(rows)
-            history.append((active, rows[:, :7].copy()))
-            if (ended := rows[:, 7] > 0).any():
+            history.append((active, rows[:, :_HAS_ENDED].copy()))
+            if (ended := rows[:, _HAS_ENDED] > 0).any():
                 ends[active[ended]] = rows[ended]
-                if (escaped := rows[:, 7] > 1).any():
+                if (escaped := rows[:, _HAS_ENDED] > 1).any():
                     first = _Front.of(rows[escaped])
                     raise OpenOrbit(first.points[0], first.levels[0], escaped=True)
                 active, rows = active[~ended], rows.compress(~ended, axis=0)
     ends[active] = rows
     owners, tries = map(np.concatenate, zip(*history, strict=True))
-    moved = tries[:, 6] > 0
-    return _Front.of(ends), (owners[moved], tries[moved, 2], tries[moved, :2])
+    moved = tries[:, _HAS_MOVED] > 0
+    return _Front.of(ends), (owners[moved], tries[moved, _TIME], tries[moved, :2])
 
 
 def _advance(hamiltonian: Hamiltonian, rows: Array) -> Array:
@@ -260,10 +255,9 @@ def _advance(hamiltonian: Hamiltonian, rows: Array) -> Array:
     points = np.where(moves[:, None], settle(hamiltonian, np.where(moves[:, None], end, start), front.levels, 1), start)
     turned = np.where(moves, front.turned + turn, front.turned)
     is_inside = (front.boxes[:, ::2] <= points) & (points <= front.boxes[:, 1::2])
+    escapes = moves & ~(is_inside[:, 0] & is_inside[:, 1])
     # A closed orbit turns by 2π in all. One that has turned thirty times as far is given up.
-    has_ended = np.where(
-        moves & ~(is_inside[:, 0] & is_inside[:, 1]), 2, np.where(closing | ~(np.abs(turned) < 200), 1, 0)
-    )
+    has_ended = np.where(escapes, 2, np.where(closing | ~(np.abs(turned) < 200), 1, 0))
     # The usual controller for an error of order eight, with a safety factor and limits on the change.
     steps = front.steps * np.minimum(np.maximum(0.85 * np.maximum(strain, 1e-9) ** -0.125, 0.2), 3.0)
     totals = np.where(moves[:, None], front.totals + trial.integrals, front.totals)

@@ -56,8 +56,8 @@ def jump_refusal(points: Array, jumps: Array, axis: int, length: float, scale: f
         velocity = np.array([(0, 1), (-1, 0)])[axis] * mean / length + 0.0
         return FegraphError(
             f"H has a mean flow across the periodic box: it jumps by {mean:.4g} over a period in {name}, so ∇⊥H has "
-            f"the mean {place(velocity, 4)}. Such a flow has no Reeb graph. Take {mean / length:.7g}*{name} off H, or "
-            "change --sides."
+            f"the mean {place(velocity, 4)}. Such a flow has no Reeb graph. Check that --box spans a whole period. "
+            f"Otherwise take {mean / length:.15g}*{name} off H, or change --sides."
         )
     worst = int(np.argmax(np.abs(jumps)))
     return FegraphError(
