@@ -151,7 +151,8 @@ def options() -> None:
 
 def forecasts() -> None:
     """The seconds that --dry-run expects for building the propagators and stepping, and those that they take."""
-    cells = {"hamiltonian": "sin(x)*sin(y)", "sides": "wall", "initial": "sin(x/2)", "eps": 0.01, "spacing": 0.15}
+    cells = {"hamiltonian": "sin(x)*sin(y)", "sides": "wall", "initial": "sin(x/2)", "eps": 0.01}
+    cells |= {"plane": "aligned", "spacing": 0.15}
     jobs: list[dict] = [{"eps": eps, "height": 4} for eps in (0, 1, 1e-4, 1e-8)]
     jobs += [{"eps": eps, "height": 4, "plane": "fd"} for eps in (0.1, 1e-6)]
     jobs += [cells | {"box": (0, count * np.pi, 0, np.pi), "noise": noise} for count in (2, 10) for noise in (0, "u/2")]

@@ -106,7 +106,7 @@ def peer() -> None:
 
 def row() -> None:
     """Twenty cells against two: with the default numerics, and on equal meshes."""
-    for change in ("", "--spacing 0.1"):
+    for change in ("", "--plane aligned --spacing 0.1"):
         lines = [f"{ROW} {change} --box 0 {cells}*pi 0 pi" for cells in (2, 20)]
         _command(lines[0], 1, _own())
         two, twenty = (_command(line, 1, _own()) for line in lines)

@@ -62,8 +62,9 @@ def _show(text: str, first: bool) -> None:
 
 
 def _launch(command: str, arguments: Sequence[str]) -> int:
-    # The libraries make a million lasting objects. Searching those for garbage would take a second.
-    gc.set_threshold(100_000)
+    # The libraries make up to a million lasting objects. The first search for garbage waits until they have.
+    gc.set_threshold(1_000_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(100_000))
     atexit.register(gc.freeze)
 
     from fegraph.runtime.collective import together

@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from fegraph.errors import printable
@@ -78,6 +79,9 @@ def serve() -> None:
     from fegraph.runtime import caches, machine
 
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    with suppress(OSError):
+        # In a list of processes, it should not pass for a rank.
+        Path("/proc/self/comm").write_text("fegraph-plots")
     gc.disable()
     caches.prepare()
     from fegraph.output.plots.layout import warm_up
