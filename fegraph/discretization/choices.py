@@ -105,10 +105,8 @@ class MeshChoice[T: Discretization](ABC):
             inspect.signature(self.plugin).bind(self.problem.graph, size, **options)
         except TypeError as error:
             raise UnservedProblem.of(name, f"its constructor {error}") from None
-        copies = ranks.world if ranks.group.size == 1 else MPI.COMM_SELF
-        known = {"plugin_name": name, "copies": copies} | {
-            key: getattr(self, key) for key in ("grading", "is_automatic", "is_supervised")
-        }
+        known = {key: getattr(self, key) for key in ("grading", "is_automatic", "is_supervised")}
+        known |= {"plugin_name": name, "copies": ranks.world if ranks.group.size == 1 else MPI.COMM_SELF}
         operator = self.plugin.create(known, mesh_data or {}, self.problem.graph, size, **options)
         # Operators on one rank stay within reach of the result; shared ones must be freed together.
         if ranks.group.size > 1:

@@ -25,7 +25,7 @@ class NullSpace:
         return np.zeros((1, block.shape[1]))
 
     def even_source(self, load: Array) -> Array:
-        """The block of loads of that function in it which has the same integrals as these loads."""
+        """The loads of sources that are constant on each component, and add up to as much there as these loads."""
         return np.zeros_like(load)
 
     def rest(self, block: Array) -> Array:

@@ -36,11 +36,8 @@ def extrema(function: Sampler, lattice: Array, values: Array) -> Array:
     highest = scipy.ndimage.maximum_filter(np.nan_to_num(values, nan=-np.inf), 3)
     lowest = scipy.ndimage.minimum_filter(np.nan_to_num(values, nan=np.inf), 3)
     # Beside a gap in the values, every slope ends in a seeming extremum.
-    candidates = (
-        ((values == highest) | (values == lowest))
-        & (highest > lowest)
-        & ~scipy.ndimage.maximum_filter(np.isnan(values), 3)
-    )
+    near_gap = scipy.ndimage.maximum_filter(np.isnan(values), 3)
+    candidates = ((values == highest) | (values == lowest)) & (highest > lowest) & ~near_gap
     clearest = np.argsort(lowest[candidates] / 2 - highest[candidates] / 2, kind="stable")[:MAX_PEAKS]
     points = lattice[candidates][clearest]
     signs = np.where(values == highest, 1.0, -1.0)[candidates][clearest]

@@ -116,9 +116,8 @@ def _pull_back(corners: Array, points: Array, _: Array) -> tuple[Array, Array]:
         ds, dt = _newton_step(polynomials, s, t)[1:]
         s, t = np.maximum(s + ds, 0), np.maximum(t + dt, 0)
         s, t = (part / np.maximum(s + t, 1) for part in (s, t))
-    return np.column_stack([s, t]), np.abs(_newton_step(polynomials, s, t)[0]) / norm(corners - corners[:, :1]).max(
-        axis=1
-    )
+    misses = np.abs(_newton_step(polynomials, s, t)[0])
+    return np.column_stack([s, t]), misses / norm(corners - corners[:, :1]).max(axis=1)
 
 
 def _pull_back_freely(corners: Array, points: Array, reference: Array) -> tuple[Array, Array]:
