@@ -1,5 +1,7 @@
 """The few DOLFINx calls that need care: making a mesh, compiling a form, reading a matrix."""
 
+import gc
+import itertools
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -16,9 +18,17 @@ from fegraph.errors import FegraphError
 from fegraph.runtime import caches
 from fegraph.runtime.stack import MPI
 
+#: A mesh holds several of MPICH's 2,048 communicators until it is collected as garbage, and the process aborts when
+#: they run out. Python collects by the number of new objects, which in a sweep is too seldom. So we also
+#: collect after so many meshes.
+_MESHES_BETWEEN_COLLECTIONS = 100
+_meshes_made = itertools.count(1)
+
 
 def create_mesh(comm: MPI.Comm, nodes: Array, cells: Array) -> dolfinx.mesh.Mesh:
     """A partitioned mesh from the arrays on rank 0: intervals, or triangles of 3 or 6 nodes. Collective."""
+    if next(_meshes_made) % _MESHES_BETWEEN_COLLECTIONS == 0:
+        gc.collect()
     shape, degree = {2: ("interval", 1), 3: ("triangle", 1), 6: ("triangle", 2)}[cells.shape[1]]
     element = ufl.Mesh(basix.ufl.element("Lagrange", shape, degree, shape=(nodes.shape[1],)))
     if comm.rank:

@@ -79,3 +79,11 @@ def test_a_small_command_imports_no_more_than_it_needs(command, unused):
     unused |= {"matplotlib", "networkx", "numba", "pandas", "scipy.integrate", "scipy.interpolate"}
     script = f"import sys, fegraph.cli.main as m; m.main([{command!r}]); print(sorted({unused} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("\n[]\n")
+
+
+def test_a_long_sweep_does_not_run_out_of_communicators():
+    script = (
+        "import fegraph, gc; gc.disable(); graph = fegraph.reeb_graph('paper')\n"
+        "for _ in range(250): fegraph.graph_operator(graph, 'fv', 3)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
