@@ -81,9 +81,11 @@ def test_a_small_command_imports_no_more_than_it_needs(command, unused):
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("\n[]\n")
 
 
+@pytest.mark.slow
 def test_a_long_sweep_does_not_run_out_of_communicators():
     script = (
         "import fegraph, gc; gc.disable(); graph = fegraph.reeb_graph('paper')\n"
-        "for _ in range(250): fegraph.graph_operator(graph, 'fv', 3)"
+        "kept = [fegraph.graph_operator(graph, 'fv', 3) for _ in range(200)]\n"
+        "for _ in range(200): [edge.mesh for edge in fegraph.graph_operator(graph, 'fv', 3).edges]"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -52,6 +52,11 @@ class EdgeMesh:
         cells = np.arange(self.count)[:, None] + np.arange(2)
         return create_mesh(self.comm, self.nodes[:, None], cells)
 
+    def release(self) -> None:
+        """A mesh holds some of MPI's few communicators. One rank alone can make it again whenever it is asked for."""
+        if self.comm.size == 1:
+            vars(self).pop("mesh", None)
+
     @property
     def cells(self) -> Array:
         """The cells that this rank owns, in DOLFINx's order. There may be none."""

@@ -92,6 +92,8 @@ class GraphOperator(Discretization):
         self.cells = tuple(edge.count for edge in self.edges)
         schemes = [self.discretize(edge) for edge in self.edges]
         self.kirchhoff = Kirchhoff(comm, self.edges, schemes, self.boundary_condition)
+        for edge in self.edges:
+            edge.release()
         self.nest = self.kirchhoff.stiffness_of_unknowns()
         # Products use a flat copy, since the series and MFN need rows and norms, which a nest does not offer.
         self.stiffness = self.nest.convert("aij", PETSc.Mat())
