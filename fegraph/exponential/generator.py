@@ -28,7 +28,6 @@ class Generator:
         self.stiffness = system.stiffness
         self.mass_solver = space.interior_mass_solver
         self.mass_diagonal = diagonal_of(self.mass)
-        self._reaches: dict[float, float] = {}
         self.has_diagonal_mass = is_diagonal(self.mass)
         self.decay, self.frequency = bounds or (
             self._radius(system.symmetric_part),
@@ -53,14 +52,12 @@ class Generator:
 
     def reach(self, tau: float) -> float:
         """About how many unknowns one of them reaches in a step by more than 1e-13, by backward Euler substeps."""
-        if tau not in self._reaches:
-            sources = np.random.default_rng(0).choice(self.space.size, 16)
-            block = 1.0 * np.equal.outer(np.arange(*self.mass.owner_range), sources)
-            with closing(self.system.solver(1.0, tau / 16)) as solver:
-                for _ in range(16):
-                    block = solver(self.system.times_mass(block))
-            self._reaches[tau] = self.comm.allreduce(np.count_nonzero(np.abs(block) > 1e-13)) / len(sources)
-        return self._reaches[tau]
+        sources = np.random.default_rng(0).choice(self.space.size, 16)
+        block = 1.0 * np.equal.outer(np.arange(*self.mass.owner_range), sources)
+        with closing(self.system.solver(1.0, tau / 16)) as solver:
+            for _ in range(16):
+                block = solver(self.system.times_mass(block))
+        return self.comm.allreduce(np.count_nonzero(np.abs(block) > 1e-13)) / len(sources)
 
     @property
     def bound(self) -> float:

@@ -9,7 +9,8 @@ def components[T: Hashable](nodes: Iterable[T], links: Iterable[tuple[T, T]]) ->
 
     def root(node: T) -> T:
         while parents[node] != node:
-            parents[node] = node = parents[parents[node]]
+            parents[node] = parents[parents[node]]
+            node = parents[node]
         return node
 
     for first, second in links:

@@ -139,7 +139,7 @@ def _product(
     """
     size, width = result.shape
     rounds = (width + PATHS - 1) // PATHS
-    stride = -(-STRIP // rounds)
+    prefetch_step = -(-STRIP // rounds)
     sums = np.empty((_GROUP, PATHS * rounds, STRIP))
     for top in range(part * _GROUP, len(places), parts * _GROUP):
         bottom = min(top + _GROUP, len(places))
@@ -162,7 +162,7 @@ def _product(
                         # Line by line, the next block is fetched while this one is at work.
                         for line in range(0, STRIP, _LINE):
                             prefetch(memory, ahead + line)
-                        ahead += stride
+                        ahead += prefetch_step
                         column = load(memory, k * STRIP, _COUNT)
                         a = axpy(peek(block, path), column, a)
                         b = axpy(peek(block, path + 1), column, b)
