@@ -9,7 +9,7 @@ import pytest
 from support.running import ROOT
 
 LAYERS = [
-    {"errors", "arrays", "launcher", "progress", "registry", "text"},
+    {"errors", "arrays", "installer", "launcher", "progress", "registry", "text"},
     {"formula"},
     {"geometry"},
     {"runtime"},

@@ -1,0 +1,1 @@
+"""What pip runs to install fegraph. No run imports it."""
