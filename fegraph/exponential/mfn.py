@@ -54,6 +54,8 @@ class Mfn:
         tau /= self._substeps
         self._scale = np.sqrt(generator.mass_diagonal)
         self._mfn = SLEPc.MFN().create(generator.comm)
+        # Unlike processors would round the small exponential differently, and might choose other substeps.
+        self._mfn.getFN().setParallel(SLEPc.FN.ParallelType.SYNCHRONIZED)
         self._objects = [self._mfn]
         self._solver: Solver | None = None
         inverted = not generator.frequency and tau * generator.decay > STIFF

@@ -14,6 +14,7 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.runtime.collective import exchange, on_root
 from fegraph.runtime.stack import MPI, PETSc, SLEPc
+from fegraph.stationary.eigensolver import eigensolver
 
 #: Bounds the work at one shift. The eigenvalues that have converged by then are kept.
 RESTARTS = 40
@@ -110,7 +111,7 @@ class DeflatedKrylov:
         matrix = PETSc.Mat().createPython(((owned, self.size),) * 2, self, comm=self._comm)
         matrix.setUp()
         real, imaginary = matrix.createVecs()
-        solver = SLEPc.EPS().create(self._comm)
+        solver = eigensolver(self._comm, owned)
         with ExitStack() as held:
             for item in (matrix, real, imaginary, solver):
                 held.callback(item.destroy)

@@ -7,6 +7,7 @@ from fegraph.discretization.linalg import Solver
 from fegraph.discretization.system import LinearSystem
 from fegraph.errors import FegraphError
 from fegraph.runtime.stack import PETSc, SLEPc
+from fegraph.stationary.eigensolver import eigensolver
 
 
 class _Preconditioner:
@@ -28,7 +29,7 @@ def eigenpairs(system: LinearSystem, count: int) -> tuple[Array, Array]:
     space = system.space
     if count > space.size:
         raise FegraphError(f"--modes {count} is more than the {space.size} unknowns. Raise --cells.")
-    solver = SLEPc.EPS().create(space.comm)
+    solver = eigensolver(space.comm, space.owned)
     solver.setOperators(system.stiffness, system.mass)
     solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
     room = 2 * count + 12
@@ -44,8 +45,9 @@ def eigenpairs(system: LinearSystem, count: int) -> tuple[Array, Array]:
     transform.getKSP().getPC().setType("python")
     transform.getKSP().getPC().setPythonContext(_Preconditioner(inverse))
     vector, weighted = system.mass.createVecs()
+    # Should one rank fail in here, it must not wait for the others to free what they share.
+    solver.solve()
     try:
-        solver.solve()
         if solver.getConverged() < count:
             raise FegraphError(f"Only {solver.getConverged()} of {count} rates converged. Lower --modes.")
         rates = np.empty(count)
