@@ -1,16 +1,19 @@
 """The few DOLFINx calls that need care: making a mesh, compiling a form, reading a matrix."""
 
 import gc
+import hashlib
 import itertools
-from contextlib import ExitStack, suppress
+import sys
+import sysconfig
+from pathlib import Path
 from typing import Any
 
 import basix.ufl
 import dolfinx
+import ffcx
 import numpy as np
 import scipy.sparse as sp
 import ufl
-from filelock import FileLock
 
 from fegraph.arrays import Array
 from fegraph.discretization.linalg import Sparse
@@ -34,7 +37,30 @@ def create_mesh(comm: MPI.Comm, nodes: Array, cells: Array) -> dolfinx.mesh.Mesh
     if comm.rank:
         nodes = nodes[:0]
         cells = cells[:0]
-    return dolfinx.mesh.create_mesh(comm, np.array(cells, dtype=np.int64), element, np.array(nodes, dtype=float))
+
+    nodes = np.array(nodes, dtype=float)
+    cells = np.array(cells, dtype=np.int64)
+
+    def partition(*_: Any) -> Any:
+        owners = _bisected(nodes[cells].mean(axis=1), comm.size)
+        return dolfinx.cpp.graph.AdjacencyList_int32(owners.astype(np.int32))
+
+    return dolfinx.mesh.create_mesh(comm, cells, element, nodes, partition if comm.size > 1 else None)
+
+
+def _bisected(centres: Array, parts: int) -> Array:
+    """The part of each cell, by recursive coordinate bisection.
+
+    DOLFINx's own partitioner depends on its build, and ParMETIS hangs on an edge of a few cells.
+    """
+    owners = np.zeros(len(centres), dtype=int)
+    if parts > 1 and len(centres):
+        half = parts // 2
+        order = np.argsort(centres[:, np.argmax(np.ptp(centres, axis=0))], kind="stable")
+        lower, upper = np.split(order, [len(order) * half // parts])
+        owners[lower] = _bisected(centres[lower], half)
+        owners[upper] = half + _bisected(centres[upper], parts - half)
+    return owners
 
 
 def assemble_form(form: ufl.Form, numbers: Array, size: int) -> Sparse:
@@ -52,28 +78,14 @@ def assemble_form(form: ufl.Form, numbers: Array, size: int) -> Sparse:
 
 
 def _compiled(form: ufl.Form) -> Any:
-    """Compile under a lock that the system releases if the process dies.
+    """Each form has a folder that is whole or absent. In a shared one, FFCx waits for compilers that may be dead."""
+    compilers = (sysconfig.get_config_vars("CFLAGS", "SOABI"), dolfinx.jit.get_options(), ffcx.get_options())
+    key = form.signature(), ffcx.__version__, sys.prefix, compilers
+    folder = caches.folder() / "forms" / hashlib.sha256(repr(key).encode()).hexdigest()[:24]
 
-    FFCx's own lock is the C file that it writes. Ranks and jobs that race for it time out, and a
-    killed compile leaves it behind; holding this lock, we know that such a file is stale.
-    """
-    folder = caches.folder() / "forms"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / "lock").touch()
-    except OSError as error:
-        raise FegraphError(f"Cannot write {folder} ({error.strerror}). Set XDG_CACHE_HOME elsewhere.") from None
-    with ExitStack() as held:
-        # Some cluster file systems have no locks; FFCx's own then has to do.
-        with suppress(OSError):
-            # Ranks queue here even for a cached form, so they ask ten times as often as by default.
-            held.enter_context(FileLock(folder / "lock", fallback_to_soft=False, poll_interval=0.005))
-            for source in folder.glob("*.c"):
-                if not source.with_suffix(".c.cached").exists():
-                    source.unlink()
+    def compile_in(place: Path) -> Any:
         try:
-            options = {"cache_dir": folder, "timeout": 120}
-            return dolfinx.fem.form(form, jit_comm=MPI.COMM_SELF, jit_options=options)
+            return dolfinx.fem.form(form, jit_comm=MPI.COMM_SELF, jit_options={"cache_dir": place})
         except Exception as error:
             if "compil" not in f"{type(error)} {error}".lower():
                 raise
@@ -81,3 +93,8 @@ def _compiled(form: ufl.Form) -> Any:
                 f"A finite element form could not be compiled ({error}). "
                 "Install a C compiler and Python's headers (on Debian: apt install gcc python3-dev)."
             ) from error
+
+    try:
+        return compile_in(caches.made_once(folder, compile_in))
+    except OSError as error:
+        raise FegraphError(f"Cannot write {folder} ({error.strerror}). Set XDG_CACHE_HOME elsewhere.") from None

@@ -11,9 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from llvmlite.binding import get_host_cpu_features
-from numba import njit
 
 from fegraph.arrays import Array
+from fegraph.kernels.compilation import kernel
 from fegraph.kernels.lanes import axpy, count_of, load, peek, prefetch, store
 
 #: Paths that are multiplied at once. A block needs at least this many.
@@ -101,7 +101,7 @@ class PackedMatrix:
         return result
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _add_tile(memory: Array, places: Array, spans: Array, tile: int, columns: Array) -> None:
     for strip in range(len(places)):
         for k in range(spans[strip, tile, 0], spans[strip, tile, 1]):
@@ -109,7 +109,7 @@ def _add_tile(memory: Array, places: Array, spans: Array, tile: int, columns: Ar
                 columns[strip * STRIP + lane, k - tile * TILE] += memory[places[strip, tile] + k, lane]
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _put_tile(
     memory: Array, places: Array, spans: Array, pattern: Array, tile: int, columns: Array, width: int, floor: float
 ) -> None:
@@ -129,7 +129,7 @@ def _put_tile(
         spans[strip, tile, 1] = stop
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _product(
     memory: Array, places: Array, spans: Array, busy: Array, block: Array, result: Array, part: int, parts: int
 ) -> None:

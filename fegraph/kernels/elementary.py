@@ -7,6 +7,7 @@ from numba import njit
 from numpy.polynomial import Chebyshev, Polynomial
 
 from fegraph.arrays import Array
+from fegraph.kernels.compilation import kernel
 
 #: π in two parts. The first has 30 bits, so its product with the turns of |x| < 1e6 is exact.
 _PI_HIGH = math.ldexp(round(math.ldexp(math.pi, 28)), -28)
@@ -53,7 +54,7 @@ def logarithm(x: float) -> float:
     return np.int32(exponent) * math.log(2) + 2 * s * _polynomial(_ARTANH, s * s)
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _waves(values: Array, phase: float) -> tuple[Array, bool]:
     result = np.empty(values.size)
     safe = True

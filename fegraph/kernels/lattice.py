@@ -11,10 +11,10 @@ from functools import cache, cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from numba import njit
 
 from fegraph.arrays import Array
 from fegraph.kernels import panels
+from fegraph.kernels.compilation import kernel
 from fegraph.kernels.lanes import Count, axpy, count_of, load, peek, store, times
 
 #: The lanes of a panel: four or three AVX2 registers. Mixed, they leave at most three lanes idle beyond 20 paths.
@@ -115,7 +115,7 @@ def _panels(block: Array) -> Iterator[tuple[int, Count]]:
         first += lanes
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _clenshaw(
     stencil: Array, diagonals: Array, terms: Array, x: Array, even: Array, odd: Array, stride: int, count: Count
 ) -> None:

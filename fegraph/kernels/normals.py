@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from fegraph.arrays import Array
+from fegraph.kernels.compilation import kernel
 from fegraph.kernels.elementary import logarithm, wave
 
 Word = np.uint64
@@ -43,7 +44,7 @@ def _uniform(high: Word, low: Word) -> float:
     return np.uint64(bits).view(np.float64) - (1 - 2.0**-53)
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+@kernel(fastmath={"contract"}, error_model="numpy")
 def _pairs(seed: Word, step: Word, first: int, paths: int, pairs: int, scale: float) -> Array:
     numbers = np.empty((2 * pairs, paths))
     for pair in range(pairs):

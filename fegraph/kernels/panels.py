@@ -1,16 +1,16 @@
 """*Panels*: contiguous arrays (slots, lanes) that hold some paths of a block side by side."""
 
 import numpy as np
-from numba import njit
 
 from fegraph.arrays import Array
+from fegraph.kernels.compilation import kernel
 from fegraph.kernels.lanes import Count, load, store
 
 #: Rows of a block, and the slot of a panel that holds each.
 type Placement = tuple[Array, Array]
 
 
-@njit(cache=True)
+@kernel()
 def zeros(slots: int, lanes: int) -> Array:
     """A panel that starts on a cache line."""
     memory = np.zeros(slots * lanes + 8)
@@ -18,7 +18,7 @@ def zeros(slots: int, lanes: int) -> Array:
     return memory[skip : skip + slots * lanes].reshape(slots, lanes)
 
 
-@njit(cache=True)
+@kernel()
 def read(block: Array, placement: Placement, first: int, panel: Array, count: Count) -> None:
     """panel[slots] = block[rows, first:], filled up with zeros."""
     rows, slots = placement
@@ -34,7 +34,7 @@ def read(block: Array, placement: Placement, first: int, panel: Array, count: Co
                 panel[slot, lane] = block[row, first + lane] if first + lane < width else 0.0
 
 
-@njit(cache=True)
+@kernel()
 def write(block: Array, placement: Placement, first: int, panel: Array, count: Count) -> None:
     """The reverse of a read."""
     rows, slots = placement

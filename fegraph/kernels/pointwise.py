@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
 from fegraph.arrays import Array
+from fegraph.kernels.compilation import kernel
 
 #: A value beyond this counts as a blow-up: its fourth power, which the statistics need, would overflow.
 LIMIT = 1e60
@@ -21,7 +21,7 @@ def bounded_sum(block: Array, terms: Sequence[Array]) -> tuple[Array, bool]:
     return total, bounded
 
 
-@njit(cache=True)
+@kernel()
 def _add(first: Array, second: Array) -> tuple[Array, bool]:
     """Numba aligns its arrays for SIMD, and NumPy does not."""
     left = first.ravel()

@@ -9,6 +9,7 @@ from numba import njit
 from scipy.sparse.linalg import splu
 
 from fegraph.arrays import Array
+from fegraph.kernels.compilation import kernel
 from fegraph.kernels.lanes import axpy, count_of, load, store, times
 from fegraph.kernels.panels import read, write, zeros
 
@@ -95,7 +96,7 @@ def _add_row(matrix: Packed, row: int, panel: Array, total: object) -> object:
     return total
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _series(matrix: Packed, reach: int, coefficients: Array, lag: float, order: Array, block: Array) -> Array:
     """Replace `block` by the series applied to it.
 
@@ -131,7 +132,7 @@ def _series(matrix: Packed, reach: int, coefficients: Array, lag: float, order: 
     return block
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _factored_series(
     matrix: Packed,
     lower: Packed,
@@ -168,7 +169,7 @@ def _factored_series(
     return block
 
 
-@njit(cache=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def _term(
     starts: Array, columns: Array, values: Array, weight: float, x: Array, source: Array, lag: float, target: Array
 ) -> None:

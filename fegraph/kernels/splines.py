@@ -1,9 +1,9 @@
 """A quintic spline of the plane and its derivatives. Orbits need millions of values, a few at a time."""
 
 import numpy as np
-from numba import njit
 
 from fegraph.arrays import Array
+from fegraph.kernels.compilation import kernel
 
 DEGREE = 5
 
@@ -33,7 +33,7 @@ def pieces_of(knots: Array) -> tuple[Array, Array]:
     return np.ascontiguousarray(breaks), table
 
 
-@njit(cache=True)
+@kernel()
 def partials(spline: Spline, x: Array, y: Array, order: int) -> Array:
     """All derivatives of one order at flat x and y, as rows by falling order in x.
 
@@ -48,7 +48,7 @@ def partials(spline: Spline, x: Array, y: Array, order: int) -> Array:
     return found
 
 
-@njit(cache=True)
+@kernel()
 def stages(spline: Spline, tableau: Array, starts: Array, sizes: Array) -> tuple[Array, Array]:
     """The offsets and slopes (stages, n, 2) of a Runge-Kutta step along ∇⊥H, from each of `starts` (n, 2)."""
     offsets = np.zeros((len(tableau), len(starts), 2))
@@ -67,7 +67,7 @@ def stages(spline: Spline, tableau: Array, starts: Array, sizes: Array) -> tuple
     return offsets, slopes
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _sum(weights: Array, column: int, row: int, bases: Array, in_x: int, in_y: int) -> float:
     total = 0.0
     for i in range(DEGREE + 1):
@@ -78,19 +78,19 @@ def _sum(weights: Array, column: int, row: int, bases: Array, in_x: int, in_y: i
     return total
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _bases(spline: Spline, x: float, y: float, order: int, bases: Array) -> tuple[int, int]:
     x = _in_period(x, spline[0][0], spline[5][0])
     y = _in_period(y, spline[2][0], spline[5][1])
     return _basis(spline[0], spline[1], x, order, bases[0]), _basis(spline[2], spline[3], y, order, bases[1])
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _in_period(at: float, start: float, period: float) -> float:
     return at - period * np.floor((at - start) / period) if period else at
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _basis(breaks: Array, table: Array, at: float, order: int, values: Array) -> int:
     """Fill in the B-splines of the cell that holds a point and their derivatives, and return the cell."""
     cell = min(max(int(np.searchsorted(breaks, at)) - 1, 0), len(breaks) - 2)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from numba import njit
 
 from fegraph.arrays import Array
+from fegraph.kernels.compilation import kernel
 from fegraph.kernels.dense import PackedMatrix
 from fegraph.kernels.lanes import axpy, count_of, load, peek, store
 from fegraph.runtime import machine
@@ -51,7 +51,7 @@ def banded(matrix: Array) -> Callable[[Array], Array]:
     return times
 
 
-@njit(cache=True)
+@kernel()
 def _product(matrix: Array, spans: Array | None, block: Array) -> Array:
     """Each _ROWS rows take the columns of their span. The last rows and paths may overlap those before them."""
     size, columns = matrix.shape

@@ -10,6 +10,7 @@ import re
 import shlex
 import shutil
 import subprocess
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
@@ -28,27 +29,17 @@ def stand_ins() -> Path | None:
         with open(library.locate(), "rb") as file:
             head = file.read(_HEAD)
         folder = caches.folder() / f"headless-{hashlib.sha256(head).hexdigest()[:12]}"
-        if not folder.exists():
-            _build(folder, *({name.decode() for name in names.findall(head)} for names in (_LIBRARIES, _FUNCTIONS)))
+        return caches.made_once(folder, partial(_build, head))
     except (metadata.PackageNotFoundError, StopIteration, OSError, subprocess.CalledProcessError):
         return None
-    return folder
 
 
-def _build(folder: Path, libraries: set[str], functions: set[str]) -> None:
-    """The folder appears whole, whichever of several processes is first."""
-    draft = folder.with_name(f"{folder.name}-{os.urandom(6).hex()}")
-    draft.mkdir()
-    try:
-        source = "".join(f"void {name}(void) {{ __builtin_abort(); }}\n" for name in sorted(functions))
-        compiler = shlex.split(os.environ.get("CC") or shutil.which("cc") or "gcc")
-        command = [*compiler, "-shared", "-fPIC", "-x", "c", "-", "-o", str(draft / "nothing.so")]
-        subprocess.run(command, input=source, text=True, capture_output=True, check=True)
-        for name in libraries:
-            (draft / name).symlink_to("nothing.so")
-        draft.rename(folder)
-    except OSError:
-        if not folder.exists():
-            raise
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+def _build(head: bytes, folder: Path) -> None:
+    """From the beginning of gmsh's library."""
+    libraries, functions = ({name.decode() for name in names.findall(head)} for names in (_LIBRARIES, _FUNCTIONS))
+    source = "".join(f"void {name}(void) {{ __builtin_abort(); }}\n" for name in sorted(functions))
+    compiler = shlex.split(os.environ.get("CC") or shutil.which("cc") or "gcc")
+    command = [*compiler, "-shared", "-fPIC", "-x", "c", "-", "-o", str(folder / "nothing.so")]
+    subprocess.run(command, input=source, text=True, capture_output=True, check=True)
+    for name in libraries:
+        (folder / name).symlink_to("nothing.so")

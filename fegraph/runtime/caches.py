@@ -1,8 +1,10 @@
 """Where compiled code is kept, also with a read-only installation and no home folder."""
 
 import os
+import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +16,24 @@ def folder() -> Path:
     """fegraph's folder in the user's cache, or else a private one among the temporary files."""
     usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "fegraph")
     return usual if _is_writable(usual) else _temporary_folder()
+
+
+def made_once(place: Path, fill: Callable[[Path], object]) -> Path:
+    """That folder, which appears whole, whichever process is the first to `fill` one. It takes no lock, since on a
+    cluster locks may hold on one node only.
+    """
+    if not place.exists():
+        draft = place.with_name(f"{place.name}-{os.urandom(6).hex()}")
+        draft.mkdir(parents=True)
+        try:
+            fill(draft)
+            draft.rename(place)
+        except OSError:
+            if not place.exists():
+                raise
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    return place
 
 
 def prepare() -> None:

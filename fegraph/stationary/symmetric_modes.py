@@ -7,7 +7,6 @@ from fegraph.discretization.linalg import Solver
 from fegraph.discretization.system import LinearSystem
 from fegraph.errors import FegraphError
 from fegraph.runtime.stack import PETSc, SLEPc
-from fegraph.stationary.eigensolver import eigensolver
 
 
 class _Preconditioner:
@@ -29,11 +28,15 @@ def eigenpairs(system: LinearSystem, count: int) -> tuple[Array, Array]:
     space = system.space
     if count > space.size:
         raise FegraphError(f"--modes {count} is more than the {space.size} unknowns. Raise --cells.")
-    solver = eigensolver(space.comm, space.owned)
+    solver = SLEPc.EPS().create(space.comm)
+    # Unlike processors would round the small dense problem differently, and might disagree on when to stop.
+    solver.getDS().setParallel(SLEPc.DS.ParallelType.SYNCHRONIZED)
     solver.setOperators(system.stiffness, system.mass)
     solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
     room = 2 * count + 12
-    solver.setType("subspace" if room < space.size else "lapack")
+    # SLEPc's iteration fails if a rank has no unknowns, which only a small mesh leaves it with.
+    is_small = space.size <= room or not all(space.comm.allgather(space.owned))
+    solver.setType("lapack" if is_small else "subspace")
     solver.setDimensions(count, min(room, space.size))
     solver.setTarget(-system.shift)
     solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)

@@ -1,4 +1,4 @@
-"""The lock of a result folder and that of the compiled forms, also where the file system has no locks."""
+"""The lock of a result folder, also where the file system has no locks."""
 
 import errno
 import fcntl
@@ -11,9 +11,7 @@ from pathlib import Path
 import pytest
 
 from fegraph import FegraphError, FegraphWarning
-from fegraph.discretization import fenics
 from fegraph.output.lock import locked
-from fegraph.runtime import caches
 
 FOLDER = Path("run")
 HOLDER = """
@@ -72,15 +70,3 @@ def test_without_locks_a_run_warns_and_ignores_what_a_killed_one_left(number, mo
     with pytest.warns(FegraphWarning, match="has no locks"):
         take()
     assert os.listdir(FOLDER) == []
-
-
-@pytest.mark.parametrize("has_locks", [True, False])
-def test_only_under_the_lock_is_an_unfinished_form_known_to_be_stale(has_locks, monkeypatch, tmp_path):
-    (tmp_path / "forms").mkdir()
-    (unfinished := tmp_path / "forms" / "killed.c").touch()
-    monkeypatch.setattr(caches, "folder", lambda: tmp_path)
-    monkeypatch.setattr("dolfinx.fem.form", lambda form, **options: form)
-    if not has_locks:
-        refuse_locks(monkeypatch, errno.ENOSYS)
-    assert fenics._compiled("form") == "form"
-    assert unfinished.exists() != has_locks
