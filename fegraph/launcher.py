@@ -2,11 +2,13 @@
 
 import os
 import sys
+from contextlib import suppress
 
 from fegraph.errors import FegraphError
 
 _RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
 _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+_PROGRAMS = ("mpirun", "mpiexec", "mpiexec.hydra", "prterun", "prte", "orterun")
 
 
 def _number(*names: str) -> int:
@@ -20,9 +22,29 @@ def is_first() -> bool:
     return _number(*_RANKS) == 0
 
 
+def is_open_mpi() -> bool:
+    return "OMPI_COMM_WORLD_RANK" in os.environ
+
+
+def error_stream() -> str | None:
+    """A path that leads to mpirun's standard error, if mpirun has started this process on its own host."""
+    import psutil
+
+    with suppress(psutil.Error, OSError):
+        for parent in psutil.Process().parents()[:3]:
+            if parent.name() in _PROGRAMS:
+                return f"/proc/{parent.pid}/fd/2"
+    return None
+
+
 def ranks_on_node() -> int:
     """The number of processes that MPICH's mpirun has started on this node."""
     return _number("MPI_LOCALNRANKS") or 1
+
+
+def spans_nodes() -> bool:
+    """Has MPICH's mpirun, or srun, started ranks on other nodes too?"""
+    return 0 < _number("MPI_LOCALNRANKS") < _number("PMI_SIZE") or _number("SLURM_STEP_NUM_NODES") > 1
 
 
 def require_one_world(size: int) -> None:

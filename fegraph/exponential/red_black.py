@@ -15,8 +15,9 @@ from fegraph import kernels
 from fegraph.arrays import Array
 from fegraph.exponential.stored import builders, shared_array
 from fegraph.runtime import machine
-from fegraph.runtime.collective import exchange, signalled
+from fegraph.runtime.collective import exchange
 from fegraph.runtime.ranks import Ranks
+from fegraph.runtime.signals import signalled
 from fegraph.runtime.stack import MPI
 
 #: C, S and T.

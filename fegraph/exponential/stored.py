@@ -13,8 +13,9 @@ from fegraph.arrays import Array
 from fegraph.discretization.space import Space
 from fegraph.errors import FegraphError
 from fegraph.runtime import shared_memory
-from fegraph.runtime.collective import exchange, on_root, signalled
+from fegraph.runtime.collective import exchange, on_root
 from fegraph.runtime.ranks import Ranks
+from fegraph.runtime.signals import signalled
 from fegraph.runtime.stack import MPI
 
 #: A matrix of up to this many rows, 2 MB, stays in the cache, and each rank keeps its own.

@@ -14,11 +14,16 @@ from fegraph.montecarlo.ensemble import Batch
 from fegraph.montecarlo.moments import Moments
 from fegraph.montecarlo.stepper import Stepper
 from fegraph.progress import progress
-from fegraph.runtime.collective import exchange, on_root, share_warnings, signalled, together
+from fegraph.runtime.collective import exchange, on_root, share_warnings, together
 from fegraph.runtime.ranks import Ranks
+from fegraph.runtime.signals import on_signal, signalled
 
 #: The tag of the message by which a group that stops tells the others.
 _ALARM = 7
+#: The seconds between looks for signals. That keeps up with the progress bar too.
+_LOOK = 0.2
+#: The most of a run's time that goes to copies of its state.
+_FOR_COPIES = 0.01
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,10 @@ class Batches:
 
     def run(self, done: Moments | None) -> Moments:
         """Add the missing paths to the moments of those that are `done`. Collective on all ranks."""
+        with on_signal(lambda _: self.checkpoints.save(blocking=False)):
+            return self._run(done)
+
+    def _run(self, done: Moments | None) -> Moments:
         ranks = self.ranks
         saved_at = time.monotonic()
         in_flight = on_root(ranks.world, self.checkpoints.in_flight)
@@ -54,15 +63,16 @@ class Batches:
                 raise
             done = _merge(done, ranks.world.allreduce(moments if ranks.group.rank == 0 else None, op=_merge))
             assert done is not None
-            due = done.count == self.paths or time.monotonic() - saved_at > self.checkpoints.interval
-            if due and ranks.world.rank == 0:
-                self._save(done)
-                saved_at = time.monotonic()
+            if ranks.world.rank == 0:
+                self.checkpoints.keep_moments(done)
+                if done.count == self.paths or time.monotonic() - saved_at > self.checkpoints.interval:
+                    self._save(done)
+                    saved_at = time.monotonic()
         assert done is not None
         return done
 
     def _save(self, done: Moments) -> None:
-        self.checkpoints.save_moments(done)
+        self.checkpoints.save()
         self.report(done)
 
     def _ranges(self, done: int, in_flight: list[range]) -> Iterator[range]:
@@ -112,7 +122,8 @@ class Batches:
             if errors := [error for _, error in reports if error]:
                 raise errors[0]
             if batch is not None:
-                self.checkpoints.save_batch(batch, ensemble.operators)
+                self.checkpoints.keep_batch(batch, ensemble.operators)
+                self.checkpoints.save()
         exchange(world, None)
         raise AssertionError("a signalled rank raises in every exchange")
 
@@ -122,19 +133,25 @@ class Batches:
         group = self.ranks.group
         interval = self.checkpoints.interval
         looked_at = saved_at = time.monotonic()
+        next_copy = looked_at + _LOOK
 
         def go_on() -> bool:
-            nonlocal looked_at, saved_at
+            nonlocal looked_at, saved_at, next_copy
             now = time.monotonic()
-            # Five looks a second keep up with the progress bar. Ranks of one group cannot go by their own clocks.
-            if now - looked_at < min(0.2, interval) and group.size == 1:
+            # Ranks of one group cannot go by their own clocks.
+            if now - looked_at < min(_LOOK, interval) and group.size == 1:
                 return True
             looked_at = now
             progress(self.label, (all_paths.start + len(all_paths) * batch.step / ensemble.steps) / self.paths)
             halt = signalled() or self.ranks.world.Iprobe(tag=_ALARM)
-            halt, due = np.any(group.allgather((halt, now - saved_at > interval)), axis=0)
-            if due:
-                self.checkpoints.save_batch(batch, ensemble.operators)
+            halt, saves, copies = np.any(group.allgather((halt, now - saved_at > interval, now > next_copy)), axis=0)
+            if saves or copies:
+                clock = time.monotonic()
+                self.checkpoints.keep_batch(batch, ensemble.operators)
+                next_copy = clock + max(_LOOK, (time.monotonic() - clock) / _FOR_COPIES)
+            if saves:
+                with together(group):
+                    self.checkpoints.save()
                 saved_at = time.monotonic()
             return not halt
 

@@ -14,7 +14,8 @@ from fegraph.montecarlo.moments import Moments
 class Checkpoints:
     """The saved state of one ensemble. This base class saves nothing.
 
-    Its moments cover the paths from 0 up to their count. The batches in flight lie beyond those.
+    Its moments cover the paths from 0 up to their count. The batches in flight lie beyond those. The latest
+    of each is kept in memory, so that it can be saved at any moment.
     """
 
     #: Seconds between checkpoints.
@@ -27,7 +28,7 @@ class Checkpoints:
     def moments(self, ensemble: Ensemble) -> Moments | None:
         return None
 
-    def save_moments(self, moments: Moments) -> None:
+    def keep_moments(self, moments: Moments) -> None:
         """Called on rank 0."""
 
     def in_flight(self) -> list[range]:
@@ -36,8 +37,11 @@ class Checkpoints:
     def restore(self, batch: Batch, operators: Sequence[Discretization]) -> None:
         """Bring a fresh batch to its saved state, if it has one. Collective on the group."""
 
-    def save_batch(self, batch: Batch, operators: Sequence[Discretization]) -> None:
-        """Collective on the group."""
+    def keep_batch(self, batch: Batch, operators: Sequence[Discretization]) -> None:
+        """Copy its state to the group's first rank. Collective on the group."""
+
+    def save(self, blocking: bool = True) -> None:
+        """Write what this rank has kept. Unless it is `blocking`, it leaves that to a call that is under way."""
 
 
 class CheckpointStore:

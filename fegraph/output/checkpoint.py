@@ -6,6 +6,7 @@ warnings so far, which the steps that a resumed run skips would otherwise take w
 `setup-N.npz` holds the mesh or the noise named N.
 """
 
+import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,7 @@ class FileStore(CheckpointStore):
         return {key: array for key, array in stored.items() if key not in ("version", "warnings")}
 
     def remember(self, name: str, arrays: Mapping[str, Array]) -> None:
-        on_root(self._comm, lambda: _write(self._folder.path / f"setup-{name}.npz", arrays))
+        on_root(self._comm, lambda: _write(self._folder.path / f"setup-{name}.npz", _stamped(arrays)))
 
     def keep_rows(self, rows: Sequence[Mapping[str, Any]]) -> None:
         with files.writing(self._folder.path.parent, "Make room there, and go on with --resume."):
@@ -71,6 +72,9 @@ class CheckpointFiles(Checkpoints):
         self._folder = folder
         self._stem = f"case-{name}"
         self.interval = interval or np.inf
+        #: What is kept and not yet written: the moments under None, and a batch under its paths.
+        self._unsaved: dict[range | None, dict[str, Any]] = {}
+        self._saving = threading.Lock()
 
     def hold_steps(self) -> bool:
         return self._path().exists() or bool(self.in_flight())
@@ -81,11 +85,8 @@ class CheckpointFiles(Checkpoints):
         stored = with_trace(stored, ensemble)
         return Moments(int(stored["count"]), *(stored[name] for name in ("mean", "sums", "head", "trace")))
 
-    def save_moments(self, moments: Moments) -> None:
-        _write(self._path(), vars(moments))
-        for paths in self.in_flight():
-            if paths.start < moments.count:
-                self._path(paths).unlink(missing_ok=True)
+    def keep_moments(self, moments: Moments) -> None:
+        self._unsaved = {None: _stamped(vars(moments))}
 
     def in_flight(self) -> list[range]:
         return [range(*map(int, path.stem.split("-")[-2:])) for path in self._folder.glob(f"{self._stem}-paths-*.npz")]
@@ -111,15 +112,31 @@ class CheckpointFiles(Checkpoints):
             for saved, block in zip(batch.saved[index], blocks[running:], strict=True):
                 saved[:] = block
 
-    def save_batch(self, batch: Batch, operators: Sequence[Discretization]) -> None:
+    def keep_batch(self, batch: Batch, operators: Sequence[Discretization]) -> None:
         comm = operators[0].comm
-        content = {"step": batch.step, "seconds": batch.seconds, "layout": _layout(operators)}
-        for index, (values, saved) in enumerate(zip(batch.values, batch.saved, strict=True)):
-            if shares := comm.gather(np.stack([*values, *saved])):
-                content[f"track_{index}"] = np.concatenate(shares, axis=1)
-        with together(comm):
-            if comm.rank == 0:
-                _write(self._path(batch.paths), content)
+        content = {"step": batch.step, "seconds": batch.seconds.copy(), "layout": _layout(operators)}
+        for index, (operator, values, saved) in enumerate(zip(operators, batch.values, batch.saved, strict=True)):
+            track = np.empty((len(values) + len(saved), operator.size, len(batch.paths)) if comm.rank == 0 else 0)
+            for number, block in enumerate([*values, *saved]):
+                if shares := comm.gather(block) if comm.size > 1 else [block]:
+                    np.concatenate(shares, out=track[number])
+            content[f"track_{index}"] = track
+        if comm.rank == 0:
+            moments = {paths: kept for paths, kept in dict(self._unsaved).items() if paths is None}
+            self._unsaved = moments | {batch.paths: _stamped(content)}
+
+    def save(self, blocking: bool = True) -> None:
+        if not self._saving.acquire(blocking):
+            return
+        try:
+            unsaved = self._unsaved
+            for paths in list(unsaved):
+                _write(self._path(paths), unsaved[paths])
+                count = unsaved.pop(paths).get("count", 0)
+                for finished in (begun for begun in self.in_flight() if begun.start < count):
+                    self._path(finished).unlink(missing_ok=True)
+        finally:
+            self._saving.release()
 
     def _path(self, paths: range | None = None) -> Path:
         return self._folder / (f"{self._stem}-paths-{paths.start}-{paths.stop}.npz" if paths else f"{self._stem}.npz")
@@ -132,9 +149,13 @@ def _read(path: Path) -> dict[str, Array]:
     return stored
 
 
+def _stamped(content: Mapping[str, Any]) -> dict[str, Any]:
+    return {"version": VERSION, "warnings": np.array(remarks().warnings, dtype=str), **content}
+
+
 def _write(path: Path, content: Mapping[str, Any]) -> None:
     with files.writing(path.parent, "Make room there, and go on with --resume."):
-        files.write_arrays(path, {"version": VERSION, "warnings": np.array(remarks().warnings, dtype=str), **content})
+        files.write_arrays(path, content)
 
 
 def _layout(operators: Sequence[Discretization]) -> Array:

@@ -6,20 +6,15 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 
-import psutil
-
+from fegraph import launcher
 from fegraph.errors import logger
 from fegraph.progress import Listener, Log, listening
-
-_LAUNCHERS = ("mpirun", "mpiexec", "mpiexec.hydra", "prterun", "orterun")
 
 
 def _is_terminal() -> bool:
     """Under mpirun our output is a pipe, so ask where the launcher's own goes."""
-    with contextlib.suppress(psutil.Error, OSError):
-        for parent in psutil.Process().parents()[:3]:
-            if parent.name() in _LAUNCHERS:
-                return os.readlink(f"/proc/{parent.pid}/fd/2").startswith(("/dev/pts", "/dev/tty"))
+    if stream := launcher.error_stream():
+        return os.path.realpath(stream).startswith(("/dev/pts", "/dev/tty"))
     return sys.stderr.isatty()
 
 

@@ -23,8 +23,9 @@ from fegraph.running.command import Command
 from fegraph.running.settings import Source
 from fegraph.running.setup import Setup
 from fegraph.runtime import machine
-from fegraph.runtime.collective import deferred_signals, exchange, on_root, share_warnings, together
+from fegraph.runtime.collective import exchange, on_root, share_warnings, together
 from fegraph.runtime.ranks import Ranks, split_ranks
+from fegraph.runtime.signals import deferred_signals, last_words
 from fegraph.runtime.stack import MPI
 from fegraph.studies.result import StudyResult
 
@@ -33,6 +34,7 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
     """Carry out a command with options from `sources`, of which the later win. Collective."""
     started = time.perf_counter()
     claim = Claim()
+    remedy = ""
     try:
         with ExitStack() as held, deferred_signals(), collecting_remarks(comm.rank == 0) as remarks, together(comm):
             setup = Setup.of(command, sources, comm)
@@ -44,6 +46,9 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
                 claim = on_root(comm, lambda: held.enter_context(claiming))
             if claim.folder and claim.finished:
                 return _finished(claim.folder, storage, comm)
+            if claim.folder and "resume" in command.options:
+                remedy = f" Go on with --resume --out {claim.folder}"
+            held.enter_context(last_words(remedy))
 
             found, workers, live = _found(setup, resources, claim, comm)
             task = on_root(comm, lambda: setup.task)
@@ -64,8 +69,7 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
             exchange(comm, None)
             return result
     except Interrupted as stop:
-        if claim.folder and "resume" in command.options:
-            stop.args = (f"{stop} Go on with --resume --out {claim.folder}",)
+        stop.args = (f"{stop}{remedy}",)
         raise
 
 

@@ -5,9 +5,7 @@ of the block and offers its error in place of a value; whichever `exchange` the 
 receives it and raises it there.
 """
 
-import signal
 import sys
-import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -16,14 +14,13 @@ from functools import partial
 from typing import Any
 
 from fegraph.errors import FegraphError, Interrupted, Remarks, StorageError, bare, holding_remarks, note, remarks, warn
+from fegraph.runtime.signals import interruption
 from fegraph.runtime.stack import MPI
-
-_signals: list[int] = []
 
 
 def exchange[T](comm: MPI.Comm, value: T, interruptible: bool = True) -> list[T]:
     """Every rank's value, in rank order. Collective; waits without occupying a core."""
-    return _exchange(comm, value, _interruption() if interruptible else None)
+    return _exchange(comm, value, interruption() if interruptible else None)
 
 
 def on_root[T](comm: MPI.Comm, action: Callable[[], T]) -> T:
@@ -148,47 +145,3 @@ def _portable(error: Exception | None) -> Exception | None:
     if error is None or isinstance(error, FegraphError):
         return error
     return RuntimeError(f"Rank {MPI.COMM_WORLD.rank} failed:\n{''.join(traceback.format_exception(error))}")
-
-
-def _interruption() -> Interrupted | None:
-    return Interrupted(f"Stopped by {signal.Signals(_signals[0]).name}.", _signals[0]) if _signals else None
-
-
-def signalled() -> bool:
-    """Has this rank been asked to stop? Its next `exchange` will then raise on all ranks."""
-    return bool(_signals)
-
-
-@contextmanager
-def deferred_signals() -> Iterator[None]:
-    """Turn Ctrl-C and SIGTERM into an orderly stop. A second Ctrl-C, a moment later, ends the process."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    first = 0.0
-
-    def remember(number: int, _: Any) -> None:
-        nonlocal first
-        # A launcher forwards the signal that the terminal has just delivered too.
-        if first and number == signal.SIGINT and time.monotonic() - first > 1:
-            raise KeyboardInterrupt
-        first = first or time.monotonic()
-        _signals.append(number)
-
-    previous = {number: signal.signal(number, remember) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    except FegraphError as error:
-        # Whoever catches the refusal must not lose the signal with it.
-        if not _signals or isinstance(error, Interrupted):
-            raise
-        stop = Interrupted(f"{error} {_interruption()}", _signals[0])
-        vars(stop).update(vars(error))
-        raise stop from None
-    else:
-        if late := _interruption():
-            raise late
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        _signals.clear()

@@ -201,7 +201,7 @@ def test_an_unfinished_run_refuses_a_changed_callable_and_keeps_its_warnings(mon
 
 def stopped_in_flight(monkeypatch, options):
     with monkeypatch.context() as patch:
-        patch.setattr(CheckpointFiles, "save_moments", lambda *arguments: Path("/dev/full").write_text("full"))
+        patch.setattr(CheckpointFiles, "keep_moments", lambda *arguments: Path("/dev/full").write_text("full"))
         with pytest.raises(OSError, match="No space"):
             fegraph.simulate(**options, out="run", checkpoint_every=1e-9)
 
