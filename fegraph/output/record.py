@@ -77,11 +77,9 @@ def file_digest(path: str | None) -> str:
 
 
 def versions() -> dict[str, str]:
-    from fegraph.runtime.stack import MPI, PETSc, SLEPc
+    from fegraph.runtime.stack import MPI, PETSc, SLEPc, dolfinx_version
 
-    # Not every command imports DOLFINx.
-    builds = (each for name in ("fenics-dolfinx", "dolfinx-solver-real") for each in metadata.distributions(name=name))
-    found = {"python": platform.python_version(), "dolfinx": next((each.version for each in builds), "unknown")}
+    found = {"python": platform.python_version(), "dolfinx": dolfinx_version()}
     found |= {
         name: ".".join(map(str, library.Sys.getVersion())) for name, library in (("petsc", PETSc), ("slepc", SLEPc))
     }

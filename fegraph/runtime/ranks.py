@@ -1,6 +1,7 @@
 """Splitting the ranks: groups share out the paths, and the ranks of a group share one mesh."""
 
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -91,6 +92,7 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int | None, memory: float |
     group = world.Split(world.rank // ranks_per_path) if ranks_per_path > 1 else MPI.COMM_SELF
     try:
         with together(world), together(group, patience=120):
+            _require_delivery(group)
             # Plans count each rank's footprint, so what it already holds of that is at their disposal.
             held = node.allreduce(min(machine.own_memory(), FOOTPRINT))
             free = memory * 1e9 if memory else 0.9 * (machine.free_memory() + held)
@@ -103,3 +105,24 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int | None, memory: float |
     finally:
         for made in (world, node, group) if ranks_per_path > 1 else (world, node):
             made.Free()
+
+
+def _require_delivery(group: MPI.Comm) -> None:
+    """MPICH 5.0 on UCX never ends a receive from any source, if the message has already come from another node.
+
+    MUMPS would hang on that. Collective.
+    """
+    if group.size == 1:
+        return
+    sent = group.Isend(b"?", (group.rank + 1) % group.size)
+    group.Probe()
+    received = group.Irecv(bytearray(1), MPI.ANY_SOURCE)
+    deadline = time.monotonic() + 2
+    while not (has_ended := received.Test()) and time.monotonic() < deadline:
+        pass
+    sent.Wait()
+    if not all(group.allgather(has_ended)):
+        raise FegraphError(
+            "This MPI loses messages between nodes, as MPICH 5.0 does on UCX, so a mesh cannot be shared among them. "
+            "Set MPIR_CVAR_CH4_NETMOD=ofi, or use Open MPI."
+        )

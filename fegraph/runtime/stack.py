@@ -5,12 +5,19 @@ import importlib.util
 import os
 import shutil
 import sys
+from importlib import metadata
 
 from fegraph import launcher
 from fegraph.errors import FegraphError
 from fegraph.runtime import caches, machine
 
-#: The bytes of /dev/shm that the wheel's MPICH needs for each rank: at least, and by default. Both have a margin.
+_DOLFINX = "0.11"
+_REMEDY = (
+    f"fegraph needs DOLFINx {_DOLFINX} with petsc4py and slepc4py, on a PETSc with float64 scalars and MUMPS. "
+    "The script mpi_runs/run installs those, and docs/how-to/install.md has other ways."
+)
+
+#: The bytes of /dev/shm that MPICH needs for each rank: at least, and by default. Both have a margin.
 _LEAST_SHARED = 1.3e6
 _USUAL_SHARED = 8e6
 
@@ -27,7 +34,7 @@ def _stop_spinning(ranks: int) -> None:
 
 
 def _fit_into_shared_memory(ranks: int) -> None:
-    """The wheel's MPICH starts with a bus error if its buffers do not fit /dev/shm."""
+    """MPICH starts with a bus error if its buffers do not fit /dev/shm."""
     free = shutil.disk_usage("/dev/shm").free if os.access("/dev/shm", os.W_OK) else 0
     if free < ranks * _USUAL_SHARED:
         # The larger part is UCX's, which then uses System V memory alone.
@@ -39,6 +46,16 @@ def _fit_into_shared_memory(ranks: int) -> None:
         )
 
 
+def _prepare_mpich(library: str) -> None:
+    """Set what it reads as it starts. `library` is how it describes itself."""
+    _stop_spinning(launcher.ranks_on_node())
+    if sys.platform == "linux":
+        _fit_into_shared_memory(launcher.ranks_on_node())
+    if launcher.spans_nodes() and "ch4:ucx ofi" in library:
+        # On UCX it loses messages between nodes; see `ranks._require_delivery`. This one has libfabric too.
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+
+
 def _load_dolfinx_without_arguments() -> None:
     """As it is imported, DOLFINx hands `sys.argv` to its logger, which fails on a file name that is no UTF-8."""
     arguments, sys.argv = sys.argv, ["fegraph"]
@@ -48,21 +65,44 @@ def _load_dolfinx_without_arguments() -> None:
         sys.argv = arguments
 
 
-_HAS_WHEEL = importlib.util.find_spec("dolfinx_solver") is not None
+def dolfinx_version() -> str:
+    """Without importing it if that can be helped, since not every command needs it."""
+    found = importlib.util.find_spec("dolfinx")
+    beside = [os.path.dirname(folder) for folder in found.submodule_search_locations or ()] if found else []
+    for name in ("fenics-dolfinx", "dolfinx-solver-real"):
+        for distribution in metadata.distributions(name=name, path=beside):
+            return distribution.version
+    return str(importlib.import_module("dolfinx").__version__)
+
+
+def _require_usable() -> None:
+    version = dolfinx_version()
+    scalars = PETSc.ScalarType.__name__
+    needs = {
+        f"DOLFINx {version}": version.split(".")[:2] == _DOLFINX.split("."),
+        f"a PETSc with {scalars} scalars": scalars == "float64",
+        "a PETSc without MUMPS": PETSc.Sys.hasExternalPackage("mumps"),
+    }
+    if unusable := [name for name, is_met in needs.items() if not is_met]:
+        raise FegraphError(f"{sys.prefix} has {' and '.join(unusable)}. {_REMEDY}")
+
 
 caches.prepare()
-if "mpi4py.MPI" not in sys.modules:
-    _stop_spinning(launcher.ranks_on_node())
-    if _HAS_WHEEL:
-        _fit_into_shared_memory(launcher.ranks_on_node())
-
 try:
+    import mpi4py
+
+    # Importing MPI would start it, and what it needs before that depends on which one it is.
+    mpi4py.rc(initialize=False, finalize=True)
     # The wheel must load its libraries before anything else does.
-    if _HAS_WHEEL:
+    if importlib.util.find_spec("dolfinx_solver"):
         import dolfinx_solver  # noqa: F401
     import petsc4py
     from mpi4py import MPI
 
+    if not MPI.Is_initialized():
+        if MPI.get_vendor()[0] == "MPICH":
+            _prepare_mpich(MPI.Get_library_version())
+        MPI.Init_thread()
     # PETSc's own handlers would turn a closed pipe or a hang-up into a crash report.
     petsc4py.init(["fegraph", "-no_signal_handler"])
     from petsc4py import PETSc
@@ -71,10 +111,8 @@ try:
     # Otherwise it is left to those who need it, since a rank that sits out would pay for the import.
     if not "".join(sys.argv).isprintable():
         _load_dolfinx_without_arguments()
+    _require_usable()
 except (ImportError, RuntimeError) as error:
-    raise FegraphError(
-        f"The solver stack could not be loaded ({error}). Install DOLFINx 0.11 with petsc4py and "
-        "slepc4py, as the README describes under 'On top of an existing DOLFINx'."
-    ) from error
+    raise FegraphError(f"The solver stack could not be loaded ({error}). {_REMEDY}") from error
 
-__all__ = ["MPI", "PETSc", "SLEPc"]
+__all__ = ["MPI", "PETSc", "SLEPc", "dolfinx_version"]
