@@ -38,8 +38,8 @@ def error_stream() -> str | None:
 
 
 def ranks_on_node() -> int:
-    """The number of processes that MPICH's mpirun has started on this node."""
-    return _number("MPI_LOCALNRANKS") or 1
+    """The number of processes that mpirun has started on this node."""
+    return _number("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE") or 1
 
 
 def spans_nodes() -> bool:

@@ -25,6 +25,7 @@ class FiniteDifferences(PlaneOperator):
     """
 
     joins_seams = True
+    bytes_per_unknown = 2000
 
     def discretize(self) -> PlaneScheme:
         self._inside = self._fit_to_walls() if self.graph.walls else self._keys_inside()

@@ -41,6 +41,8 @@ class Discretization(Space):
     grading: Grading | None = None
     #: Whether fegraph has chosen this mesh; and whether it will also refine it if the estimated errors ask for that.
     is_automatic = is_supervised = False
+    #: About the most bytes that it has taken to make.
+    setup_bytes = 0.0
     #: The share of a solution that rounding in very short cells may cost.
     rounding = 0.0
     #: The most unknowns with which an error estimate costs little beside its run: in steps, and in a steady state.

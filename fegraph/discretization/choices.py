@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -28,6 +28,8 @@ from fegraph.runtime.stack import MPI
 
 #: Refinement stops doubling the points on an orbit here. Their rule converges faster than any power.
 MANY_ORBIT_POINTS = 256
+#: The bytes for each unknown that the LU factors of a stationary problem add to a plane.
+_FACTOR_BYTES = 1.4e4
 
 
 class UnservedProblem(FegraphError):
@@ -51,6 +53,7 @@ class MeshChoice[T: Discretization](ABC):
     grading: Grading | None = field(default=None, kw_only=True)
     is_automatic: bool = field(default=False, kw_only=True)
     is_supervised: bool = field(default=False, kw_only=True)
+    _for_less_memory: ClassVar[str]
 
     @property
     def is_refinable(self) -> bool:
@@ -97,7 +100,8 @@ class MeshChoice[T: Discretization](ABC):
         """On the mesh that a checkpoint has kept, if there is one."""
         name = self.name
         condition = self.problem.condition
-        size, options = self._arguments(ranks)
+        ranks.now().require_room(self.setup_bytes, self._for_less_memory)
+        size, options = self._arguments()
         options["comm"] = ranks.group
         if condition.keeps_boundary_nodes:
             options["boundary_kind"] = condition.kind
@@ -105,7 +109,7 @@ class MeshChoice[T: Discretization](ABC):
             inspect.signature(self.plugin).bind(self.problem.graph, size, **options)
         except TypeError as error:
             raise UnservedProblem.of(name, f"its constructor {error}") from None
-        known = {key: getattr(self, key) for key in ("grading", "is_automatic", "is_supervised")}
+        known = {key: getattr(self, key) for key in ("grading", "is_automatic", "is_supervised", "setup_bytes")}
         known |= {"plugin_name": name, "copies": ranks.world if ranks.group.size == 1 else MPI.COMM_SELF}
         operator = self.plugin.create(known, mesh_data or {}, self.problem.graph, size, **options)
         # Operators on one rank stay within reach of the result; shared ones must be freed together.
@@ -121,9 +125,14 @@ class MeshChoice[T: Discretization](ABC):
         operator.on = lambda problem: replace(self, problem=problem).build(ranks)
         return operator
 
+    @property
     @abstractmethod
-    def _arguments(self, ranks: Ranks) -> tuple[Any, dict[str, Any]]:
-        """Those of the constructor after the graph, for a mesh that is found to fit the memory."""
+    def setup_bytes(self) -> float:
+        """About the most that the mesh and its matrices take."""
+
+    @abstractmethod
+    def _arguments(self) -> tuple[Any, dict[str, Any]]:
+        """Those of the constructor after the graph."""
 
     @abstractmethod
     def _like(self, operator: T, factor: float) -> Self:
@@ -137,6 +146,7 @@ class GraphChoice(MeshChoice[GraphOperator]):
     degree: int
     cells: tuple[int, ...] | None
     orbit_points: int | None
+    _for_less_memory = "Lower --cells or --orbit-points."
 
     @property
     def _flags(self) -> str:
@@ -170,9 +180,16 @@ class GraphChoice(MeshChoice[GraphOperator]):
     def _points(self) -> int:
         return self.orbit_points or self.plugin.default_orbit_points
 
-    def _arguments(self, ranks: Ranks) -> tuple[Any, dict[str, Any]]:
-        orbits = sum(self._cells) * (self.degree + 3 if self.degree else 1)
-        ranks.require_room(orbits * (8e3 + 700 * self._points), "Lower --cells or --orbit-points.")
+    @property
+    def setup_bytes(self) -> float:
+        """Orbits take more steps through a spline than through a formula. Their points serve terms in x and y."""
+        problem = self.problem
+        terms = problem.initial, problem.reaction, problem.noise, problem.boundary
+        points = self._points if any(each.depends_on("x", "y") for each in terms) else 0
+        per_orbit = (1.1e4 if problem.graph.hamiltonian.formulas else 3.5e4) + 400 * points
+        return per_orbit * sum(self._cells) * (self.degree + 3 if self.degree else 1)
+
+    def _arguments(self) -> tuple[Any, dict[str, Any]]:
         return self.cells, {"degree": self.degree, "orbit_points": self.orbit_points}
 
     def _like(self, operator: GraphOperator, factor: float) -> Self:
@@ -183,13 +200,15 @@ class GraphChoice(MeshChoice[GraphOperator]):
 
 @dataclass(frozen=True)
 class PlaneChoice(MeshChoice[PlaneOperator]):
-    """`own_arguments` are those that the plugin has asked for itself."""
+    """`own_arguments` are those that the plugin has asked for itself. A stationary problem `is_factored`."""
 
     spacing: float
     degree: int | None
     damping: float
     mesh_file: str | None
     own_arguments: Mapping[str, Any]
+    is_factored: bool = False
+    _for_less_memory = "Raise --spacing, or use more nodes with --ranks-per-path."
 
     @property
     def _flags(self) -> str:
@@ -228,9 +247,13 @@ class PlaneChoice(MeshChoice[PlaneOperator]):
         arguments = self.plugin.arguments_for(replace(request, degree=self.degree))
         return replace(self, own_arguments={name: value for name, value in arguments.items() if name != "spacing"})
 
-    def _arguments(self, ranks: Ranks) -> tuple[Any, dict[str, Any]]:
+    @property
+    def setup_bytes(self) -> float:
+        assembled = self.plugin.bytes_per_unknown
+        return self.unknowns * (2 * assembled + _FACTOR_BYTES if self.is_factored else assembled)
+
+    def _arguments(self) -> tuple[Any, dict[str, Any]]:
         progress(f"meshing {self.name}")
-        ranks.require_room(2500 * self.unknowns, "Raise --spacing, or use more nodes with --ranks-per-path.")
         options = {"degree": self.degree, "damping": self.damping, "mesh_file": self.mesh_file}
         return self.spacing, {**options, **self.own_arguments}
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from fegraph.arrays import Array
 from fegraph.errors import FegraphError, holding_remarks
 from fegraph.montecarlo.ensemble import Ensemble
+from fegraph.montecarlo.forecast import equation_bytes
 from fegraph.montecarlo.moments import Moments
 from fegraph.runtime.collective import attempt, together
 from fegraph.runtime.ranks import Ranks
@@ -16,12 +17,19 @@ PATH_SHARE = 8
 FEWEST_PATHS = 16
 #: They keep all their outputs on every path, but no more numbers than fit in 32 MB.
 MOST_NUMBERS = 4e6
+#: An estimate holds up to so many arrays of those numbers: one for each run, and what it compares them with.
+_ARRAYS = 16
 
 
 def auxiliary_paths(paths: int, outputs: int) -> int:
     """How many of a run's paths they follow, if each has so many outputs."""
     wanted = min(max(FEWEST_PATHS, paths // PATH_SHARE), max(4, int(MOST_NUMBERS / max(outputs, 1))))
     return min(paths, wanted)
+
+
+def estimate_bytes(ensembles: Sequence[Ensemble], numbers: int, ranks: Ranks) -> float:
+    """About what each rank needs beside a run, to compare so many numbers. The other meshes are mostly coarser."""
+    return 8 * _ARRAYS * numbers + max(map(equation_bytes, ensembles)) / ranks.group.size
 
 
 @dataclass(frozen=True)

@@ -81,8 +81,8 @@ def _run(name: str, content: bytes) -> dict[str, Array] | None:
             done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, env=environment)
         if done.returncode == worker.NO_GMSH:
             raise FegraphError(
-                f"gmsh could not be loaded ({done.stderr.decode(errors='replace').strip()}). Install it with "
-                "`pip install gmsh` and a C compiler, or use --plane aligned."
+                f"gmsh could not be loaded ({done.stderr.decode(errors='replace').strip()}). Install conda-forge's "
+                "python-gmsh, or PyPI's gmsh and a C compiler, or use --plane aligned."
             )
         if done.returncode:
             return None

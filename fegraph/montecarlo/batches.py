@@ -22,8 +22,8 @@ from fegraph.runtime.signals import on_signal, signalled
 _ALARM = 7
 #: The seconds between looks for signals. That keeps up with the progress bar too.
 _LOOK = 0.2
-#: The most of a run's time that goes to copies of its state.
-_FOR_COPIES = 0.01
+#: The seconds between copies of the state, for each of its bytes. The copies then take about 1% of the time.
+_BETWEEN_COPIES = 1e-7
 
 
 @dataclass(frozen=True)
@@ -132,11 +132,12 @@ class Batches:
         ensemble = self.stepper.ensemble
         group = self.ranks.group
         interval = self.checkpoints.interval
-        looked_at = saved_at = time.monotonic()
-        next_copy = looked_at + _LOOK
+        looked_at = saved_at = copied_at = time.monotonic()
+        size = group.size * sum(block.nbytes for blocks in (*batch.values, batch.saved) for block in blocks)
+        pause = max(_LOOK, _BETWEEN_COPIES * size)
 
         def go_on() -> bool:
-            nonlocal looked_at, saved_at, next_copy
+            nonlocal looked_at, saved_at, copied_at
             now = time.monotonic()
             # Ranks of one group cannot go by their own clocks.
             if now - looked_at < min(_LOOK, interval) and group.size == 1:
@@ -144,11 +145,11 @@ class Batches:
             looked_at = now
             progress(self.label, (all_paths.start + len(all_paths) * batch.step / ensemble.steps) / self.paths)
             halt = signalled() or self.ranks.world.Iprobe(tag=_ALARM)
-            halt, saves, copies = np.any(group.allgather((halt, now - saved_at > interval, now > next_copy)), axis=0)
+            wishes = halt, now - saved_at > interval, now - copied_at > pause
+            halt, saves, copies = np.any(group.allgather(wishes), axis=0)
             if saves or copies:
-                clock = time.monotonic()
                 self.checkpoints.keep_batch(batch, ensemble.operators)
-                next_copy = clock + max(_LOOK, (time.monotonic() - clock) / _FOR_COPIES)
+                copied_at = now
             if saves:
                 with together(group):
                     self.checkpoints.save()

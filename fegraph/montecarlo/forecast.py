@@ -16,31 +16,36 @@ from fegraph.exponential.plans import DENSE_RATE, LOCAL, Plan, candidates
 from fegraph.integrators.equation import DiscreteEquation
 from fegraph.montecarlo.ensemble import Ensemble, System
 from fegraph.runtime.collective import exchange
-from fegraph.runtime.ranks import FOOTPRINT, Ranks
+from fegraph.runtime.ranks import Ranks
 
 #: The longest run that is accepted. A longer one is far more likely a mistyped option than a wish.
 MAX_DAYS = 30
+_FOR_LESS_MEMORY = "Use fewer ranks on a node, a coarser mesh, fewer saved times or --paths, or --no-estimate."
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Each system's spectral bounds and plans by step size; the batch width; bytes on a node; nominal seconds."""
+    """Each system's spectral bounds and plans by step size; the batch width; bytes on a node; nominal seconds.
+
+    Of the bytes, those that are `held` do not belong to the ensemble.
+    """
 
     bounds: list[dict[float, tuple[float, float]]]
     plans: list[dict[float, Plan]]
     width: int
     memory: float
     seconds: float
+    held: float
 
     @property
     def stepping(self) -> float:
         """The seconds that grow with the paths and the steps."""
         return self.seconds - sum(plan.building for plans in self.plans for plan in plans.values())
 
-    @property
-    def least_memory(self) -> float:
-        """The bytes without stored propagators, which a run can do without."""
-        return self.memory - sum(plan.memory for plans in self.plans for plan in plans.values())
+    def least_memory(self, growth: float) -> float:
+        """The bytes with so many times the unknowns, and no stored propagators, which a run can do without."""
+        stored = sum(plan.memory for plans in self.plans for plan in plans.values())
+        return self.held + growth * (self.memory - self.held - stored)
 
     def rows(self, ensemble: Ensemble, slowness: float) -> list[dict[str, Any]]:
         """One row for each system. The memory is that of the whole ensemble; the seconds add up to its time."""
@@ -63,7 +68,7 @@ def forecast(ensemble: Ensemble, paths: int, method: str, ranks: Ranks) -> Forec
     """The fastest plans that the `method` of propagation allows and that fit the memory. Collective on the group."""
     own_paths = -(-paths // ranks.groups)
     width, memory, seconds = _without_propagators(ensemble, own_paths, ranks)
-    ranks.require_memory(memory, "Coarsen the mesh, save fewer times, or use more nodes with --ranks-per-path.")
+    ranks.require_memory(memory, _FOR_LESS_MEMORY)
 
     bounds = []
     plans: list[dict[float, Plan]] = []
@@ -86,7 +91,7 @@ def forecast(ensemble: Ensemble, paths: int, method: str, ranks: Ranks) -> Forec
             "paths or steps, a coarser mesh or more ranks. While the flow mixes, a stored matrix needs its memory.",
             seconds,
         )
-    return Forecast(bounds, plans, width, memory, seconds)
+    return Forecast(bounds, plans, width, memory, seconds, ranks.held)
 
 
 def _steps_by_length(ensemble: Ensemble, system: System) -> Counter[float]:
@@ -105,15 +110,15 @@ def _without_propagators(ensemble: Ensemble, paths: int, ranks: Ranks) -> tuple[
     features = ensemble.feature_count
     unknowns = sum(operator.size for operator in ensemble.operators) / ranks.group.size
     on_meshes = sum(operator.size for operator in set(ensemble.operators)) / ranks.group.size
-    averaging = sum(_averaging(system.equation) for system in ensemble.systems)
-    averaging_bytes, averaging_seconds = np.array(averaging) / ranks.group.size
+    averaging_seconds = sum(_averaging(system.equation)[1] for system in ensemble.systems) / ranks.group.size
 
-    blocks = ensemble.halvings + len(ensemble.intervals) + 9
+    # The state has up to two copies for checkpoints, and a step needs some blocks to work in.
+    blocks = 3 * (ensemble.halvings + len(ensemble.intervals)) + 9
     per_path = 8 * (unknowns * blocks + 5 * ensemble.outputs + features)
     room = min(3e8, ranks.memory / ranks.per_node / 8)
     width = int(min(paths, 300 if unknowns < 1000 else 125, max(1, room / per_path)))
-    held = on_meshes * (1500 + 16 * features) + 1000 * unknowns + 8 * ensemble.outputs * (12 + 3 * ensemble.keep)
-    memory = ranks.per_node * (FOOTPRINT + held + averaging_bytes + width * per_path)
+    moments = 8 * ensemble.outputs * (12 + 3 * ensemble.keep)
+    memory = ranks.held + ranks.per_node * (equation_bytes(ensemble) / ranks.group.size + moments + width * per_path)
 
     finest_steps = ensemble.steps * 2**ensemble.halvings
     steps = _steps_by_length(ensemble, ensemble.systems[0]).total()
@@ -123,6 +128,13 @@ def _without_propagators(ensemble: Ensemble, paths: int, ranks: Ranks) -> tuple[
     for reference in (system.operator for system in ensemble.systems if system.takes_noise_steps):
         for_noise += drawn * (features * (4e-9 + 2 * reference.size / DENSE_RATE) + 3e-5 / width)
     return width, memory, paths * (for_noise + for_terms)
+
+
+def equation_bytes(ensemble: Ensemble) -> float:
+    """Those of its matrices and its noise, on all ranks of a group together."""
+    features = ensemble.feature_count
+    for_meshes = sum(operator.setup_bytes + 16 * features * operator.size for operator in set(ensemble.operators))
+    return for_meshes + sum(1000 * each.operator.size + _averaging(each.equation)[0] for each in ensemble.systems)
 
 
 def _averaging(equation: DiscreteEquation) -> Array:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 from fegraph.discretization.space import Space
@@ -29,9 +30,14 @@ type Rows = list[dict[str, Any]]
 
 
 class Sampler:
-    """It refuses what cannot be done before any of it starts. `method` is that of the propagators."""
+    """It refuses what cannot be done before any of it starts. `method` is that of the propagators.
 
-    def __init__(self, ensembles: Sequence[Ensemble], paths: Paths, method: str, ranks: Ranks) -> None:
+    Its plans leave each rank the bytes that are `reserved` for what follows.
+    """
+
+    def __init__(
+        self, ensembles: Sequence[Ensemble], paths: Paths, method: str, ranks: Ranks, reserved: float = 0
+    ) -> None:
         self._ensembles = ensembles
         self._paths = paths
         self._ranks = ranks
@@ -42,6 +48,8 @@ class Sampler:
                 integrator.check(system.equation)
         if paths.paths == 1 and not ensembles[0].systems[0].equation.problem.noise.is_zero:
             note("One path gives no variance and no standard error.")
+        ranks = ranks.now()
+        ranks = replace(ranks, held=ranks.held + ranks.per_node * reserved)
         self.forecasts = [exchange(ranks.world, forecast(each, paths.paths, method, ranks))[0] for each in ensembles]
 
     def plan(self) -> Rows:
@@ -51,7 +59,7 @@ class Sampler:
         rows = [row for ensemble, expected in pairs for row in expected.rows(ensemble, factor)]
         seconds = sum(row["seconds"] for row in rows)
         memory = max(row["memory_gb"] for row in rows)
-        note(f"Expect about {seconds:,.0f} s without set-up and error estimates, and {memory:.2g} GB on a node.")
+        note(f"Expect about {seconds:,.0f} s without set-up and error estimates. In all, a node needs {memory:.3g} GB.")
         return rows
 
     def run(

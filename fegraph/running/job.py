@@ -18,7 +18,7 @@ from fegraph.discretization.plane.operator import PlaneOperator
 from fegraph.discretization.plane.request import MeshRequest
 from fegraph.errors import FegraphError, TooLong, duration, note
 from fegraph.estimation import budget
-from fegraph.estimation.auxiliary import AuxiliaryRuns, auxiliary_paths
+from fegraph.estimation.auxiliary import AuxiliaryRuns, auxiliary_paths, estimate_bytes
 from fegraph.exponential.plans import FASTEST
 from fegraph.geometry.graph.grading import Grading
 from fegraph.integrators.lookup import integrator_plugin
@@ -53,8 +53,6 @@ from fegraph.studies.result import Experiment, StudyResult
 type Estimate = Callable[[AuxiliaryRuns, StudyResult], StudyResult]
 #: Each plane, with the values of ε that it serves.
 type Planes = list[tuple[PlaneOperator, Sequence[float]]]
-#: The bytes for each unknown of a plane whose matrices are factored.
-FACTOR_BYTES = 3e4
 #: With fewer unknowns than this, ranks that share a mesh take longer than one alone.
 WORTH_SHARING = 30_000
 #: The bytes for each number that is kept for a path, with its copies on the way to the result.
@@ -183,10 +181,8 @@ class Job(Parameters):
                 boundary_layers=self._boundary_layers(positive),
                 separatrix_layers=tuple(map(medium.standard_eps, positive)) if for_cell_problem else (),
             )
-            choices = self._plane_choices(request)
-            unknowns = max(choice.unknowns for choice in choices.values())
-            self.ranks.require_room(FACTOR_BYTES * unknowns, "Raise --spacing, or use more nodes.")
-            planes = self._apart(unknowns)._planes(choices, dict.fromkeys(positive, request))
+            choices = {name: replace(each, is_factored=True) for name, each in self._plane_choices(request).items()}
+            planes = self._apart(*choices.values())._planes(choices, dict.fromkeys(positive, request))
             cases += [Case(plane, eps) for plane, values in planes for eps in values]
         return sorted(cases, key=lambda case: asked.index(case.eps))
 
@@ -240,12 +236,15 @@ class Job(Parameters):
         ensembles = experiment.ensembles
         estimate = experiment.estimate
         followed = auxiliary_paths(paths, max(each.outputs for each in ensembles)) if noisy else 1
+        reserved: float = TRACE_BYTES * paths * sum(each.traced for each in ensembles)
+        self.ranks.require_memory(
+            self.ranks.per_node * reserved, "Each path's differences are kept: take fewer --paths."
+        )
         if estimate and not self.settings["no_estimate"]:
             ensembles = [replace(each, keep=max(each.keep, followed)) for each in ensembles]
+            reserved += estimate_bytes(ensembles, experiment.compared * followed, self.ranks)
         taken = paths if noisy else 1
-        traces = TRACE_BYTES * paths * sum(each.traced for each in ensembles)
-        self.ranks.require_memory(self.ranks.per_node * traces, "Each path's differences are kept: take fewer --paths.")
-        sampler = self._sampler(ensembles, taken, self.settings["propagator"])
+        sampler = self._sampler(ensembles, taken, self.settings["propagator"], reserved)
         self.forecasts.extend(sampler.forecasts)
         orders = {name: integrator_plugin(name).order for name in as_list(self.settings["integrator"])}
         facts: dict[str, Any] = {"integrator_order": min(orders.values()), "integrator_orders": orders}
@@ -288,10 +287,11 @@ class Job(Parameters):
 
         return AuxiliaryRuns(self.ranks, sample, paths)
 
-    def _apart(self, unknowns: float = 0) -> "Job":
+    def _apart(self, *planes: PlaneChoice) -> "Job":
         """With a copy of a small mesh on each rank, unless the user wants it shared. The ranks then share out the ε."""
-        apart = replace(self.ranks, group=MPI.COMM_SELF)
-        is_small = unknowns <= WORTH_SHARING and apart.has_room(FACTOR_BYTES * unknowns)
+        apart = replace(self.ranks.now(), group=MPI.COMM_SELF)
+        fits = apart.has_room(sum(each.setup_bytes for each in planes))
+        is_small = fits and all(each.unknowns <= WORTH_SHARING for each in planes)
         return replace(self, ranks=apart) if is_small and self.settings["ranks_per_path"] == 1 else self
 
     def _request(self, tau: float, find_spacing: Callable[[], float]) -> MeshRequest:
@@ -335,9 +335,9 @@ class Job(Parameters):
         self.operators.append(operator)
         return operator
 
-    def _sampler(self, ensembles: Sequence[Ensemble], count: int, method: str) -> Sampler:
+    def _sampler(self, ensembles: Sequence[Ensemble], count: int, method: str, reserved: float = 0) -> Sampler:
         paths = replace(group_of(Paths, self.settings), paths=count)
-        return Sampler(ensembles, paths, method, self.ranks)
+        return Sampler(ensembles, paths, method, self.ranks, reserved)
 
     def _checkpoints(self, name: str, number: int) -> Checkpoints:
         return self.store.of_ensemble(self._in_round(f"{name}{number}"))

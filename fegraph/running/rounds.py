@@ -24,7 +24,6 @@ from fegraph.options.groups import MAX_NOISE_RANK, MAX_PATHS
 from fegraph.running.command import Command
 from fegraph.running.job import Job
 from fegraph.runtime.collective import attempt, exchange, together
-from fegraph.runtime.ranks import FOOTPRINT
 from fegraph.studies.probes import asked_points
 from fegraph.studies.result import ACCURACY, StudyResult
 
@@ -123,7 +122,7 @@ class Rounds(list[Round]):
             if not job.forecasts:
                 # A round without steps has no forecast, and stands for its own.
                 spent = exchange(job.ranks.world, time.perf_counter() - clock)[0]
-                job.forecasts.append(Forecast([], [], 1, job.ranks.per_node * FOOTPRINT, spent))
+                job.forecasts.append(Forecast([], [], 1, job.ranks.held, spent, job.ranks.held))
             return Round(job, result, remarks)
 
     def _value(self, job: Job, name: str, factor: float) -> Any:
@@ -179,8 +178,7 @@ def hard_limit(job: Job, factors: Factors) -> str | None:
     for name, mesh in job.meshes.items():
         if obstacle := mesh.obstacle(factors.get(name, 1)):
             return obstacle
-    held = job.ranks.per_node * FOOTPRINT
-    memory = held + (max(each.least_memory for each in job.forecasts) - held) * _growth(job, factors)[1]
+    memory = max(each.least_memory(_growth(job, factors)[1]) for each in job.forecasts)
     if memory > job.ranks.memory:
         return f"It needs about {memory / 1e9:.3g} GB of memory, and {job.ranks.memory / 1e9:.3g} GB are available."
     return None

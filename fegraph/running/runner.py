@@ -109,6 +109,7 @@ def _found(
                 with showing_places(setup.problem.graph.chart.from_plane):
                     found, live = _work(setup, ranks, claim)
                 workers = ranks.world.size
+                ranks.make_room()
     return *on_root(comm, lambda: (measured.labelled(found, data) if data else found, workers)), live
 
 

@@ -1,5 +1,6 @@
 """What this process may use of its machine."""
 
+import ctypes
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -76,3 +77,9 @@ def own_memory() -> float:
     """Bytes that this process holds and shares with no other."""
     memory = psutil.Process().memory_info()
     return float(memory.rss - getattr(memory, "shared", 0))
+
+
+def return_freed_memory() -> None:
+    """glibc keeps it for this process, unless it is asked."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

@@ -4,34 +4,40 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fegraph.errors import FegraphError
 from fegraph.runtime import machine, shared_memory
 from fegraph.runtime.collective import closing_together, exchange, together
 from fegraph.runtime.stack import MPI
 
-#: Bytes of one rank before it holds any problem. Small runs on two ranks take 0.5 to 0.6 GB.
-FOOTPRINT = 0.3e9
+#: Before any problem, the bytes of a working rank and of an idle one, and those that a node needs once: for the code of
+#: the libraries, and for the process that draws.
+_WORKING = 0.2e9
+_IDLE = 0.1e9
+_ONCE = 0.2e9
 
 
 @dataclass(frozen=True)
 class Ranks:
     """The working ranks: all of them, this rank's group, and those on its node.
 
-    `memory` is the bytes that a node may use, `per_node` the most working ranks on a node, and
-    `shares_memory` whether those can share an array. All three are the same on every rank, so that
-    all ranks make the same plans. `threads` is for dense products.
+    `memory` is the bytes that a node may use, of which some are already `held`. `per_node` is the most working ranks
+    on a node, and `shares_memory` whether those can share an array. These four are the same on every rank, so that all
+    ranks make the same plans. `threads` is for dense products.
     """
 
     world: MPI.Intracomm
     group: MPI.Intracomm
     node: MPI.Intracomm
     memory: float
+    held: float
     shares_memory: bool
     per_node: int
     threads: int
-    _held: ExitStack
+    _to_close: ExitStack
+    #: What was `held` at the start, and this process's own bytes that counted in it or are not fegraph's.
+    _at_start: tuple[float, float]
 
     @property
     def groups(self) -> int:
@@ -43,7 +49,19 @@ class Ranks:
 
     def close_later(self, close: Callable[[], None]) -> None:
         """Call the collective `close` before the communicators are freed."""
-        self._held.enter_context(closing_together(self.world, close))
+        self._to_close.enter_context(closing_together(self.world, close))
+
+    def make_room(self) -> None:
+        """Give back what this rank has freed. Taking it again costs time, so only if memory may run short."""
+        if self.per_node * machine.own_memory() > self.memory / 8:
+            machine.return_freed_memory()
+
+    def now(self) -> "Ranks":
+        """With all that is `held` by now, as measured. Collective."""
+        self.make_room()
+        held, own = self._at_start
+        gained = max(0.0, *exchange(self.world, machine.own_memory() - own))
+        return replace(self, held=held + self.per_node * gained)
 
     def has_room(self, needed: float) -> bool:
         """Can a node hold its share of work that takes `needed` bytes on each group?"""
@@ -53,7 +71,7 @@ class Ranks:
         self.require_memory(self._on_node(needed), remedy)
 
     def _on_node(self, needed: float) -> float:
-        return self.per_node * (FOOTPRINT + needed / self.group.size)
+        return self.held + self.per_node * needed / self.group.size
 
     def require_memory(self, needed: float, remedy: str) -> None:
         """Refuse work that takes more bytes on a node than it has."""
@@ -84,6 +102,11 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int | None, memory: float |
     chosen = {0, *machine.with_own_core(allowed)[:cores]}
     works = (ranks_per_path or 1) > 1 or neighbours.rank in chosen or os.environ.get("FEGRAPH_ALL_RANKS") == "1"
     world, node = (parent.Split(0 if works else MPI.UNDEFINED) for parent in (comm, neighbours))
+    nominal = _WORKING if works else _IDLE
+    own = machine.own_memory()
+    held = _ONCE + neighbours.allreduce(nominal)
+    # Plans count each rank's nominal bytes, so what it already has of those is at their disposal.
+    counted = neighbours.allreduce(min(own, nominal))
     neighbours.Free()
     if not works:
         yield None
@@ -93,15 +116,14 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int | None, memory: float |
     try:
         with together(world), together(group, patience=120):
             _require_delivery(group)
-            # Plans count each rank's footprint, so what it already holds of that is at their disposal.
-            held = node.allreduce(min(machine.own_memory(), FOOTPRINT))
-            free = memory * 1e9 if memory else 0.9 * (machine.free_memory() + held)
+            free = memory * 1e9 if memory else 0.9 * (machine.free_memory() + counted)
             shares = shared_memory.allocate(node, 8) is not None
-            frees, sharing, counts = zip(*exchange(world, (free, shares, node.size)), strict=True)
+            frees, helds, sharing, counts = zip(*exchange(world, (free, held, shares, node.size)), strict=True)
             threads = machine.thread_count(max(1, min(len(machine.cores()), cores // node.size)))
-            everyone, own, near = map(MPI.Intracomm, (world, group, node))
+            everyone, mine, near = map(MPI.Intracomm, (world, group, node))
             with ExitStack() as to_close:
-                yield Ranks(everyone, own, near, min(frees), all(sharing), max(counts), threads, to_close)
+                limits = min(frees), max(helds), all(sharing), max(counts), threads
+                yield Ranks(everyone, mine, near, *limits, to_close, (max(helds), max(own, nominal)))
     finally:
         for made in (world, node, group) if ranks_per_path > 1 else (world, node):
             made.Free()

@@ -17,9 +17,12 @@ _REMEDY = (
     "The script mpi_runs/run installs those, and docs/how-to/install.md has other ways."
 )
 
-#: The bytes of /dev/shm that MPICH needs for each rank: at least, and by default. Both have a margin.
-_LEAST_SHARED = 1.3e6
-_USUAL_SHARED = 8e6
+#: The bytes of /dev/shm that an MPI needs for each rank, with a margin: by default, and with the variable that follows.
+#: For MPICH the larger part is UCX's, which then uses System V memory alone.
+_SHARED_MEMORY = {
+    "MPICH": (8e6, 1.3e6, "UCX_TLS", "^posix"),
+    "Open MPI": (18e6, 2.5e6, "OMPI_MCA_btl_sm_segment_size", str(2**21)),
+}
 
 
 def _stop_spinning(ranks: int) -> None:
@@ -33,26 +36,25 @@ def _stop_spinning(ranks: int) -> None:
         os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "1")
 
 
-def _fit_into_shared_memory(ranks: int) -> None:
-    """MPICH starts with a bus error if its buffers do not fit /dev/shm."""
+def _fit_into_shared_memory(ranks: int, usual: float, least: float, variable: str, value: str) -> None:
+    """MPI starts with a bus error, or not at all, if its buffers do not fit /dev/shm."""
     free = shutil.disk_usage("/dev/shm").free if os.access("/dev/shm", os.W_OK) else 0
-    if free < ranks * _USUAL_SHARED:
-        # The larger part is UCX's, which then uses System V memory alone.
-        os.environ.setdefault("UCX_TLS", "^posix")
-    if free < ranks * _LEAST_SHARED:
+    if free < ranks * usual:
+        os.environ.setdefault(variable, value)
+    if free < ranks * least:
         raise FegraphError(
-            f"MPI needs {ranks * _LEAST_SHARED / 1e6:.3g} MB of /dev/shm for {ranks} rank(s), and {free / 1e6:.3g} MB "
+            f"MPI needs {ranks * least / 1e6:.3g} MB of /dev/shm for {ranks} rank(s), and {free / 1e6:.3g} MB "
             "are free. Use fewer ranks, clear it, or enlarge it (Docker: --shm-size=1g)."
         )
 
 
-def _prepare_mpich(library: str) -> None:
-    """Set what it reads as it starts. `library` is how it describes itself."""
+def _prepare_mpi(vendor: str, description: str) -> None:
+    """Set what it reads as it starts."""
     _stop_spinning(launcher.ranks_on_node())
-    if sys.platform == "linux":
-        _fit_into_shared_memory(launcher.ranks_on_node())
-    if launcher.spans_nodes() and "ch4:ucx ofi" in library:
-        # On UCX it loses messages between nodes; see `ranks._require_delivery`. This one has libfabric too.
+    if sys.platform == "linux" and vendor in _SHARED_MEMORY:
+        _fit_into_shared_memory(launcher.ranks_on_node(), *_SHARED_MEMORY[vendor])
+    if launcher.spans_nodes() and "ch4:ucx ofi" in description:
+        # On UCX, MPICH loses messages between nodes; see `ranks._require_delivery`. This one has libfabric too.
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
 
 
@@ -100,8 +102,7 @@ try:
     from mpi4py import MPI
 
     if not MPI.Is_initialized():
-        if MPI.get_vendor()[0] == "MPICH":
-            _prepare_mpich(MPI.Get_library_version())
+        _prepare_mpi(MPI.get_vendor()[0], MPI.Get_library_version())
         MPI.Init_thread()
     # PETSc's own handlers would turn a closed pipe or a hang-up into a crash report.
     petsc4py.init(["fegraph", "-no_signal_handler"])

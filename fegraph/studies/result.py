@@ -112,7 +112,7 @@ class Experiment:
     """`summarize` makes the result from the moments of the `ensembles`, and `estimate` adds its errors.
 
     `check` first warns of what the meshes do not resolve. `rows` gives those that the first few moments have finished,
-    on one rank alone. Without noise one path stands for all.
+    on one rank alone. Without noise one path stands for all. Of each path, the estimate has so many numbers `compared`.
     """
 
     ensembles: Sequence["Ensemble"]
@@ -120,3 +120,4 @@ class Experiment:
     check: Callable[[], None] = lambda: None
     estimate: Callable[[Sequence["Moments"], "AuxiliaryRuns", StudyResult], StudyResult] | None = None
     rows: Callable[[Sequence["Moments"]], Rows] | None = None
+    compared: int = 0

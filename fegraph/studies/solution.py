@@ -53,7 +53,9 @@ class Solution:
         report(findings, operator.is_supervised)
 
     def experiment(self) -> Experiment:
-        return Experiment([self._ensemble], self._summarize, self._check, self._estimate)
+        return Experiment(
+            [self._ensemble], self._summarize, self._check, self._estimate, compared=self._ensemble.outputs
+        )
 
     def _check(self) -> None:
         run = self._run

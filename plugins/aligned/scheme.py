@@ -64,6 +64,7 @@ class Aligned(TriangleOperator):
     joins_seams = True
     follows_grading = True
     meshes_once = True
+    bytes_per_unknown = 13_000
 
     def __init__(
         self,

@@ -81,7 +81,7 @@ def test_the_job_script_requeues_before_its_time_limit_but_not_when_cancelled(nu
         assert job.poll() is None
         time.sleep(0.01)
     job.send_signal(number)
-    assert "Stopped by SIGTERM" in job.communicate(timeout=60)[1]
+    assert "Go on with --resume" in job.communicate(timeout=60)[1]
     assert Path("scontrol.txt").exists() == requeued
     if requeued:
         subprocess.run(command, env=environment | {"SLURM_RESTART_COUNT": "1"}, check=True)

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_allclose
 
@@ -48,9 +49,11 @@ def test_the_state_is_saved_in_the_middle_of_a_long_step(ranks_per_path, batches
         assert job.poll() is None
         time.sleep(0.01)
     assert not list(Path("run/checkpoint").glob("case-*"))
+    ranks = psutil.Process(job.pid).children()
     job.terminate()
     assert job.communicate(timeout=60)[1].count("Go on with --resume --out run") == 1
     assert job.returncode
+    psutil.wait_procs(ranks, timeout=10)
     steps = [np.load(path)["step"] for path in Path("run/checkpoint").glob("case-0-paths-*.npz")]
     assert len(steps) == batches
     assert min(steps) >= 5

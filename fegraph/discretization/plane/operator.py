@@ -78,6 +78,8 @@ class PlaneOperator(Discretization):
     cheap_to_step = 1200
     #: So each default plane can afford one finer level.
     cheap_to_solve = 6000
+    #: About the most that meshing and assembly take.
+    bytes_per_unknown: ClassVar[float] = 4000
     #: The element degrees on offer, the default first.
     degrees: ClassVar[tuple[int, ...]] = (1,)
     #: Whether the scheme can take the user's own mesh, `mesh_file`.

@@ -1,0 +1,52 @@
+"""The memory that is planned, against what all processes of a run really take."""
+
+import re
+import subprocess
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+
+import fegraph
+from support.running import command_line, run
+
+SOLVE = "solve --hamiltonian duffing --noise cos(u) --initial exp(-z) --tau 2^-6"
+TIMES = " ".join(str(step / 64) for step in range(1, 65))
+
+
+def peak_of(line, ranks):
+    """In GB. Pages that processes share count once."""
+    job = subprocess.Popen(command_line(line, ranks))
+    peak = 0
+    while job.poll() is None:
+        with suppress(psutil.Error):
+            first = psutil.Process(job.pid)
+            peak = max(peak, sum(each.memory_full_info().pss for each in [first, *first.children(recursive=True)]))
+        time.sleep(0.05)
+    assert job.returncode == 0
+    return peak / 1e9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("line", "ranks"),
+    [
+        pytest.param(f"{SOLVE} --eps 0 --paths 10000", 0, id="estimates"),
+        pytest.param(f"{SOLVE} --eps 0 --paths 100 --time 1 --save-at {TIMES}", 0, id="saved-times"),
+        pytest.param(f"{SOLVE} --eps 0 --paths 16 --cells 4000", 0, id="set-up"),
+        pytest.param(f"{SOLVE} --eps 1 --paths 16 --plane fe --spacing 0.04", 5, id="idle-ranks"),
+    ],
+)
+def test_a_run_stays_within_its_forecast_and_gives_what_it_gives_with_plenty(line, ranks):
+    forecast = float(re.search(r"a node needs (\S+) GB", run(f"{line} --dry-run", ranks).stderr)[1])
+    assert forecast / 2 < peak_of(f"{line} --memory {1.02 * forecast} --out run", ranks) < forecast
+    assert not [warning for warning in fegraph.load("run").warnings if "GB" in warning]
+    assert "GB are available" in run(f"{line} --memory 0.5", ranks, code=2).stderr
+
+
+def test_the_finer_mesh_of_an_estimate_has_to_fit_too():
+    operator = fegraph.steady_state("shear", eps=1, plane="fe", spacing=0.2, memory=1, no_estimate=True).operators[0]
+    assert operator.refined(1).size > operator.size
+    with pytest.raises(fegraph.FegraphError, match="1 GB are available"):
+        operator.refined(6)
