@@ -114,6 +114,11 @@ try:
         _load_dolfinx_without_arguments()
     _require_usable()
 except (ImportError, RuntimeError) as error:
+    if not any(map(importlib.util.find_spec, ("dolfinx", "mpi4py"))):
+        raise FegraphError(
+            f'{sys.prefix} has no DOLFINx. `pip install "fegraph[wheels]"` adds one for Linux x86_64 with glibc 2.34. '
+            "On other systems take conda-forge's, as docs/how-to/install.md describes."
+        ) from error
     raise FegraphError(f"The solver stack could not be loaded ({error}). {_REMEDY}") from error
 
 __all__ = ["MPI", "PETSc", "SLEPc", "dolfinx_version"]
