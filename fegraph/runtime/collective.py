@@ -121,6 +121,27 @@ def _explained(error: Exception) -> Exception:
     return error
 
 
+def require_delivery(group: MPI.Comm) -> None:
+    """MPICH 5.0 on UCX never ends a receive from any source, if the message has already come from another node.
+
+    MUMPS would hang on that. Collective.
+    """
+    if group.size == 1:
+        return
+    sent = group.Isend(b"?", (group.rank + 1) % group.size)
+    group.Probe()
+    received = group.Irecv(bytearray(1), MPI.ANY_SOURCE)
+    deadline = time.monotonic() + 2
+    while not (has_ended := received.Test()) and time.monotonic() < deadline:
+        pass
+    sent.Wait()
+    if not all(group.allgather(has_ended)):
+        raise FegraphError(
+            "This MPI loses messages between nodes, as MPICH 5.0 does on UCX, so a mesh cannot be shared among them. "
+            "Set MPIR_CVAR_CH4_NETMOD=ofi, or use Open MPI."
+        )
+
+
 def _exchange(comm: MPI.Comm, value: Any, error: Exception | None, patience: float | None = None) -> list[Any]:
     request = comm.Ibarrier()
     start = time.monotonic()

@@ -1,14 +1,13 @@
 """Splitting the ranks: groups share out the paths, and the ranks of a group share one mesh."""
 
 import os
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 from fegraph.errors import FegraphError
 from fegraph.runtime import machine, shared_memory
-from fegraph.runtime.collective import closing_together, exchange, together
+from fegraph.runtime.collective import closing_together, exchange, require_delivery, together
 from fegraph.runtime.stack import MPI
 
 #: Before any problem, the bytes of a working rank and of an idle one, and those that a node needs once: for the code of
@@ -115,7 +114,7 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int | None, memory: float |
     group = world.Split(world.rank // ranks_per_path) if ranks_per_path > 1 else MPI.COMM_SELF
     try:
         with together(world), together(group, patience=120):
-            _require_delivery(group)
+            require_delivery(group)
             free = memory * 1e9 if memory else 0.9 * (machine.free_memory() + counted)
             shares = shared_memory.allocate(node, 8) is not None
             frees, helds, sharing, counts = zip(*exchange(world, (free, held, shares, node.size)), strict=True)
@@ -127,24 +126,3 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int | None, memory: float |
     finally:
         for made in (world, node, group) if ranks_per_path > 1 else (world, node):
             made.Free()
-
-
-def _require_delivery(group: MPI.Comm) -> None:
-    """MPICH 5.0 on UCX never ends a receive from any source, if the message has already come from another node.
-
-    MUMPS would hang on that. Collective.
-    """
-    if group.size == 1:
-        return
-    sent = group.Isend(b"?", (group.rank + 1) % group.size)
-    group.Probe()
-    received = group.Irecv(bytearray(1), MPI.ANY_SOURCE)
-    deadline = time.monotonic() + 2
-    while not (has_ended := received.Test()) and time.monotonic() < deadline:
-        pass
-    sent.Wait()
-    if not all(group.allgather(has_ended)):
-        raise FegraphError(
-            "This MPI loses messages between nodes, as MPICH 5.0 does on UCX, so a mesh cannot be shared among them. "
-            "Set MPIR_CVAR_CH4_NETMOD=ofi, or use Open MPI."
-        )

@@ -54,7 +54,7 @@ def _prepare_mpi(vendor: str, description: str) -> None:
     if sys.platform == "linux" and vendor in _SHARED_MEMORY:
         _fit_into_shared_memory(launcher.ranks_on_node(), *_SHARED_MEMORY[vendor])
     if launcher.spans_nodes() and "ch4:ucx ofi" in description:
-        # On UCX, MPICH loses messages between nodes; see `ranks._require_delivery`. This one has libfabric too.
+        # On UCX, MPICH loses messages between nodes; see `collective.require_delivery`. This one has libfabric too.
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
 
 

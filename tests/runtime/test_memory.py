@@ -5,10 +5,12 @@ import subprocess
 import time
 from contextlib import suppress
 
+import numpy as np
 import psutil
 import pytest
 
 import fegraph
+from fegraph.discretization.choices import PlaneChoice
 from support.running import command_line, run
 
 SOLVE = "solve --hamiltonian duffing --noise cos(u) --initial exp(-z) --tau 2^-6"
@@ -45,8 +47,16 @@ def test_a_run_stays_within_its_forecast_and_gives_what_it_gives_with_plenty(lin
     assert "GB are available" in run(f"{line} --memory 0.5", ranks, code=2).stderr
 
 
-def test_the_finer_mesh_of_an_estimate_has_to_fit_too():
-    operator = fegraph.steady_state("shear", eps=1, plane="fe", spacing=0.2, memory=1, no_estimate=True).operators[0]
-    assert operator.refined(1).size > operator.size
-    with pytest.raises(fegraph.FegraphError, match="1 GB are available"):
-        operator.refined(6)
+def test_the_factors_on_the_finer_mesh_of_an_estimate_have_to_fit_too(monkeypatch):
+    build = PlaneChoice.build
+    built = []
+    monkeypatch.setattr(PlaneChoice, "build", lambda *arguments: built.append(build(*arguments)) or built[-1])
+    options = {"hamiltonian": "shear", "top": 6, "eps": 1, "plane": "fe", "spacing": 0.09}
+    roomy = fegraph.steady_state(**options)
+    own, finer, *_ = built
+    assert finer.size > own.size
+    built.clear()
+    tight = fegraph.steady_state(**options, memory=0.4 + (own.setup_bytes + finer.setup_bytes) / 2e9)
+    assert max(each.size for each in built) == own.size
+    assert (tight["value"] == roomy["value"]).all()
+    assert np.isfinite(tight["space_error"]).all()
