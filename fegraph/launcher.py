@@ -8,6 +8,7 @@ from fegraph.errors import FegraphError
 
 _RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
 _SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+_LOCAL_SIZES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
 _PROGRAMS = ("mpirun", "mpiexec", "mpiexec.hydra", "prterun", "prte", "orterun")
 
 
@@ -39,12 +40,12 @@ def error_stream() -> str | None:
 
 def ranks_on_node() -> int:
     """The number of processes that mpirun has started on this node."""
-    return _number("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE") or 1
+    return _number(*_LOCAL_SIZES) or 1
 
 
 def spans_nodes() -> bool:
-    """Has MPICH's mpirun, or srun, started ranks on other nodes too?"""
-    return 0 < _number("MPI_LOCALNRANKS") < _number("PMI_SIZE") or _number("SLURM_STEP_NUM_NODES") > 1
+    """Has mpirun or srun started ranks on other nodes too?"""
+    return 0 < _number(*_LOCAL_SIZES) < _number(*_SIZES) or _number("SLURM_STEP_NUM_NODES") > 1
 
 
 def require_one_world(size: int) -> None:

@@ -2,7 +2,6 @@
 name: fegraph
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.12,<3.14
   - pip

@@ -6,8 +6,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Nor may waiting ranks spin.
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "true")
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "1")
-# Open MPI is to start any number of ranks, for any user, and to leave this machine's network alone.
-os.environ.setdefault("OMPI_MCA_btl", "^tcp")
+# Open MPI is to start any number of ranks, for any user.
 os.environ.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
 os.environ |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 

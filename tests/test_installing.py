@@ -21,26 +21,26 @@ def test_conda_forge_and_pypi_are_asked_for_the_same_versions():
 
 
 @pytest.mark.parametrize(
-    ("programs", "causes"),
+    ("name", "programs", "causes"),
     [
-        ({"getconf": "echo glibc 2.28"}, ["nor micromamba is on PATH", "this system has glibc 2.28", "Miniforge"]),
-        ({"uname": "echo Darwin arm64"}, ["nor micromamba is on PATH", "this is Darwin arm64", "Miniforge"]),
-        ({"uname": "echo Linux aarch64", "conda": "exit 1"}, ["conda failed", "this is Linux aarch64"]),
-        ({}, ["needs a C compiler"]),
-        ({"cc": "exit 0"}, ["needs Python 3.12"]),
+        ("a", {"getconf": "echo glibc 2.28"}, ["nor micromamba is on PATH", "this system has glibc 2.28", "Miniforge"]),
+        ("a", {"uname": "echo Darwin arm64"}, ["nor micromamba is on PATH", "this is Darwin arm64", "Miniforge"]),
+        ("a", {"uname": "echo Linux aarch64", "mamba": "exit 1", "conda": "exit 1"}, ["conda failed", "Linux aarch64"]),
+        ("a b", {"conda": "exit 0"}, ["a path with a space", "needs a C compiler"]),
+        ("a", {"cc": "exit 0"}, ["needs Python 3.12"]),
     ],
 )
-def test_where_neither_route_can_work_one_message_says_why(programs, causes, tmp_path):
-    checkout = tmp_path / "my checkout"
+def test_where_neither_route_can_work_one_message_says_why(name, programs, causes, tmp_path):
+    checkout = tmp_path / name
     for folder in (".ci", "mpi_runs"):
         shutil.copytree(ROOT / folder, checkout / folder)
     shutil.copy(ROOT / "pyproject.toml", checkout)
     Path("bin").mkdir()
-    for name in ("awk", "cat", "cksum", "dirname", "mktemp", "rm", "sed"):
-        Path("bin", name).symlink_to(shutil.which(name))
-    for name, script in ({"getconf": "echo glibc 2.36", "uname": "echo Linux x86_64"} | programs).items():
-        Path("bin", name).write_text(f"#!/bin/sh\n{script}\n")
-        Path("bin", name).chmod(0o755)
+    for program in ("awk", "cat", "cksum", "dirname", "rm", "sed", "xargs"):
+        Path("bin", program).symlink_to(shutil.which(program))
+    for program, script in ({"getconf": "echo glibc 2.36", "uname": "echo Linux x86_64"} | programs).items():
+        Path("bin", program).write_text(f"#!/bin/sh\n{script}\n")
+        Path("bin", program).chmod(0o755)
     environment = {"PATH": os.path.abspath("bin"), "HOME": str(tmp_path)}
     done = subprocess.run([checkout / "mpi_runs" / "run"], env=environment, capture_output=True, text=True)
     (message,) = re.findall("^fegraph: .*", done.stderr, re.MULTILINE)

@@ -20,7 +20,9 @@ from fegraph.runtime.ranks import Ranks
 
 #: The longest run that is accepted. A longer one is far more likely a mistyped option than a wish.
 MAX_DAYS = 30
-_FOR_LESS_MEMORY = "Use fewer ranks on a node, a coarser mesh, fewer saved times or --paths, or --no-estimate."
+_FOR_LESS_MEMORY = (
+    "Use a coarser mesh, fewer saved times or --paths, --no-estimate, or more nodes with --ranks-per-path."
+)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import shlex
 import time
 from contextlib import ExitStack
 from dataclasses import replace
@@ -47,7 +48,7 @@ def run(command: Command, *sources: Source, comm: MPI.Intracomm, always_save: bo
             if claim.folder and claim.finished:
                 return _finished(claim.folder, storage, comm)
             if claim.folder and "resume" in command.options:
-                remedy = f" Go on with --resume --out {claim.folder}"
+                remedy = f" Go on with --resume --out {shlex.quote(str(claim.folder))}"
             held.enter_context(last_words(remedy))
 
             found, workers, live = _found(setup, resources, claim, comm)

@@ -75,9 +75,11 @@ class Ranks:
     def require_memory(self, needed: float, remedy: str) -> None:
         """Refuse work that takes more bytes on a node than it has."""
         if needed > self.memory:
+            fewer = "start fewer ranks on a node, or " if self._at_start[0] > _ONCE + _WORKING else ""
             raise FegraphError(
-                f"This job needs about {needed / 1e9:.3g} GB on a node with {self.per_node} working rank(s), "
-                f"and {self.memory / 1e9:.3g} GB are available. {remedy}"
+                f"This job needs about {needed / 1e9:.3g} GB or more on a node, and {self.memory / 1e9:.3g} GB are "
+                f"available. {remedy} Any job takes {self._at_start[0] / 1e9:.2g} GB with these ranks, so you may have "
+                f"to {fewer}give it more --memory."
             )
 
 

@@ -56,6 +56,9 @@ def _prepare_mpi(vendor: str, description: str) -> None:
     if launcher.spans_nodes() and "ch4:ucx ofi" in description:
         # On UCX, MPICH loses messages between nodes; see `collective.require_delivery`. This one has libfabric too.
         os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+    if launcher.is_open_mpi() and not launcher.spans_nodes():
+        # Shared memory will do. It would also try the network, and complain for each pair of ranks if there is none.
+        os.environ.setdefault("OMPI_MCA_btl", "self,vader")
 
 
 def _load_dolfinx_without_arguments() -> None:

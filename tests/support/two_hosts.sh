@@ -61,6 +61,5 @@ printf 'north\nsouth\n' >hostfile
 export HYDRA_HOST_FILE="$PWD/hostfile" HYDRA_LAUNCHER=ssh HYDRA_LAUNCHER_EXEC="$PWD/login"
 export PRTE_MCA_prte_default_hostfile="$PWD/hostfile" PRTE_MCA_plm_ssh_agent="$PWD/login"
 export PRTE_MCA_rmaps_default_mapping_policy=node:oversubscribe PRTE_MCA_hwloc_default_binding_policy=none
-unset OMPI_MCA_btl
 "$@"
 cat /sys/class/net/cable/statistics/rx_bytes >received
