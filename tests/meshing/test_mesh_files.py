@@ -155,6 +155,8 @@ def test_without_the_libraries_of_a_display_the_mesh_is_the_same(shear, monkeypa
     Path("broken").mkdir()
     Path("broken/libGLU.so.1").touch()
     monkeypatch.setenv("LD_LIBRARY_PATH", str(Path("broken").resolve()))
-    assert subprocess.run([sys.executable, "-c", "import gmsh"], capture_output=True).returncode
+    # conda-forge's gmsh brings those libraries itself.
+    has_its_own = Path(sys.prefix, "conda-meta").exists()
+    assert has_its_own or subprocess.run([sys.executable, "-c", "import gmsh"], capture_output=True).returncode
     for name, array in fegraph.plane_operator(shear, "fe", 0.4).mesh_arrays().items():
         assert_array_equal(array, expected[name])
