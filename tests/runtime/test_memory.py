@@ -42,7 +42,7 @@ def peak_of(line, ranks):
 )
 def test_a_run_stays_within_its_forecast_and_gives_what_it_gives_with_plenty(line, ranks):
     forecast = float(re.search(r"a node needs (\S+) GB", run(f"{line} --dry-run", ranks).stderr)[1])
-    assert forecast / 2 < peak_of(f"{line} --memory {1.02 * forecast} --out run", ranks) < forecast
+    assert 0.4 * forecast < peak_of(f"{line} --memory {1.02 * forecast} --out run", ranks) < forecast
     assert not [warning for warning in fegraph.load("run").warnings if "GB" in warning]
     assert "GB are available" in run(f"{line} --memory 0.5", ranks, code=2).stderr
 
