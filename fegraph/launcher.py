@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from contextlib import suppress
 
 from fegraph.errors import FegraphError
@@ -25,6 +26,15 @@ def is_first() -> bool:
 
 def is_open_mpi() -> bool:
     return "OMPI_COMM_WORLD_RANK" in os.environ
+
+
+def fails_alone() -> bool:
+    """For a rank that fails before MPI has started. Open MPI kills all when one ends, so it lets the first speak."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if not is_open_mpi() or (mpi and mpi.Is_initialized()):
+        return False
+    time.sleep(20)
+    return True
 
 
 def error_stream() -> str | None:

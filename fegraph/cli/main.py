@@ -37,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             with drawing_process() if first else contextlib.nullcontext():
                 return _launch(command, rest)
     except FegraphError as error:
-        if first:
+        if first or launcher.fails_alone():
             print(f"fegraph: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
