@@ -5,11 +5,14 @@ all the same, and the first write past the limit is a bus error. An anonymous fi
 such limit, and vanishes with its last user however the job ends.
 """
 
+import ctypes
 import mmap
 import os
 from contextlib import ExitStack
 
 from fegraph.runtime.stack import MPI
+
+_CLOSE_ON_EXEC = 1
 
 
 def allocate(node: MPI.Comm, size: int) -> mmap.mmap | None:
@@ -26,7 +29,9 @@ def allocate(node: MPI.Comm, size: int) -> mmap.mmap | None:
 def _create(size: int, descriptors: ExitStack) -> tuple[str, os.stat_result] | None:
     """A path by which other processes can open a new anonymous file, and that file's identity."""
     try:
-        descriptor = os.memfd_create("fegraph")
+        # conda-forge's Python is built for a glibc without this function, and so has no `os.memfd_create`.
+        descriptor = ctypes.CDLL(None).memfd_create(b"fegraph", _CLOSE_ON_EXEC)
+        os.fstat(descriptor)  # It raises if that has failed.
         descriptors.callback(os.close, descriptor)
         # Unlike a first write, reserving the pages fails in good order.
         os.posix_fallocate(descriptor, 0, size)

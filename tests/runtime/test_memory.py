@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 import time
 from contextlib import suppress
 
@@ -60,3 +61,8 @@ def test_the_factors_on_the_finer_mesh_of_an_estimate_have_to_fit_too(monkeypatc
     assert max(each.size for each in built) == own.size
     assert (tight["value"] == roomy["value"]).all()
     assert np.isfinite(tight["space_error"]).all()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has anonymous files")
+def test_the_ranks_of_a_node_can_share_a_stored_propagator(ranks):
+    assert ranks.shares_memory
