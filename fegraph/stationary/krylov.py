@@ -14,6 +14,7 @@ import numpy as np
 from fegraph.arrays import Array
 from fegraph.runtime.collective import exchange, on_root
 from fegraph.runtime.stack import MPI, PETSc, SLEPc
+from fegraph.stationary.eigensolver import eigensolver
 
 #: Bounds the work at one shift. The eigenvalues that have converged by then are kept.
 RESTARTS = 40
@@ -110,9 +111,7 @@ class DeflatedKrylov:
         matrix = PETSc.Mat().createPython(((owned, self.size),) * 2, self, comm=self._comm)
         matrix.setUp()
         real, imaginary = matrix.createVecs()
-        solver = SLEPc.EPS().create(self._comm)
-        # Unlike processors would round the small dense problem differently, and might disagree on when to stop.
-        solver.getDS().setParallel(SLEPc.DS.ParallelType.SYNCHRONIZED)
+        solver = eigensolver(self._comm)
         with ExitStack() as held:
             for item in (matrix, real, imaginary, solver):
                 held.callback(item.destroy)

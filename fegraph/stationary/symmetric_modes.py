@@ -7,6 +7,7 @@ from fegraph.discretization.linalg import Solver
 from fegraph.discretization.system import LinearSystem
 from fegraph.errors import FegraphError
 from fegraph.runtime.stack import PETSc, SLEPc
+from fegraph.stationary.eigensolver import eigensolver
 
 
 class _Preconditioner:
@@ -28,9 +29,7 @@ def eigenpairs(system: LinearSystem, count: int) -> tuple[Array, Array]:
     space = system.space
     if count > space.size:
         raise FegraphError(f"--modes {count} is more than the {space.size} unknowns. Raise --cells.")
-    solver = SLEPc.EPS().create(space.comm)
-    # Unlike processors would round the small dense problem differently, and might disagree on when to stop.
-    solver.getDS().setParallel(SLEPc.DS.ParallelType.SYNCHRONIZED)
+    solver = eigensolver(space.comm)
     solver.setOperators(system.stiffness, system.mass)
     solver.setProblemType(SLEPc.EPS.ProblemType.GHEP)
     room = 2 * count + 12
