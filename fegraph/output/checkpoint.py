@@ -122,8 +122,10 @@ class CheckpointFiles(Checkpoints):
                     np.concatenate(shares, out=track[number])
             content[f"track_{index}"] = track
         if comm.rank == 0:
-            moments = {paths: kept for paths, kept in dict(self._unsaved).items() if paths is None}
-            self._unsaved = moments | {batch.paths: _stamped(content)}
+            moments = self._unsaved.get(None)
+            kept: dict[range | None, dict[str, Any]] = {None: moments} if moments else {}
+            # In one assignment, since a signal may have it saved at any moment.
+            self._unsaved = kept | {batch.paths: _stamped(content)}
 
     def save(self, blocking: bool = True) -> None:
         if not self._saving.acquire(blocking):

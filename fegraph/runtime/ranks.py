@@ -35,8 +35,10 @@ class Ranks:
     per_node: int
     threads: int
     _to_close: ExitStack
-    #: What was `held` at the start, and this process's own bytes that counted in it or are not fegraph's.
-    _at_start: tuple[float, float]
+    #: What a node holds before any problem.
+    _held_by_any_job: float
+    #: This process's bytes that count in that, or are not fegraph's.
+    _own_at_start: float
 
     @property
     def groups(self) -> int:
@@ -58,9 +60,8 @@ class Ranks:
     def now(self) -> "Ranks":
         """With all that is `held` by now, as measured. Collective."""
         self.make_room()
-        held, own = self._at_start
-        gained = max(0.0, *exchange(self.world, machine.own_memory() - own))
-        return replace(self, held=held + self.per_node * gained)
+        gained = max(0.0, *exchange(self.world, machine.own_memory() - self._own_at_start))
+        return replace(self, held=self._held_by_any_job + self.per_node * gained)
 
     def has_room(self, needed: float) -> bool:
         """Can a node hold its share of work that takes `needed` bytes on each group?"""
@@ -75,10 +76,11 @@ class Ranks:
     def require_memory(self, needed: float, remedy: str) -> None:
         """Refuse work that takes more bytes on a node than it has."""
         if needed > self.memory:
-            fewer = "start fewer ranks on a node, or " if self._at_start[0] > _ONCE + _WORKING else ""
+            least = self._held_by_any_job
+            fewer = "start fewer ranks on a node, or " if least > _ONCE + _WORKING else ""
             raise FegraphError(
                 f"This job needs about {needed / 1e9:.3g} GB or more on a node, and {self.memory / 1e9:.3g} GB are "
-                f"available. {remedy} Any job takes {self._at_start[0] / 1e9:.2g} GB with these ranks, so you may have "
+                f"available. {remedy} Any job takes {least / 1e9:.2g} GB with these ranks, so you may have "
                 f"to {fewer}give it more --memory."
             )
 
@@ -121,10 +123,20 @@ def split_ranks(comm: MPI.Intracomm, ranks_per_path: int | None, memory: float |
             shares = shared_memory.allocate(node, 8) is not None
             frees, helds, sharing, counts = zip(*exchange(world, (free, held, shares, node.size)), strict=True)
             threads = machine.thread_count(max(1, min(len(machine.cores()), cores // node.size)))
-            everyone, mine, near = map(MPI.Intracomm, (world, group, node))
             with ExitStack() as to_close:
-                limits = min(frees), max(helds), all(sharing), max(counts), threads
-                yield Ranks(everyone, mine, near, *limits, to_close, (max(helds), max(own, nominal)))
+                yield Ranks(
+                    world=MPI.Intracomm(world),
+                    group=MPI.Intracomm(group),
+                    node=MPI.Intracomm(node),
+                    memory=min(frees),
+                    held=max(helds),
+                    shares_memory=all(sharing),
+                    per_node=max(counts),
+                    threads=threads,
+                    _to_close=to_close,
+                    _held_by_any_job=max(helds),
+                    _own_at_start=max(own, nominal),
+                )
     finally:
         for made in (world, node, group) if ranks_per_path > 1 else (world, node):
             made.Free()
